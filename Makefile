@@ -75,3 +75,4 @@ help: ## list the targets
 
 -include testdriver/rules.mk
 -include backend/cuda/rules.mk
+-include internal/team/mpi/rules.mk

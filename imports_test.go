@@ -22,7 +22,8 @@ var layers = [][]string{
 	{"regress"},
 	{"core"},
 	{"backend/auto"},
-	{"backend/cpu", "backend/cuda"},
+	{"backend/cpu", "backend/cuda", "internal/spread"},
+	{"backend/internal/stream"},
 	{"backend/backendtest", "backend/internal/sparse", "backend/internal/rowgram"},
 	{"backend/internal/chain"},
 	{"backend"},
@@ -30,8 +31,9 @@ var layers = [][]string{
 	{"internal/limit"},
 	{"kernels"},
 	{"tensor/tensorio", "internal/match", "internal/noise", "internal/synth", "internal/unfold"},
+	{"internal/slab"},
 	{"tensor"},
-	{"internal/bucket", "internal/engine", "internal/hostmem", "internal/parallel", "internal/safefile", "internal/words"},
+	{"internal/bucket", "internal/engine", "internal/hostmem", "internal/parallel", "internal/safefile", "internal/team", "internal/words"},
 }
 
 // locate returns a package's folder in the table and its depth, or -1.

@@ -60,23 +60,24 @@ func NMF[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Te
 
 // cpJob sizes a fit.
 func cpJob(f *fit, rank int) ops.Job {
+	r, rows, bytes, ranks := float64(rank), f.rows(), float64(f.bytes), slices.Repeat([]int{rank}, len(f.shape))
 	if f.sparse {
-		return f.sparseJob(float64(rank), float64(len(f.shape)*rank))
+		return f.sparseJob(ranks, float64(len(f.shape)*rank))
 	}
-	r, rows, bytes := float64(rank), f.paddedRows(), float64(f.bytes)
 	order, size, split := float64(len(f.shape)), ops.Product(f.shape), ops.Split(f.shape)
 	longer := max(ops.Product(f.shape[:split]), ops.Product(f.shape[split:]))
 	partial := func(cols float64) float64 {
 		return min(float64(longer)*cols*bytes, float64(ops.PartialBudget(size*f.bytes)))
 	}
 	job := ops.Job{
-		Flops:     4*float64(size)*r + 2*halsPasses*rows*r*r,
-		Workspace: f.copies()*rows*r*bytes + partial(r) + 8*(2*order+2)*r*r,
-		Host:      8 * (2*rows*r + (order+2)*r*r),
+		Flops: 4*float64(size)*r + 2*halsPasses*rows*r*r, Ranks: ranks, RowGrams: f.wantsRowGrams(rank),
+		Workspace: f.copies()*f.ownRows*r*bytes + 8*(2*order+2)*r*r, Whole: partial(r),
+		Host: 8 * (2*rows*r + (order+2)*r*r),
 	}
-	if f.wantsRowGrams(rank) {
+	if job.RowGrams {
 		job.Flops += 2 * float64(size) * r * (r + 1)
-		job.Workspace += f.rowGramBytes(rank) + partial(r*(r+1)/2)
+		job.Workspace += f.ownRows * r * (r + 1) * bytes
+		job.Whole += partial(r * (r + 1) / 2)
 	}
 	return job
 }

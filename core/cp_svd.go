@@ -30,7 +30,7 @@ func (p *cpProblem) svdStart(work []ops.Matrix) (*tensor.CP, error) {
 		model.Factors = append(model.Factors, a)
 	}
 	var sigma []float64
-	for round := 0; round < svdRounds && (round == 0 || p.ctx.Err() == nil); round++ {
+	for round := 0; round < svdRounds && (round == 0 || !p.cancelled()); round++ {
 		for n, a := range model.Factors {
 			p.d.MTTKRP(p.blocks[n].M, p.x, work, n)
 			if err := p.d.Download(entries(a), p.blocks[n].M); err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/slab"
 )
 
 // A solver is a method that leaves a point behind.
@@ -57,7 +58,7 @@ func (p *problem) finish(m solver, report *Report) ([]*mat.Dense, error) {
 
 	for n, a := range host {
 		if ldexp(entries(a), p.blocks[n].exponent); !slices.Contains(p.movable, n) {
-			a.Copy(factorsOf(p.Start)[n]) // not rounded to working precision
+			a.Copy(slab.Factors(p.Start)[n]) // not rounded to working precision
 		} else if c := p.constraint(n); !c.scalable() {
 			c.clip(a) // its bounds were
 		}

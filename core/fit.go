@@ -10,8 +10,8 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/engine"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -72,6 +72,12 @@ func newFit[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 				f.scalable = append(f.scalable, n)
 			}
 		}
+	}
+	if onDisk, ok := x.(*slab.Streamed[T]); ok {
+		if err := onDisk.Scan(ctx); err != nil {
+			return nil, err
+		}
+		f.limits.Began = time.Now() // that was reading, not solving
 	}
 	summary := x.Summary()
 	f.storage = storageOf(x, summary)
@@ -174,12 +180,10 @@ func (f *fit) copies() float64 {
 	return 7
 }
 
-// paddedRows returns how many rows the factors have together, with those that
-// a backend may add.
-func (f *fit) paddedRows() (rows float64) {
-	const padding = 256
+// rows returns how many the factors have together.
+func (f *fit) rows() (rows float64) {
 	for _, n := range f.shape {
-		rows += float64(n) + padding
+		rows += float64(n)
 	}
 	return rows
 }
@@ -189,15 +193,14 @@ func (f *fit) paddedRows() (rows float64) {
 func run[T tensor.Float, M tensor.Model](f *fit, be backend.Backend[T], x tensor.Tensor[T], job ops.Job,
 	solve func(ops.Ops, ops.Tensor) (*Result[M], error),
 ) (result *Result[M], err error) {
-	if err := hostmem.Check(job.Host); err != nil {
-		return nil, fmt.Errorf("the fit %w", err)
-	}
-	job.Warn = f.warn
+	job.Warn, job.Memory, job.Data, job.Sparse, job.Counts = f.warn, float64(f.Memory), f.held, f.sparse, f.Loss == KL
 	as := ops.Input{Scale: math.Ldexp(1, -f.exponent), Holes: f.holes > 0, Tucker: f.kind.hasCore()}
-	job.Workspace += f.dataWorkspace()
+	job.Whole = f.portion * (job.Whole + f.dataWorkspace())
 	err = be.Run(job, func(d ops.Device[T]) (err error) {
-		if result, err = solve(d, d.Load(x, as)); err == nil {
+		loaded := d.Load(x, as)
+		if result, err = solve(d, loaded); err == nil {
 			result.Backend, result.Kernels = d.Describe()
+			result.Slabs = ops.Slabs(loaded)
 		}
 		return err
 	})

@@ -15,6 +15,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/noise"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -223,3 +224,5 @@ func sharedData(tb testing.TB, name string, unfold bool) *tensor.Dense[float64] 
 	}
 	return x
 }
+
+var factorsOf = slab.Factors

@@ -64,5 +64,6 @@ func (f *fit) wantsRowGrams(rank int) bool {
 
 // rowGramBytes is what they take for a dense tensor.
 func (f *fit) rowGramBytes(rank int) float64 {
-	return 2 * f.paddedRows() * float64(rank) * float64(rank+1) / 2 * float64(f.bytes)
+	const padding = 256 // rows that a backend may add to a factor
+	return 2 * (f.rows() + padding*float64(len(f.shape))) * float64(rank) * float64(rank+1) / 2 * float64(f.bytes)
 }

@@ -52,7 +52,7 @@ func centre(g []float64, n int) (trace float64) {
 // workspace returns one of three matrices like factor n, which few fits need.
 func (s *extrapolation) workspace(n, i int) ops.Matrix {
 	if s.spares[n][i] == nil {
-		s.spares[n][i] = s.d.NewMatrix(s.blocks[n].rows, s.blocks[n].cols)
+		s.spares[n][i] = s.newBlock(n)
 	}
 	return s.spares[n][i]
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
 // A method is a solver as the loop sees it.
@@ -28,8 +29,9 @@ type progress struct {
 	report Report
 }
 
-func (f *fit) loop(m method, start score) (r *Report, err error) {
-	p := &progress{f, m, start, Report{History: make([]Step, 0, min(f.limits.MaxIter, defaultMaxIter)+1)}}
+func (f *problem) loop(m method, start score) (r *Report, err error) {
+	f.limits.Any = func(holds bool) bool { return ops.Any(f.d, holds) }
+	p := &progress{f.fit, m, start, Report{History: make([]Step, 0, min(f.limits.MaxIter, defaultMaxIter)+1)}}
 	_, p.report.Status, err = engine.Run(f.ctx, p, f.limits)
 	return &p.report, err
 }

@@ -67,6 +67,11 @@ type Options struct {
 	// Fixed lists the modes that keep their factors of Start.
 	Fixed []int
 
+	// Memory limits the bytes that the fit holds at once, the data included, on the
+	// host and on a GPU. Zero means what is free there. Dense data that does not fit
+	// is met in slabs, which gives the same model to rounding.
+	Memory int64
+
 	// Progress, if set, is called with the start and after each sweep, on
 	// the goroutine that runs the fit.
 	Progress func(Step)
@@ -142,6 +147,7 @@ func (o Options) resolve(k kind, order int) (Options, error) {
 		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
 		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
 		engine.AtLeastZero("target-error", o.TargetError),
+		engine.AtLeastZero("memory", float64(o.Memory)),
 		engine.AtLeastZero("l1-core", o.L1Core),
 		engine.AtLeastZero("mu", *cmp.Or(o.Mu, new(0.0))),
 		engine.AtLeastZero("proximal", o.Proximal),

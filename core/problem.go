@@ -98,7 +98,7 @@ func newProblem(f *fit, d ops.Ops, x ops.Tensor, ranks []int, withCore bool) *pr
 	at := 2
 	for n := range p.blocks {
 		b := &p.blocks[n]
-		b.Block = ops.Block{G: d.NewSums(b.cols * b.cols), M: d.NewMatrix(b.rows, b.cols)}
+		b.Block = ops.Block{G: d.NewSums(b.cols * b.cols), M: p.newBlock(n)}
 		b.Signed, b.floor = f.constraint(n).signed(), f.negligible
 		b.spectrum, b.deviceRidge = newSpectrum(f.epsilon, b.cols), d.NewSums(b.cols)
 		b.norms, b.sums, b.squares = p.ledger.Slice(at, 2*b.cols), p.fetched[at:][:b.cols], p.fetched[at+b.cols:][:b.cols]
@@ -129,14 +129,22 @@ func (p *problem) value(n int, dst ops.Sums, a ops.Matrix) { p.d.Quadratic(dst, 
 
 func (*problem) coupling() float64 { return 0 }
 
+// cancelled reports whether the context has ended, here or in any process that shares the fit.
+func (p *problem) cancelled() bool { return ops.Any(p.d, p.ctx.Err() != nil) }
+
 // linear is the penalty under which Combine only adds.
 var linear = ops.Penalty{Signed: true}
 
-// newBlocks returns zeros for each block.
+// newBlock returns zeros like block n.
+func (p *problem) newBlock(n int) ops.Matrix {
+	return ops.NewFactor(p.d, n, p.blocks[n].rows, p.blocks[n].cols)
+}
+
+// newBlocks does so for each block.
 func (p *problem) newBlocks() []ops.Matrix {
 	matrices := make([]ops.Matrix, len(p.blocks))
-	for n, b := range p.blocks {
-		matrices[n] = p.d.NewMatrix(b.rows, b.cols)
+	for n := range p.blocks {
+		matrices[n] = p.newBlock(n)
 	}
 	return matrices
 }
@@ -145,7 +153,7 @@ func (p *problem) newBlocks() []ops.Matrix {
 func (p *problem) clone(from []ops.Matrix) []ops.Matrix {
 	to := slices.Clone(from)
 	for _, n := range p.movable {
-		to[n] = p.d.NewMatrix(from[n].Dims())
+		to[n] = p.newBlock(n)
 	}
 	p.assign(to, from)
 	return to

@@ -20,6 +20,7 @@ type Report struct {
 	Loss    Loss
 	Backend string // where the fit finished: "cpu" or "cuda"
 	Kernels string // such as "avx2"
+	Slabs   int    // into which the data was cut for lack of memory, or 0
 
 	Status     Status
 	Iterations int           // sweeps over all the factors

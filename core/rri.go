@@ -28,7 +28,7 @@ type rri struct {
 func newRRI(p *cpProblem, start *point) *rri {
 	return &rri{
 		incumbent: incumbent{p.problem, start}, cp: p, schedule: engine.NewSchedule(p.Order, p.rank, p.Seed),
-		stale: make([]bool, p.rank), columns: []ops.Matrix{p.d.NewMatrix(p.shape[0], 1), p.d.NewMatrix(p.shape[1], 1)},
+		stale: make([]bool, p.rank), columns: []ops.Matrix{ops.NewFactor(p.d, 0, p.shape[0], 1), ops.NewFactor(p.d, 1, p.shape[1], 1)},
 		gram: make([]float64, p.rank*p.rank), w: make([]float64, p.rank), c: make([]float64, p.shape[0]), weights: p.d.NewSums(p.rank),
 	}
 }

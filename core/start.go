@@ -8,23 +8,16 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/synth"
-	"github.com/ntf-gpu/ntf/tensor"
 )
-
-func factorsOf(m tensor.Model) []*mat.Dense {
-	if tucker, ok := m.(*tensor.Tucker); ok {
-		return tucker.Factors
-	}
-	return m.(*tensor.CP).Factors
-}
 
 // checkStartFactors holds a given start against the data, the ranks and the constraints.
 func (f *fit) checkStartFactors(ranks []int) error {
 	if err := f.Start.Validate(); err != nil {
 		return fmt.Errorf("the start is not valid: %w", err)
 	}
-	factors := factorsOf(f.Start)
+	factors := slab.Factors(f.Start)
 	if len(factors) != len(f.shape) {
 		return fmt.Errorf("the start has %d modes, but the data has %d", len(factors), len(f.shape))
 	}

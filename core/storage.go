@@ -1,7 +1,10 @@
 package core
 
 import (
+	"slices"
+
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -15,6 +18,10 @@ type storage struct {
 	sparse        bool
 	stored        float64
 	unlistedZeros bool
+
+	// What this process has of it: the bytes in memory, the share of the stored entries,
+	// and the slices of all the modes together.
+	held, portion, ownRows float64
 }
 
 // sparseCost entries of a dense tensor take as long as one of a sparse tensor.
@@ -23,9 +30,20 @@ const sparseCost = 8
 func storageOf[T tensor.Float](x tensor.Tensor[T], summary tensor.Summary) storage {
 	size := ops.Size(x.Shape())
 	s := storage{size: size, stored: size, observed: size - float64(summary.Missing), work: min(size, sparseCost*float64(summary.Nonzero))}
-	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		s.sparse, s.stored = true, float64(len(sparse.Values()))
-		if s.unlistedZeros = sparse.Unlisted() == tensor.UnlistedZero && s.stored < size; sparse.Unlisted() == tensor.UnlistedMissing {
+	for _, n := range slab.Local(x).Shape() {
+		s.ownRows += float64(n)
+	}
+	s.portion = ops.Size(slab.Local(x).Shape()) / size
+	switch local := slab.Local(x).(type) {
+	case *tensor.Dense[T]:
+		s.held = float64(len(local.Data()) * ops.Bytes[T]())
+	case *tensor.Sparse[T]:
+		s.sparse, s.stored = true, float64(len(local.Values()))
+		s.held = s.stored * float64(4*len(x.Shape())+ops.Bytes[T]())
+		if shared, ok := x.(*slab.Shared[T]); ok {
+			s.stored, s.portion = shared.Listed, s.stored/max(1, shared.Listed)
+		}
+		if s.unlistedZeros = local.Unlisted() == tensor.UnlistedZero && s.stored < size; local.Unlisted() == tensor.UnlistedMissing {
 			s.observed = s.stored
 		}
 	}
@@ -39,7 +57,7 @@ func (f *fit) dataWorkspace() float64 {
 		copies++
 	}
 	if f.sparse { // sorted by each mode
-		return f.stored*((order-1)*(4*(order-1)+bytes)+order*copies*bytes) + 8*f.paddedRows()
+		return f.stored*((order-1)*(4*(order-1)+bytes)+order*copies*bytes) + 8*f.rows()
 	}
 	if f.Loss == KL { // X ⊘ model
 		copies++
@@ -47,17 +65,16 @@ func (f *fit) dataWorkspace() float64 {
 	return copies * f.size * bytes
 }
 
-// sparseJob sizes a fit of a sparse tensor, given the longest row of a factor
-// and the flops that an entry takes in each mode.
-func (f *fit) sparseJob(widest, flops float64) ops.Job {
+// sparseJob sizes a fit of a sparse tensor, given the flops that an entry takes in each mode.
+func (f *fit) sparseJob(ranks []int, flops float64) ops.Job {
 	const lanes = 8 // that a backend may add to the rows of its own copy of the factors
-	order, rows, copies := float64(len(f.shape)), f.paddedRows(), f.copies()+1
+	order, rows, copies, widest := float64(len(f.shape)), f.rows(), f.copies()+1, float64(slices.Max(ranks))
 	if f.holes > 0 { // the model that fills them
 		copies++
 	}
 	return ops.Job{
-		Flops:     sparseCost*order*f.stored*flops + 2*halsPasses*rows*widest*widest,
-		Workspace: (copies*widest+lanes)*rows*float64(f.bytes) + ops.SlabBudget + 64*order*widest*widest,
+		Flops: sparseCost*order*f.stored*flops + 2*halsPasses*rows*widest*widest, Ranks: ranks,
+		Workspace: (copies*widest+lanes)*f.ownRows*float64(f.bytes) + ops.SlabBudget + 64*order*widest*widest,
 		Host:      8 * (rows*widest + 3*order*widest*widest),
 	}
 }

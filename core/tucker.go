@@ -96,7 +96,7 @@ func checkTuckerStart(f *fit, ranks []int) error {
 func tuckerJob(f *fit, ranks []int) ops.Job {
 	size, core, widest := f.size, ops.Size(ranks), float64(slices.Max(ranks))
 	if f.sparse {
-		job := f.sparseJob(widest, 2*core/widest)
+		job := f.sparseJob(ranks, 2*core/widest)
 		job.Workspace, job.Host = job.Workspace+12*core*float64(f.bytes), job.Host+16*core
 		return job
 	}
@@ -109,9 +109,9 @@ func tuckerJob(f *fit, ranks []int) ops.Job {
 	bytes, order := float64(f.bytes), float64(len(ranks))
 	chain := min(order*largest*bytes, float64(ops.ChainBudget(int(size)*f.bytes))+whole*bytes)
 	return ops.Job{
-		Flops:     2*size*sum/(order-1) + 2*float64(f.coreSteps(ranks))*order*core*sum,
-		Workspace: (f.copies()*f.paddedRows()*widest+10*core)*bytes + chain + 32*order*widest*widest,
-		Host:      8 * (2*f.paddedRows()*widest + 2*core + 3*order*widest*widest),
+		Flops: 2*size*sum/(order-1) + 2*float64(f.coreSteps(ranks))*order*core*sum,
+		Ranks: ranks, Workspace: (f.copies()*f.ownRows*widest+10*core)*bytes + 32*order*widest*widest, Whole: chain,
+		Host: 8 * (2*f.rows()*widest + 2*core + 3*order*widest*widest),
 	}
 }
 

@@ -96,7 +96,7 @@ const subspaceRounds = 8
 func (p *tuckerProblem) hooi(host []*mat.Dense, work []ops.Matrix) error {
 	model := p.onDevice(work)
 	for n, a := range host[:p.core] {
-		for round := 0; round < subspaceRounds && p.ctx.Err() == nil; round++ {
+		for round := 0; round < subspaceRounds && !p.cancelled(); round++ {
 			p.d.ProjectCore(model.Core, p.x, model.Factors, n)
 			p.d.ProjectFactor(p.blocks[n].M, p.x, model, n)
 			if err := p.d.Download(entries(a), p.blocks[n].M); err != nil {

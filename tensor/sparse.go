@@ -1,6 +1,7 @@
 package tensor
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -154,6 +155,11 @@ func AsDense[T Float](x Tensor[T]) (*Dense[T], error) {
 	}
 	if sparse, ok := x.(*Sparse[T]); ok {
 		return sparse.dense()
+	}
+	if onDisk, ok := x.(interface {
+		Load(context.Context) (*Dense[T], error)
+	}); ok {
+		return onDisk.Load(context.Background())
 	}
 	return x.(*Dense[T]), nil
 }

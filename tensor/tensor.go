@@ -19,7 +19,7 @@ import (
 type Float interface{ float32 | float64 }
 
 // Tensor is an array that can be factorized. *[Dense] and *[Sparse] are
-// such. Only this package implements it.
+// such, as is a file that package tensorio leaves on disk. Only this module implements it.
 type Tensor[T Float] interface {
 	// Shape returns a copy of the length of each mode.
 	Shape() []int

@@ -38,6 +38,7 @@ uint64_t sector_bytes(const Access& a, Mask mask) {
 
 // For lanes that all lie inside one allocation, below the offset `end`.
 void resolve_within(Warp& warp, Access& a, Mask mask, Allocation& allocation, uint64_t end) {
+  allocation.uses.add(warp.global.running, a.is_store);
   uint8_t* data = allocation.data;
   each_lane(mask, [&](int lane) { a.bytes[lane] = data + GlobalMemory::offset_of(a.address[lane]); });
   if (!allocation.surely_written_below(end))

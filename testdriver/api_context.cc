@@ -80,10 +80,3 @@ CUresult cuCtxGetDevice(CUdevice* device) {
 CUresult cuCtxSynchronize() {
   return call_in_context(__func__, [](Context& c) { return c.wait(); });
 }
-
-CUresult cuStreamSynchronize(CUstream stream) {
-  return call_in_context(__func__, [&](Context& c) {
-    check_stream(stream);
-    return c.wait();
-  });
-}

@@ -1,5 +1,5 @@
 // Driver calls that allocate, copy and fill device memory. Which of them wait follows NVIDIA's
-// "API synchronization behavior" for pageable host memory.
+// "API synchronization behavior".
 #include <cstring>
 
 #include "context.h"
@@ -20,32 +20,48 @@ GlobalMemory::Place find(Context& c, CUdeviceptr address, size_t bytes) {
 template <class Body>
 CUresult enqueue(const char* name, size_t bytes, CUstream stream, Body body) {
   return call_in_context(name, [&](Context& c) {
-    check_stream(stream);
+    c.timeline.clock_of(stream);
     return bytes ? body(c) : CUDA_SUCCESS;
   });
 }
 
-CUresult to_device(const char* name, CUdeviceptr to, const void* from, size_t bytes, CUstream stream, bool waits) {
+CUresult to_device(const char* name, CUdeviceptr to, const void* from, size_t bytes, CUstream stream, bool async) {
   return enqueue(name, bytes, stream, [&](Context& c) {
     auto [allocation, offset] = find(c, to, bytes);
-    if (waits && c.wait() != CUDA_SUCCESS) return c.fault;
-    std::memcpy(allocation.data + offset, not_null(from), bytes);
+    bool pinned = c.timeline.is_pinned(not_null(from), bytes);
+    bool waits = !async || (!pinned && bytes > kStagedCopyBytes);
+    if (waits && c.wait(c.timeline.clock_of(stream)) != CUDA_SUCCESS) return c.fault;
+    Operation op = c.timeline.enqueue(stream);
+    allocation.uses.add(op, true);
+    std::memcpy(allocation.data + offset, from, bytes);
     allocation.set_range_written(offset, offset + bytes);
-    c.work_queued = true;  // the call returns once the bytes are staged, before they arrive
+    c.work_queued = true;  // from pageable memory, the call returns once the bytes are staged
+    if (pinned && async) {
+      c.timeline.reads_pinned(op, from, bytes);
+      report().pinned_bytes += bytes;
+      report().overlapping_bytes += op.clock.covers(c.last_launch) ? 0 : bytes;
+    } else if (pinned) {
+      c.timeline.reach(op.clock);
+    }
     report().bytes_to_device += bytes;
     report().copies[bytes]++;
     return CUDA_SUCCESS;
   });
 }
 
-CUresult to_host(const char* name, void* to, CUdeviceptr from, size_t bytes, CUstream stream) {
+CUresult to_host(const char* name, void* to, CUdeviceptr from, size_t bytes, CUstream stream, bool async) {
   return enqueue(name, bytes, stream, [&](Context& c) {
     auto [allocation, offset] = find(c, from, bytes);
-    if (c.wait() != CUDA_SUCCESS) return c.fault;
+    bool waits = !c.timeline.is_pinned(not_null(to), bytes) || !async;
+    Operation op = c.timeline.enqueue(stream);
+    if (waits && c.wait(op.clock) != CUDA_SUCCESS) return c.fault;
+    allocation.uses.add(op, false);
     if (uint64_t gap = allocation.first_unwritten(offset, offset + bytes); gap < offset + bytes)
       fail(CUDA_ERROR_INVALID_VALUE, "read of memory never written, at offset ", gap, " of an allocation of ",
            allocation.size, " bytes");
-    std::memcpy(not_null(to), allocation.data + offset, bytes);
+    if (waits) std::memcpy(to, allocation.data + offset, bytes);
+    else c.timeline.writes_pinned(op, to, allocation.data + offset, bytes);
+    c.work_queued |= !waits;
     report().bytes_to_host += bytes;
     report().copies[bytes]++;
     return CUDA_SUCCESS;
@@ -56,6 +72,9 @@ CUresult within_device(const char* name, CUdeviceptr to, CUdeviceptr from, size_
   return enqueue(name, bytes, stream, [&](Context& c) {
     auto target = find(c, to, bytes), source = find(c, from, bytes);
     if (to < from + bytes && from < to + bytes) fail(CUDA_ERROR_INVALID_VALUE, "the source and the target overlap");
+    Operation op = c.timeline.enqueue(stream);
+    source.allocation.uses.add(op, false);
+    target.allocation.uses.add(op, true);
     target.allocation.copy(target.offset, source.allocation, source.offset, bytes);
     c.work_queued = true;
     return CUDA_SUCCESS;
@@ -67,6 +86,7 @@ CUresult fill(const char* name, CUdeviceptr to, uint32_t pattern, size_t count, 
     if (to % width) fail(CUDA_ERROR_INVALID_VALUE, "misaligned: the address is not a multiple of ", width);
     size_t bytes = count > SIZE_MAX / width ? SIZE_MAX : count * width;
     auto [allocation, offset] = find(c, to, bytes);
+    allocation.uses.add(c.timeline.enqueue(stream), true);
     allocation.fill(offset, offset + bytes, pattern);
     c.work_queued = true;
     return CUDA_SUCCESS;
@@ -79,8 +99,7 @@ CUresult cuMemAlloc(CUdeviceptr* address, size_t bytes) {
   return call_in_context(__func__, [&](Context& c) {
     not_null(address);
     if (bytes == 0) fail(CUDA_ERROR_INVALID_VALUE, "an allocation of 0 bytes");
-    uint64_t n = ++driver().allocation_calls, first_failing = settings().first_failing_alloc;
-    CUdeviceptr start = first_failing && n >= first_failing ? 0 : c.memory.allocate(bytes);
+    CUdeviceptr start = driver().next_allocation_fails() ? 0 : c.memory.allocate(bytes);
     return start ? answer(address, start) : CUDA_ERROR_OUT_OF_MEMORY;
   });
 }
@@ -101,15 +120,17 @@ CUresult cuMemGetInfo(size_t* free, size_t* total) {
 }
 
 CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t bytes) {
-  return to_device(__func__, to, from, bytes, nullptr, true);
+  return to_device(__func__, to, from, bytes, nullptr, false);
 }
 CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void* from, size_t bytes, CUstream stream) {
-  return to_device(__func__, to, from, bytes, stream, bytes > kStagedCopyBytes);
+  return to_device(__func__, to, from, bytes, stream, true);
 }
 
-CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) { return to_host(__func__, to, from, bytes, nullptr); }
+CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) {
+  return to_host(__func__, to, from, bytes, nullptr, false);
+}
 CUresult cuMemcpyDtoHAsync(void* to, CUdeviceptr from, size_t bytes, CUstream stream) {
-  return to_host(__func__, to, from, bytes, stream);
+  return to_host(__func__, to, from, bytes, stream, true);
 }
 
 CUresult cuMemcpyDtoD(CUdeviceptr to, CUdeviceptr from, size_t bytes) {

@@ -73,6 +73,7 @@ KernelTotals& count(const Launch& launch) {
 void execute(Context& c, Launch& launch) {
   KernelTotals& totals = count(launch);
   c.work_queued = true;
+  report().device = c.device;
   if (c.fault == CUDA_SUCCESS && report().launches == settings().failing_launch) c.fault = CUDA_ERROR_LAUNCH_FAILED;
   if (c.fault != CUDA_SUCCESS) return;
   try {
@@ -118,12 +119,13 @@ CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, u
                         unsigned block_y, unsigned block_z, unsigned shared_bytes, CUstream stream, void** arguments,
                         void** extra) {
   return call_in_context(__func__, [&](Context& c) {
-    check_stream(stream);
     if (extra) fail(CUDA_ERROR_INVALID_VALUE, "arguments packed in `extra` are not modelled");
     const Kernel& kernel = find_kernel(c, function);
     Launch launch{
         kernel, {{grid_x, grid_y, grid_z}}, {{block_x, block_y, block_z}}, shared_bytes, pack(kernel, arguments)};
     check_limits(launch);
+    c.memory.running = c.timeline.enqueue(stream);
+    c.last_launch = c.memory.running.moment;
     execute(c, launch);
     return CUDA_SUCCESS;
   });

@@ -17,6 +17,8 @@ struct Context {
   bool active = false;
   unsigned flags = 0;
   GlobalMemory memory;
+  Timeline timeline;
+  Moment last_launch;
   // Handles are serial numbers, never reused, so a stale one is always recognised.
   std::map<CUmodule, std::unique_ptr<Module>> modules;
   std::map<CUfunction, std::pair<CUmodule, const Kernel*>> functions;
@@ -25,8 +27,9 @@ struct Context {
   CUresult fault = CUDA_SUCCESS;  // lasts for the life of the process, as cuda.h says
   bool fault_seen = false;
 
-  // Waits for the queued work and returns its outcome.
-  CUresult wait();
+  // Waits for some of the queued work, or all, and returns its outcome.
+  CUresult wait(const Clock& until);
+  CUresult wait() { return wait(timeline.everything()); }
   // Counts what is still held as leaked. A faulted context can free nothing, so it leaks nothing.
   void report_leaks() const;
   void destroy_resources();
@@ -38,6 +41,8 @@ struct Driver {
   std::vector<Context> contexts;  // one per device
   uint64_t allocation_calls = 0;
   uintptr_t last_handle = 0;
+
+  bool next_allocation_fails();
 };
 
 Driver& driver();
@@ -86,10 +91,6 @@ template <class T, class Value>
 CUresult answer(T* out, Value value) {
   *not_null(out) = value;
   return CUDA_SUCCESS;
-}
-
-inline void check_stream(CUstream stream) {
-  if (stream && stream != CU_STREAM_LEGACY) fail(CUDA_ERROR_INVALID_HANDLE, "only the null stream exists");
 }
 
 }  // namespace testdriver

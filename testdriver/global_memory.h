@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "report.h"
+#include "timeline.h"
 #include "violation.h"
 
 namespace testdriver {
@@ -22,6 +23,7 @@ class Allocation {
   const uint64_t size;
   uint8_t* const data;
   LoadTraffic& traffic;
+  Uses uses;
 
   // For one aligned access of at most 16 bytes.
   bool is_written(uint64_t offset, unsigned width) const {
@@ -57,6 +59,8 @@ class GlobalMemory {
     Allocation& allocation;
     uint64_t offset;
   };
+
+  Operation running;  // the launch under way
 
   // Zero when the device is out of memory.
   CUdeviceptr allocate(uint64_t size);

@@ -52,9 +52,12 @@ void Report::write() const {
 
   Fields fields = {
       field("launches", launches),
+      field("device", device),
       field("waits", waits),
       field("bytes_to_device", bytes_to_device),
       field("bytes_to_host", bytes_to_host),
+      field("pinned_bytes", pinned_bytes),
+      field("overlapping_bytes", overlapping_bytes),
       field("copies", object(by_size)),
       field("violations", violations),
       field("leaked_bytes", leaked_bytes),

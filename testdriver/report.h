@@ -21,6 +21,8 @@ struct KernelTotals {
 
 struct Report {
   uint64_t launches = 0, waits = 0, bytes_to_device = 0, bytes_to_host = 0;
+  int device = -1;  // of the latest launch
+  uint64_t pinned_bytes = 0, overlapping_bytes = 0;
   uint64_t violations = 0, leaked_bytes = 0, leaked_modules = 0, open_contexts = 0;
   std::map<uint64_t, uint64_t> copies;          // size in bytes to count
   std::map<uint64_t, LoadTraffic> allocations;  // by size in bytes

@@ -14,7 +14,7 @@ import (
 func (d *device[T]) Quotient(dst ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
 	x := data.(*tree[T])
 	if x.quotient == nil {
-		x.quotient = d.newTree(x.shape, hostmem.Aligned[T](len(x.Data)), 1)
+		x.quotient = d.newTree(x.shape, x.split, hostmem.Aligned[T](len(x.Data)), 1)
 	}
 	x.quotient.provenance.Forget()
 	d.compare(sums, comparison[T]{x: x, divide: dst != nil, diverge: sums.Len > 0}, ops.Model{Factors: factors})

@@ -14,8 +14,7 @@ import (
 	"github.com/klauspost/cpuid/v2"
 
 	"github.com/ntf-gpu/ntf/backend"
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -84,10 +83,7 @@ func (p *processor[T]) Info() backend.Info { return info(p.tier.Name) }
 func (*processor[T]) Close() error { return nil }
 
 func (p *processor[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
-	if err := hostmem.Check(job.Workspace + job.Host); err != nil {
-		return fmt.Errorf("the fit %w", err)
-	}
 	d := &device[T]{processor: p, k: p.tier.Set, pool: newPool[T](p.threads)}
 	defer d.pool.stop()
-	return work(sparse.Extend(d, p.slabBudget))
+	return stream.Run(d, job, p.slabBudget, work)
 }

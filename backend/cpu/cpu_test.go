@@ -4,7 +4,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/backendtest"
+	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -17,7 +19,7 @@ func open[T tensor.Float](tb testing.TB, tier string, threads int) *processor[T]
 	return be.(*processor[T])
 }
 
-func conform[T tensor.Float](t *testing.T, be *processor[T]) {
+func conform[T tensor.Float](t *testing.T, be backend.Backend[T]) {
 	check := backendtest.Check[T]
 	if testing.Short() {
 		check = backendtest.CheckSmall[T]
@@ -49,6 +51,17 @@ func TestConformanceInWindows(t *testing.T) {
 		be.partialBudget = func(int) int { return budget }
 		be.chainBudget, be.slabBudget = be.partialBudget, budget
 		conform(t, be)
+	}
+}
+
+func TestConformanceInSlabs(t *testing.T) {
+	conform(t, streamtest.InSlabs[float32, []float32](open[float32](t, "", 2), 0))
+	for way := 1; way < streamtest.Ways && (way < 2 || !testing.Short()); way++ {
+		backendtest.CheckSmall(streamtest.InSlabs[float64, []float64](open[float64](t, "", 2), way), func(o backendtest.Outcome) {
+			if o.Err != nil {
+				t.Error(o.Err)
+			}
+		})
 	}
 }
 

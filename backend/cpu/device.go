@@ -26,6 +26,7 @@ type device[T tensor.Float] struct {
 	operands []chain.Operand[[]T]
 	lone     [1]kernels.Matrix[T] // a Khatri–Rao product of one factor
 
+	firstFill     firstFill[T]
 	contraction   contraction[T]
 	addition      addition[T]
 	fold          fold[T]

@@ -41,8 +41,7 @@ type source[T tensor.Float] struct {
 
 func (x *tree[T]) Shape() []int { return x.shape }
 
-func (d *device[T]) newTree(shape []int, data []T, scale float64) *tree[T] {
-	split := ops.Split(shape)
+func (d *device[T]) newTree(shape []int, split int, data []T, scale float64) *tree[T] {
 	return &tree[T]{
 		source: source[T]{Matrix: whole(data, ops.Product(shape[:split]), ops.Product(shape[split:]))},
 		d:      d, shape: shape, scale: scale, split: split,
@@ -51,17 +50,33 @@ func (d *device[T]) newTree(shape []int, data []T, scale float64) *tree[T] {
 }
 
 func (d *device[T]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
-	x := d.newTree(data.Shape(), data.(*tensor.Dense[T]).Data(), as.Scale)
-	if as.Holes {
-		x.given, x.givenScale = x.Data, x.scale
-		x.Data, x.scale = hostmem.Aligned[T](len(x.given)), 1
-		filling := &firstFill[T]{x, newCut(len(x.Data), grain, 16)}
-		d.pool.run(filling, filling.entries.count, 0)
-	}
+	x := d.newFrame(data.Shape(), ops.Split(data.Shape()), as)
+	d.Show(x, data.(*tensor.Dense[T]).Data())
 	if size := ops.Bytes[T](); as.Tucker {
 		x.chain = chain.New(d, x, x.Data, x.shape, d.chainBudget(len(x.Data)*size)/size)
 	}
 	return x
+}
+
+// newFrame returns a tensor that has no entries yet.
+func (d *device[T]) newFrame(shape []int, split int, as ops.Input) *tree[T] {
+	if !as.Holes {
+		return d.newTree(shape, split, nil, as.Scale)
+	}
+	x := d.newTree(shape, split, hostmem.Aligned[T](ops.Product(shape)), 1)
+	x.givenScale = as.Scale
+	return x
+}
+
+// Show is that of stream.Machine.
+func (d *device[T]) Show(frame ops.Tensor, entries []T) {
+	x := frame.(*tree[T])
+	if x.givenScale == 0 {
+		x.Data = entries
+		return
+	}
+	x.given, d.firstFill = entries, firstFill[T]{x, newCut(len(x.Data), grain, 16)}
+	d.pool.run(&d.firstFill, d.firstFill.entries.count, 0)
 }
 
 type firstFill[T tensor.Float] struct {
@@ -77,7 +92,7 @@ func (f *firstFill[T]) run(piece int, _ []T) {
 
 func (d *device[T]) Mask(data ops.Tensor) ops.Tensor {
 	x := data.(*tree[T])
-	mask := d.newTree(x.shape, x.given, 1)
+	mask := d.newTree(x.shape, x.split, x.given, 1)
 	mask.mask = true
 	return mask
 }

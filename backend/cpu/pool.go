@@ -2,6 +2,7 @@ package cpu
 
 import (
 	"runtime"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -31,6 +32,7 @@ type pool[T tensor.Float] struct {
 	pieces int
 
 	unclaimed, unfinished, asleep counter
+	panicked                      atomic.Pointer[any] // what a piece panicked with
 }
 
 // A counter has a cache line to itself.
@@ -75,6 +77,9 @@ func (p *pool[T]) run(t task[T], pieces, scratch int) {
 			runtime.Gosched()
 		}
 	}
+	if cause := p.panicked.Swap(nil); cause != nil {
+		panic(*cause)
+	}
 }
 
 // pollsPerYield lets other goroutines in when there are more threads than cores.
@@ -84,19 +89,31 @@ const pollsPerYield = 4096
 func (p *pool[T]) drain(thread int) (worked bool) {
 	for left := p.unclaimed.Load(); left > 0; left = p.unclaimed.Load() {
 		if p.unclaimed.CompareAndSwap(left, left-1) {
-			p.task.run(p.pieces-int(left), p.scratch[thread])
-			p.unfinished.Add(-1)
+			p.runPiece(p.pieces-int(left), thread)
 			worked = true
 		}
 	}
 	return worked
 }
 
+// runPiece leaves a panic to the caller of run, once no thread is at work. Reading a mapped
+// file that has shrunk is one.
+func (p *pool[T]) runPiece(piece, thread int) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			p.panicked.Store(new(cause))
+		}
+		p.unfinished.Add(-1)
+	}()
+	p.task.run(piece, p.scratch[thread])
+}
+
 // serve is a worker. One that falls asleep just as a task arrives misses it,
 // which is harmless: the caller waits for pieces, not for workers.
 func (p *pool[T]) serve(thread int) {
+	debug.SetPanicOnFault(true)
 	for open := true; open; _, open = <-p.wake {
-		for busy := time.Now(); time.Since(busy) < patience; runtime.Gosched() {
+		for busy := time.Now(); time.Since(busy) < patience || p.unclaimed.Load() > 0; runtime.Gosched() {
 			for range pollsPerYield {
 				if p.unclaimed.Load() > 0 && p.drain(thread) {
 					busy = time.Now()

@@ -41,7 +41,7 @@ type rowHALS[T tensor.Float] struct {
 func (*device[T]) Stamp(a ops.Matrix) ops.Stamp { return a.(*matrix[T]).stamp }
 
 func (d *device[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
-	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*tree[T]).rowGrams.Form(d, x, factors, mode))), b, passes)
+	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*tree[T]).rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
 }
 
 // SolveRows is that of sparse.Machine.

@@ -50,9 +50,14 @@ func (d *device[T]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Matrix
 			}
 			d.contract(partial, part, other, keepRows, 1)
 		}
-		d.fold = fold[T]{d.k, m, partial, kept, mode, lo / fibre, x.scale, newCut(m.Rows, grain/8/partial.Cols, 1)}
-		d.pool.run(&d.fold, d.fold.components.count, foldRun)
+		d.finish(m, partial, kept, mode, lo/fibre, x.scale)
 	}
+}
+
+// finish runs a fold.
+func (d *device[T]) finish(dst, partial kernels.Matrix[T], kept khatriRao[T], mode, first int, scale float64) {
+	d.fold = fold[T]{d.k, dst, partial, kept, mode, first, scale, newCut(dst.Rows, grain/8/partial.Cols, 1)}
+	d.pool.run(&d.fold, d.fold.components.count, foldRun)
 }
 
 // foldRun fibres are folded at a time.

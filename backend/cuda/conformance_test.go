@@ -13,6 +13,8 @@ import (
 	"github.com/ntf-gpu/ntf/backend/backendtest"
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/backend/internal/stream"
+	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -63,8 +65,18 @@ func conformance[T tensor.Float](t *testing.T) {
 	})
 }
 
+func TestConformanceInSlabs(t *testing.T) {
+	for way := range 2 {
+		backendtest.CheckSmall(streamtest.InSlabs[float32, address](mustOpen[float32](t), way), func(o backendtest.Outcome) {
+			if o.Err != nil {
+				t.Error(o.Err)
+			}
+		})
+	}
+}
+
 func inner[T tensor.Float](d ops.Device[T]) *device[T] {
-	return d.(*sparse.Device[T, address]).Machine.(*device[T])
+	return d.(*sparse.Device[T, address]).Machine.(*stream.Device[T, address]).Machine.(*device[T])
 }
 
 // A loader stands in for Load, to force a path that small tensors do not take.

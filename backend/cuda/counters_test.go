@@ -4,6 +4,9 @@ package cuda
 
 import (
 	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -61,6 +64,41 @@ func TestSteadySweep(t *testing.T) {
 				if k.MinBlocks != blocks || k.Conflicts > 0 {
 					t.Errorf("%s: %d blocks for a plan of %d, and %d bank conflicts", kernel, k.MinBlocks, blocks, k.Conflicts)
 				}
+			}
+		})
+	}
+}
+
+// TestLargerThanTheCard gives the card a quarter of the tensor.
+func TestLargerThanTheCard(t *testing.T) {
+	const bytes, sweeps = 8 * 50 * 48 * 52, 2
+	path, holes := synthesize(t, "50,48,52", 3), filepath.Join(t.TempDir(), "x.npy")
+	mustRun(t, "", nil, "synth", "--shape", "50,48,52", "-r", "3", "--missing", "0.1", "-o", holes)
+	small := []string{fmt.Sprint("NTF_TESTDRIVER_MEMORY=", bytes/4)}
+	for _, c := range []struct {
+		env      []string
+		crossing float64
+		args     []string
+	}{
+		{small, 2, []string{"cp", path}},
+		{small, 2, []string{"tucker", path}},
+		{small, 3, []string{"cp", holes, "--method", "hals"}},
+		{nil, 1, []string{"cp", path, "--memory", fmt.Sprint(bytes * 9 / 10)}}, // most of it stays there
+	} {
+		t.Run(fmt.Sprint(c.args[0], c.args[2:]), func(t *testing.T) {
+			fit := func(env []string, n int, args []string) outcome {
+				return mustRun(t, "cuda", env, append(args, "-r", "3", "--backend", "cuda", "--tol", "0", "--max-iter", strconv.Itoa(n))...)
+			}
+			short, long := fit(c.env, 1, c.args), fit(c.env, 1+sweeps, c.args)
+			resident := fit(nil, 1+sweeps, append(slices.Clip(c.args), "--memory", "1GB"))
+			sent, pinned := (long.driver.Sent-short.driver.Sent)/sweeps/bytes, (long.driver.Pinned-short.driver.Pinned)/sweeps/bytes
+			overlapping := (long.driver.Overlapping - short.driver.Overlapping) / sweeps / bytes
+			t.Logf("%d slabs; in a sweep the tensor crosses %.3f times, %.3f from pinned memory and %.3f beside kernels", long.Slabs, sent, pinned, overlapping)
+			if long.Slabs == 0 || resident.Slabs != 0 || !(math.Abs(long.RelativeError-resident.RelativeError) <= 1e-12) {
+				t.Errorf("the error is %v, and %v when resident in %d slabs", long.RelativeError, resident.RelativeError, resident.Slabs)
+			}
+			if sent > c.crossing || pinned < 0.99*sent || overlapping < 0.9*sent {
+				t.Error("the bus is used wastefully")
 			}
 		})
 	}

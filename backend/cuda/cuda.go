@@ -1,5 +1,5 @@
-// Package cuda runs fits on an NVIDIA GPU, with the tensor and the factors
-// resident there. It has not yet run on NVIDIA hardware: docs/gpu.md says how it
+// Package cuda runs fits on an NVIDIA GPU, with the factors and as much of the tensor
+// as fits resident there. It has not yet run on NVIDIA hardware: docs/gpu.md says how it
 // is tested instead.
 //
 // It needs the cuda build tag and cgo (make cuda), and at run time only NVIDIA's

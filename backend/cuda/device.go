@@ -3,7 +3,6 @@
 package cuda
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"unsafe"
@@ -11,7 +10,6 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -35,6 +33,7 @@ type device[T tensor.Float] struct {
 	workspace float64 // bytes of matrices that the job announced
 	err       error   // the first failure
 
+	bus      bus
 	owned    []buffer
 	scratch  buffer // the parts of a sum, between its two stages
 	spare    buffer // a core between two products
@@ -53,7 +52,7 @@ type buffer struct {
 }
 
 func newDevice[T tensor.Float](g *gpu[T], job ops.Job) *device[T] {
-	d := &device[T]{gpu: g, planner: newPlanner[T](g.multiprocessors), workspace: job.Workspace}
+	d := &device[T]{gpu: g, planner: newPlanner[T](g.multiprocessors), workspace: job.Workspace + job.Whole}
 	for i := range d.fields {
 		d.pointers[i] = unsafe.Pointer(&d.fields[i])
 	}
@@ -79,6 +78,7 @@ func (d *device[T]) finish() error {
 		d.check("free memory", cu.MemFree(cu.DevicePtr(b.at)))
 	}
 	d.owned = nil
+	d.closeBus()
 	return d.err
 }
 
@@ -143,8 +143,7 @@ func (d *device[T]) outOfMemory(wanted float64) {
 		held += float64(b.bytes)
 	}
 	if free := d.freeBytes(); d.err == nil {
-		d.err = fmt.Errorf("%w to find room (out of memory): the fit needs at least %s, and %s is available; %s",
-			ErrFailed, hostmem.Format(held+wanted), hostmem.Format(held+free), lessMemory)
+		d.err = noRoom(held+wanted, held+free)
 	}
 }
 

@@ -28,8 +28,8 @@ func TestOffsetsPast32Bits(t *testing.T) {
 			if (l.lines-1)*l.pitch <= 1<<32 {
 				t.Fatalf("%d lines do not reach past 2³² entries", l.lines)
 			}
-			loaded := d.place(shape, l, ops.Input{})
-			d.arrange(loaded, x.Data(), 1)
+			loaded := d.place(shape, l, ops.Input{Scale: 1})
+			d.arrange(loaded, x.Data())
 			return loaded
 		})
 	}

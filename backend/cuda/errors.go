@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/ntf-gpu/ntf/backend/cuda/internal/shim"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 )
 
 // Result codes of the driver. Package cu lacks the newer ones.
@@ -57,6 +58,11 @@ func wayOut(code int) string {
 // failure describes a result code. The action reads on from "failed to".
 func failure(action string, code int) error {
 	return fmt.Errorf("%w to %s (%s); %s", ErrFailed, action, shim.ErrorName(code), wayOut(code))
+}
+
+func noRoom(need, have float64) error {
+	return fmt.Errorf("%w to find room (out of memory): the fit needs at least %s, and %s is available; %s",
+		ErrFailed, hostmem.Format(need), hostmem.Format(have), lessMemory)
 }
 
 // explain does the same for an error of package cu, and passes nil through.

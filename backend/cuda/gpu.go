@@ -11,7 +11,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend"
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	kernels "github.com/ntf-gpu/ntf/kernels/cuda"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -80,6 +80,8 @@ func (g *gpu[T]) loadKernels() error {
 
 func (g *gpu[T]) Info() backend.Info { return g.info }
 
+func (g *gpu[T]) Multiprocessors() int { return g.multiprocessors }
+
 func (g *gpu[T]) Close() error {
 	if g.closed {
 		return nil
@@ -100,7 +102,7 @@ func (g *gpu[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	return g.inContext(func() (err error) {
 		d := newDevice(g, job)
 		defer func() { err = cmp.Or(err, d.finish()) }()
-		return work(sparse.Extend(d, ops.SlabBudget))
+		return stream.Run(d, job, ops.SlabBudget, work)
 	})
 }
 

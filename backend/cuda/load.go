@@ -18,6 +18,7 @@ type dense struct {
 	at    address
 	mask  address // laid out likewise, with 0 for a hole; 0 if there are none
 	shape []int
+	scale float64 // by which its entries are multiplied as they arrive
 
 	// The kernels find the factors in a table of (address, rows) pairs.
 	table   address
@@ -36,27 +37,31 @@ type dense struct {
 func (x *dense) Shape() []int { return x.shape }
 
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
-	shape := x.Shape()
-	l := d.layout(shape)
-	if size := ops.Product(shape); as.Tucker {
-		l = layout{split: 1, lines: 1, pitch: size, length: size}
-	}
-	loaded := d.place(shape, l, as)
-	d.arrange(loaded, x.(*tensor.Dense[T]).Data(), as.Scale)
+	loaded := d.place(x.Shape(), d.layout(x.Shape()), as)
+	d.arrange(loaded, x.(*tensor.Dense[T]).Data())
 	return loaded
 }
 
 // place makes room for a tensor, after checking that the job's matrices fit too.
 // With holes those count a second tensor, which here is the mask.
 func (d *device[T]) place(shape []int, l layout, as ops.Input) *dense {
-	bytes := l.lines * l.pitch * d.width
+	bytes := ops.Product(shape) * d.width
 	d.claim(float64(bytes))
-	x := d.view(shape, l, d.zeros(bytes))
-	if as.Holes {
-		x.mask = d.zeros(bytes)
-	}
+	x := d.newDense(shape, l, as)
 	if as.Tucker {
 		x.chain = chain.New(d, chainData[T]{d, x}, x.at, shape, ops.ChainBudget(bytes)/d.width)
+	}
+	return x
+}
+
+// newDense has the layout for CP, and else C order.
+func (d *device[T]) newDense(shape []int, l layout, as ops.Input) *dense {
+	if size := ops.Product(shape); as.Tucker {
+		l = layout{split: 1, lines: 1, pitch: size, length: size}
+	}
+	x := d.view(shape, l, d.zeros(l.lines*l.pitch*d.width))
+	if x.scale = as.Scale; as.Holes {
+		x.mask = d.zeros(l.lines * l.pitch * d.width)
 	}
 	return x
 }
@@ -82,17 +87,22 @@ func (d *device[T]) Mask(loaded ops.Tensor) ops.Tensor {
 	return d.view(x.shape, x.layout, x.mask)
 }
 
-// arrange sets x to scale times data, which is in C order.
-func (d *device[T]) arrange(x *dense, data []T, scale float64) {
-	columns, rowStride, columnStride := x.length, x.pitch, 1
-	if x.transposed {
-		columns, rowStride, columnStride = x.lines, 1, x.pitch
-	}
+// arrange loads x from data in C order.
+func (d *device[T]) arrange(x *dense, data []T) {
 	landing := d.allocate(min(len(data), pieceEntries) * d.width)
 	for first := 0; first < len(data); first += pieceEntries {
 		count := min(len(data)-first, pieceEntries)
 		d.send(landing.at, bytesOf(data[first:][:count]))
-		d.launch("arrange", tiles(count, threads), x.at, x.mask, landing.at, first, count, columns, rowStride, columnStride, double(scale))
+		d.arrangePiece(x, landing.at, first, count)
 	}
 	d.free(landing)
+}
+
+// arrangePiece does so for count entries from number first on, which are on the device.
+func (d *device[T]) arrangePiece(x *dense, piece address, first, count int) {
+	columns, rowStride, columnStride := x.length, x.pitch, 1
+	if x.transposed {
+		columns, rowStride, columnStride = x.lines, 1, x.pitch
+	}
+	d.launch("arrange", tiles(count, threads), x.at, x.mask, piece, first, count, columns, rowStride, columnStride, double(x.scale))
 }

@@ -21,6 +21,9 @@ const (
 // No sum in working precision is longer; the parts are added in float64.
 const longestSum = 1 << 14
 
+// A part of a product with at least so many terms reads far more than it writes.
+const leastSpan = 256
+
 // A productKernel forms tiles of so many columns.
 type productKernel struct {
 	columns       int
@@ -73,8 +76,9 @@ type layout struct {
 	transposed   bool // whether the first half runs along the lines
 }
 
-func (p planner) layout(shape []int) layout {
-	split := ops.Split(shape)
+func (p planner) layout(shape []int) layout { return p.layoutAt(shape, ops.Split(shape)) }
+
+func (p planner) layoutAt(shape []int, split int) layout {
 	rows, cols := ops.Product(shape[:split]), ops.Product(shape[split:])
 	length := max(rows, cols)
 	return layout{split, min(rows, cols), roundUp(length, lineBytes/p.width), length, rows > cols}
@@ -97,10 +101,9 @@ func (p planner) product(family []productKernel, rows, depth, rank int, along bo
 	}
 	blocks := tiles(rows, threads) * tiles(rank, k.columns)
 
-	// A span of at least 256 terms reads far more than it writes.
 	span := depth
 	if blocks < p.fill() {
-		span = p.span(depth, blocks, 256)
+		span = p.span(depth, blocks, leastSpan)
 	}
 	span = min(roundUp(span, lineBytes/p.width), longestSum)
 	plan := productPlan{k.across, blocks * tiles(depth, span), span, tiles(depth, span)}

@@ -36,9 +36,12 @@ func program(t *testing.T) string {
 type counters struct {
 	Launches, Waits, Violations int
 	Copies                      map[int]int
-	LeakedBytes                 int `json:"leaked_bytes"`
-	LeakedModules               int `json:"leaked_modules"`
-	OpenContexts                int `json:"open_contexts"`
+	Sent                        float64 `json:"bytes_to_device"`
+	Pinned                      float64 `json:"pinned_bytes"`
+	Overlapping                 float64 `json:"overlapping_bytes"`
+	LeakedBytes                 int     `json:"leaked_bytes"`
+	LeakedModules               int     `json:"leaked_modules"`
+	OpenContexts                int     `json:"open_contexts"`
 	Largest                     struct {
 		Bytes   int
 		Loaded  float64 `json:"loaded_bytes"`
@@ -55,10 +58,10 @@ type outcome struct {
 	stderr string
 	driver *counters // nil if the driver was never started
 
-	Backend       string
-	Iterations    int
-	RelativeError float64 `json:"relative_error"`
-	Warnings      []string
+	Backend           string
+	Iterations, Slabs int
+	RelativeError     float64 `json:"relative_error"`
+	Warnings          []string
 }
 
 // run also fails the test if the driver saw a violation or a leak.

@@ -12,8 +12,9 @@ CUDA_WARNINGS := -Wall -Wextra -Werror
 
 # The shim's cuda.h comes first and includes NVIDIA's. --as-needed keeps the program from depending
 # on a real libcuda that the linker comes across.
-CUDA_ENV = CGO_ENABLED=1 CGO_LDFLAGS='-Wl,--as-needed' \
-	CGO_CFLAGS='-O2 -Wno-deprecated-declarations "-I$(CURDIR)/$(CUDA_SHIM)/include" "-I$(abspath $(CUDA_INCLUDE))"'
+CUDA_CFLAGS = -O2 -Wno-deprecated-declarations "-I$(CURDIR)/$(CUDA_SHIM)/include" "-I$(abspath $(CUDA_INCLUDE))"
+CUDA_LDFLAGS := -Wl,--as-needed
+CUDA_ENV = CGO_ENABLED=1 CGO_CFLAGS='$(CUDA_CFLAGS)' CGO_LDFLAGS='$(CUDA_LDFLAGS)'
 
 .PHONY: cuda ptx test-cuda test-cuda-asan lint-cuda
 

@@ -47,7 +47,7 @@ func (d *device[T]) Pairs(dst, a ops.Matrix) {
 func (*device[T]) Stamp(a ops.Matrix) ops.Stamp { return read(a).stamp }
 
 func (d *device[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
-	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*dense).rowGrams.Form(d, x, factors, mode))), b, passes)
+	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*dense).rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
 }
 
 // SolveRows is that of sparse.Machine.

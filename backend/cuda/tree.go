@@ -24,6 +24,14 @@ func (x *dense) halves() (pick, along modes) {
 	return front, back
 }
 
+// halvesOf returns the half that holds a mode, and the other.
+func (x *dense) halvesOf(mode int) (own, other modes) {
+	if own, other = x.halves(); mode < own.first || mode >= own.end {
+		return other, own
+	}
+	return own, other
+}
+
 // bind points x's table at the factors, all but factors[skip].
 func (d *device[T]) bind(x *dense, factors []ops.Matrix, skip int) {
 	changed := false
@@ -43,10 +51,7 @@ func (d *device[T]) MTTKRP(dst ops.Matrix, loaded ops.Tensor, factors []ops.Matr
 	}
 	x, m := loaded.(*dense), d.written(dst)
 	d.bind(x, factors, mode)
-	kept, summed := x.halves()
-	if mode < kept.first || mode >= kept.end {
-		kept, summed = summed, kept
-	}
+	kept, summed := x.halvesOf(mode)
 	if kept.count() == 1 {
 		d.multiply(m.at, x, summed, 0, m.rows, m.cols)
 		return

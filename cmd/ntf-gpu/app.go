@@ -15,6 +15,8 @@ import (
 	"syscall"
 
 	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/mpi"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -22,6 +24,10 @@ import (
 // An app is one run of the program: its output streams and its signals.
 type app struct {
 	stdout, stderr io.Writer
+
+	team    *team.Team // nil unless there are several processes
+	sharing bool       // they all run this command
+	leave   func()
 
 	// stop ends a fit, whose model is then saved. abort ends everything.
 	stop, abort             context.Context
@@ -86,8 +92,31 @@ func (a *app) reading() []tensorio.Option {
 	return []tensorio.Option{tensorio.Context(a.abort), tensorio.Notes(func(s string) { a.tell("note", s) })}
 }
 
-// exit reports any error and ends the process.
-func (a *app) exit(err error) {
+// join meets the other processes of an MPI job, of which only the first prints.
+func (a *app) join() (err error) {
+	if a.team, a.leave, err = mpi.Join(); !a.leads() {
+		a.stdout, a.stderr = io.Discard, io.Discard
+	}
+	return err
+}
+
+func (a *app) leads() bool { return a.team == nil || a.team.Rank == 0 }
+
+// finish ends the process together with any others. The status is that of the first: a
+// launcher stops everything as soon as one has failed.
+func (a *app) finish(err error) {
+	if a.team != nil {
+		err = a.team.Check(err)
+	}
+	status := a.conclude(err)
+	if a.leave(); !a.leads() {
+		status = 0
+	}
+	os.Exit(status)
+}
+
+// conclude reports any error, and returns the exit status.
+func (a *app) conclude(err error) int {
 	a.exiting.Lock() // for good: whoever comes second waits for the end
 	status := exitStatus(err)
 	if errors.Is(err, context.Canceled) {
@@ -101,7 +130,7 @@ func (a *app) exit(err error) {
 		fmt.Fprintf(a.stderr, "%s: %v\n", program, err)
 		_ = a.answer(map[string]string{"error": err.Error()}, "") // the error above matters more
 	}
-	os.Exit(status)
+	return status
 }
 
 // A number is a float64 that JSON can always hold: it is null unless finite.

@@ -13,6 +13,7 @@ type convertCmd struct {
 	Output string `arg:"" help:"The file to write, in the format of its extension."`
 	dataFlags
 	precisionFlag
+	memoryFlag
 }
 
 func (*convertCmd) Help() string {
@@ -41,16 +42,11 @@ func (c *convertCmd) Run(a *app) (err error) {
 }
 
 func convert[T tensor.Float](a *app, c *convertCmd) error {
-	var labels []tensorio.Labels
-	options := append(a.reading(), tensorio.Labelled(&labels))
-	x, err := tensorio.Read[T](c.Input, c.reading(options...)...)
+	shape, err := tensorio.Convert[T](c.Input, c.Output, c.reading(append(a.reading(), tensorio.Memory(c.limit(a)))...)...)
 	if err != nil {
 		return err
 	}
-	if err := tensorio.Write(c.Output, x, append(options, tensorio.Unlisted(c.Unlisted))...); err != nil {
-		return err
-	}
-	result := written{"convert", c.Output, x.Shape(), c.Precision}
+	result := written{"convert", c.Output, shape, c.Precision}
 	return a.answer(result, result.text().String())
 }
 

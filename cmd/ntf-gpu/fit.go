@@ -9,7 +9,11 @@ import (
 	"path/filepath"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/spread"
+	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/unfold"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -35,6 +39,9 @@ func solved[M tensor.Model](res *core.Result[M], err error) (tensor.Model, core.
 
 // run checks the output, reads, fits, saves and reports.
 func (f *fitFlags) run(a *app, j job, narrow solver[float32], wide solver[float64]) error {
+	if !a.leads() {
+		f.Output = ""
+	}
 	if f.Output != "" {
 		if err := tensorio.CheckWriteModel(f.Output, f.Input, f.Mask); err != nil {
 			return err
@@ -47,7 +54,7 @@ func (f *fitFlags) run(a *app, j job, narrow solver[float32], wide solver[float6
 }
 
 func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
-	be, err := openBackend[T](f.machineFlags)
+	be, err := openBackend[T](f.machineFlags, auto.Member(a.team))
 	if err != nil {
 		return err
 	}
@@ -59,7 +66,14 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 		return err
 	}
 	var labels []tensorio.Labels
-	x, unfolding, err := readData[T](f.Input, j.unfold, f.reading(append(reading, aligned, tensorio.Labelled(&labels))...))
+	var unfolding *tensorio.Unfolding
+	options.Memory = f.limit(a)
+	before := len(notes)
+	x, err := readOwn(a, f.Input, options.Memory, func(part tensorio.Option) (x tensor.Tensor[T], err error) {
+		notes = notes[:before]
+		x, unfolding, err = readData[T](f.Input, j.unfold, f.reading(append(reading, aligned, part, tensorio.Labelled(&labels), tensorio.Memory(options.Memory))...))
+		return x, err
+	})
 	if err != nil {
 		return err
 	}
@@ -81,7 +95,9 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 	}
 
 	result := newFitResult(j.kind, f.Precision, model, report)
-	result.Unfolding, result.Notes = unfolding, notes
+	if result.Unfolding, result.Notes = unfolding, notes; a.sharing {
+		result.Processes = a.team.Size
+	}
 	if f.Output != "" {
 		result.Output, err = f.save(a.abort, j, model, labels, result, report.History)
 	}
@@ -92,6 +108,22 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 	text := result.text()
 	text.saved(f.Output, result.Output)
 	return errors.Join(err, a.answer(result, text.String()))
+}
+
+// readOwn returns the data, of which a process that shares the fit holds a part.
+func readOwn[T tensor.Float](a *app, path string, memory int64, read func(tensorio.Option) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
+	if !a.sharing {
+		return read(nil)
+	}
+	var named error
+	x, err := spread.Read(a.abort, a.team, float64(memory), func(sieve *slab.Sieve) (x tensor.Tensor[T], _ error) {
+		x, named = read(tensorio.Sieved(sieve))
+		return x, named
+	})
+	if _, elsewhere := errors.AsType[*team.Failure](err); err != nil && named == nil && !elsewhere {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return x, err
 }
 
 func readData[T tensor.Float](path string, mode *int, options []tensorio.Option) (tensor.Tensor[T], *tensorio.Unfolding, error) {

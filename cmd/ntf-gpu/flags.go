@@ -39,7 +39,10 @@ type fitFlags struct {
 	TargetError float64       `group:"Stopping, at whichever comes first" placeholder:"E" help:"The relative error is this or less." json:"target_error,omitempty"`
 
 	machineFlags `group:"Machine"`
+	memoryFlag   `group:"Machine"`
 }
+
+func (*fitFlags) shared() {}
 
 type machineFlags struct {
 	Backend string `default:"auto" placeholder:"NAME" help:"auto (the default), cpu, cpu:TIER, cuda or cuda:N; see the backends command." json:"backend"`
@@ -66,11 +69,11 @@ func limitThreads(threads int) error {
 	return nil
 }
 
-func openBackend[T tensor.Float](m machineFlags) (backend.Backend[T], error) {
+func openBackend[T tensor.Float](m machineFlags, options ...auto.Option) (backend.Backend[T], error) {
 	if err := limitThreads(m.Threads); err != nil {
 		return nil, err
 	}
-	return auto.Open[T](m.Backend, auto.Threads(m.Threads))
+	return auto.Open[T](m.Backend, append(options, auto.Threads(m.Threads))...)
 }
 
 // options reads the start, if --init names a file, with the option that aligns the data with it.

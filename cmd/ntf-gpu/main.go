@@ -71,8 +71,11 @@ Examples:
 
 func main() {
 	a := newApp(os.Stdout, os.Stderr)
-	a.handleSignals()
-	a.exit(a.run(os.Args[1:]))
+	err := a.join()
+	if a.handleSignals(); err == nil {
+		err = a.run(os.Args[1:])
+	}
+	a.finish(err)
 }
 
 func (a *app) run(args []string) (err error) {
@@ -85,6 +88,7 @@ func (a *app) run(args []string) (err error) {
 		args = append(args[min(1, len(args)):], "--help")
 	}
 	options := []kong.Option{
+		kong.Writers(a.stdout, a.stderr), kong.Exit(func(int) { a.finish(nil) }), // after --help or --version
 		kong.Name(program), kong.Description(description),
 		kong.WithHyphenPrefixedParameters(true), // so that -r -1 is a wrong number, not an unknown flag
 		kong.KindMapper(reflect.String, kong.MapperFunc(decodeString)),
@@ -113,6 +117,11 @@ func (a *app) run(args []string) (err error) {
 		return usagef("%s\nSee %s%s --help.", strings.TrimSpace(err.Error()), program, verb)
 	}
 	a.mode(c.JSON, c.Quiet)
+	// Under MPI the fitting commands are shared, and rank 0 does any other alone.
+	_, fits := parsed.Selected().Target.Addr().Interface().(interface{ shared() })
+	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
+		return nil
+	}
 	return parsed.Run(a)
 }
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/unfold"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -42,6 +43,9 @@ func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, path str
 	narrowed := make([]T, len(values))
 	for i, v := range values {
 		narrowed[i] = T(v)
+	}
+	if err := checkRange(narrowed, 8*ops.Bytes[T]()); err != nil {
+		return nil, err
 	}
 	if listed {
 		unlisted := tensor.UnlistedZero

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/unfold"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -20,6 +21,7 @@ type reconstructCmd struct {
 	At     string `xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
 	dataFlags
 	precisionFlag
+	memoryFlag
 }
 
 func (*reconstructCmd) Help() string {
@@ -48,67 +50,82 @@ func (c *reconstructCmd) Run(a *app) error {
 }
 
 func reconstruct[T tensor.Float](a *app, c *reconstructCmd) error {
-	reading := a.reading()
-	model, meta, err := tensorio.ReadModel(c.Model, reading...)
+	options := append(a.reading(), tensorio.Memory(c.limit(a)))
+	model, meta, err := tensorio.ReadModel(c.Model, a.reading()...)
 	if err != nil {
 		return err
 	}
-	var x tensor.Tensor[T]
-	aligned := tensorio.AlignedWith(model, meta)
-	switch u := meta.Unfolding; {
-	case c.Fill != "":
-		x, err = fill[T](model, u, c.Fill, c.reading(append(reading, aligned, tensorio.Labelled(&meta.Labels))...))
-	case c.At != "":
+	aligned, labelled := tensorio.AlignedWith(model, meta), tensorio.Labelled(&meta.Labels)
+	var shape []int
+	if c.At != "" {
 		c.RowNames = cmp.Or(c.RowNames, "no")
-		x, err = predict[T](model, u, c.At, c.reading(append(reading, aligned)...))
+		x, err := predict[T](model, meta.Unfolding, c.At, c.reading(append(a.reading(), aligned)...))
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.Model, err)
+		}
 		if _, listed := x.(*tensor.Sparse[T]); !listed {
 			meta.Labels = nil
 		}
-	case u != nil:
-		x, err = unfold.Reconstruct[T](model, u.Shape, u.Mode)
-	default:
-		x, err = tensor.Reconstruct[T](model)
+		if shape, err = x.Shape(), tensorio.Write(c.Output, x, append(options, labelled)...); err != nil {
+			return err
+		}
+	} else {
+		values, err := valuesOf[T](model, meta.Unfolding)
+		set := values.Set
+		if err == nil && c.Fill != "" {
+			set, err = filler(values, c.Fill, c.reading(append(options, aligned, labelled)...))
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.Model, err)
+		}
+		if shape, err = values.Shape, tensorio.WriteFunc(c.Output, values.Shape, func(dst []T, first int) error {
+			if err := cmp.Or(set(dst, first), checkRange(dst, c.Precision)); err != nil {
+				return fmt.Errorf("%s: %w", c.Model, err)
+			}
+			return nil
+		}, append(options, labelled)...); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = checkRange(x, c.Precision)
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", c.Model, err)
-	}
-	if err := tensorio.Write(c.Output, x, append(reading, tensorio.Labelled(&meta.Labels))...); err != nil {
-		return err
-	}
-	result := written{"reconstruct", c.Output, x.Shape(), c.Precision}
+	result := written{"reconstruct", c.Output, shape, c.Precision}
 	return a.answer(result, result.text().String())
 }
 
-func fill[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, path string, options []tensorio.Option) (*tensor.Dense[T], error) {
-	x, err := readDense[T](path, options)
+func valuesOf[T tensor.Float](model tensor.Model, u *tensorio.Unfolding) (unfold.Values[T], error) {
+	if u == nil {
+		return unfold.NewValues[T](model), nil
+	}
+	return unfold.FoldedValues[T](model, u.Shape, u.Mode)
+}
+
+// filler returns what gives a file's entries, with the model's values in its holes.
+func filler[T tensor.Float](values unfold.Values[T], path string, options []tensorio.Option) (func([]T, int) error, error) {
+	x, err := tensorio.Read[T](path, options...)
 	if err != nil {
 		return nil, err
 	}
-	switch s := x.Summary(); {
-	case s.Infinite > 0:
-		err = fmt.Errorf("the entry at %v is infinite; mark it as missing, with NaN or --mask", s.FirstInfinite)
-	case u != nil:
-		err = unfold.Fill(x, model, u.Shape, u.Mode)
-	default:
-		err = x.Fill(model)
+	cannot := func(err error) error { return fmt.Errorf("cannot fill %s: %w", path, err) }
+	if !slices.Equal(x.Shape(), values.Shape) {
+		return nil, cannot(fmt.Errorf("the data is %s, but the model is of %s", words.Shape(x.Shape()), words.Shape(values.Shape)))
 	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot fill %s: %w", path, err)
+	if slab.SourceOf(x) == nil {
+		if x, err = tensor.AsDense(x); err != nil {
+			return nil, cannot(err)
+		}
 	}
-	return x, nil
+	if s := x.Summary(); s.Infinite > 0 {
+		return nil, cannot(fmt.Errorf("the entry at %v is infinite; mark it as missing, with NaN or --mask", s.FirstInfinite))
+	}
+	return func(dst []T, first int) error {
+		if err := slab.ReadFlat(slab.SourceOf(x), dst, first); err != nil {
+			return cannot(err)
+		}
+		return values.Fill(dst, first)
+	}, nil
 }
 
 // checkRange refuses computed entries that overflowed.
-func checkRange[T tensor.Float](x tensor.Tensor[T], precision int) error {
-	var values []T
-	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		values = sparse.Values()
-	} else {
-		values = x.(*tensor.Dense[T]).Data()
-	}
+func checkRange[T tensor.Float](values []T, precision int) error {
 	switch {
 	case !slices.ContainsFunc(values, func(v T) bool { return !(math.Abs(float64(v)) <= math.MaxFloat64) }):
 		return nil

@@ -18,6 +18,8 @@ type fitResult struct {
 	Loss          core.Loss           `json:"loss"`
 	Backend       string              `json:"backend"`
 	Kernels       string              `json:"kernels"`
+	Processes     int                 `json:"processes,omitempty"`
+	Slabs         int                 `json:"slabs,omitempty"`
 	Precision     int                 `json:"precision"`
 	Shape         []int               `json:"shape"`
 	Unfolding     *tensorio.Unfolding `json:"unfolding,omitempty"`
@@ -48,7 +50,7 @@ func newFitResult(kind string, precision int, model tensor.Model, r core.Report)
 		value = new(number(model.(*tensor.CP).Weights[0]))
 	}
 	return fitResult{
-		SingularValue: value, Order: r.Order, Loss: r.Loss,
+		SingularValue: value, Order: r.Order, Loss: r.Loss, Slabs: r.Slabs,
 		Kind: kind, Method: r.Method, Backend: r.Backend, Kernels: r.Kernels, Precision: precision,
 		Shape: model.Shape(), Rank: ranksOf(model), Iterations: r.Iterations, Status: r.Status,
 		RelativeError: number(r.RelativeError), Objective: number(r.Objective), Stationarity: number(r.Stationarity),
@@ -89,7 +91,14 @@ func (r *fitResult) outcome(t *table) {
 	}
 	t.row("relative error", "%.4g", r.RelativeError)
 	t.row("stopped", "%s after %s, in %.3f s", reason(r.Status), words.Count(r.Iterations, "sweep"), r.Seconds)
-	t.row("solver", "%s on %s (%s), float%d", r.Method, r.Backend, r.Kernels, r.Precision)
+	spread := ""
+	if r.Processes > 0 {
+		spread += fmt.Sprintf(", in %d processes", r.Processes)
+	}
+	if r.Slabs > 0 {
+		spread += ", streaming " + words.Count(r.Slabs, "slab")
+	}
+	t.row("solver", "%s on %s (%s), float%d%s", r.Method, r.Backend, r.Kernels, r.Precision, spread)
 }
 
 func describeShape(shape []int, u *tensorio.Unfolding) string {

@@ -26,7 +26,7 @@ func (a *app) handleSignals() {
 	go func() {
 		a.watch(signals)
 		time.Sleep(abortGrace)
-		a.exit(context.Canceled)
+		os.Exit(a.conclude(context.Canceled))
 	}()
 }
 
@@ -35,8 +35,10 @@ func (a *app) handleSignals() {
 func (a *app) watch(signals <-chan os.Signal) {
 	<-signals
 	if first := time.Now(); a.fitting.Load() {
-		a.cancelStop()
-		a.tell("interrupted", "stopping after this sweep; press Ctrl-C again to quit without the model")
+		// A launcher also signals when it has lost a rank, and then has its own message.
+		if a.cancelStop(); a.team == nil {
+			a.tell("interrupted", "stopping after this sweep; press Ctrl-C again to quit without the model")
+		}
 		for range signals {
 			if time.Since(first) > echoWindow {
 				break

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -10,7 +11,9 @@ import (
 	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/noise"
 	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/internal/unfold"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -19,12 +22,13 @@ import (
 type synthCmd struct {
 	Shape   string  `required:"" placeholder:"I,J,…" help:"The length of each mode, as 50,40,30 or 50x40x30."`
 	Rank    []int   `short:"r" required:"" placeholder:"R" help:"The number of components; or, with commas, the shape of a Tucker model's core."`
-	Output  string  `short:"o" required:"" placeholder:"FILE" help:"The .npy or .npz file to write."`
+	Output  string  `short:"o" required:"" placeholder:"FILE" help:"The file to write. A .npy file may be larger than memory."`
 	Truth   string  `placeholder:"MODEL" help:"Also save the true factors, as this .npz model file."`
 	Noise   float64 `placeholder:"LEVEL" help:"Add Gaussian noise with this norm relative to the data's, such as 0.05."`
 	Missing float64 `placeholder:"SHARE" help:"Make about this share of the entries missing (NaN), such as 0.3."`
 	Seed    uint64  `placeholder:"N" help:"Decides the factors, the noise and the holes (default 0)."`
 	precisionFlag
+	memoryFlag
 }
 
 func (*synthCmd) Help() string {
@@ -62,13 +66,13 @@ func (c *synthCmd) Run(a *app) error {
 			return err
 		}
 	}
-	entries, rows, core := 1.0, 0.0, 1.0
+	rows, core := 0.0, 1.0
 	for n, length := range shape {
-		if entries, rows = entries*float64(length), rows+float64(length+1); n < len(c.Rank) {
+		if rows += float64(length + 1); n < len(c.Rank) {
 			core *= float64(c.Rank[n])
 		}
 	}
-	if err := hostmem.Check(entries*float64(c.Precision/8) + 8*(rows*float64(slices.Max(c.Rank))+2*core)); err != nil {
+	if err := hostmem.Check(8 * (rows*float64(slices.Max(c.Rank)) + 2*core)); err != nil {
 		return fmt.Errorf("shape %s at rank %s %w", c.Shape, words.Shape(c.Rank), err)
 	}
 	if c.Precision == 32 {
@@ -85,16 +89,22 @@ func synthesize[T tensor.Float](a *app, c *synthCmd, shape []int) error {
 	} else {
 		truth, verb = synth.Tucker(shape, c.Rank, c.Seed), "tucker"
 	}
-	x, err := tensor.Reconstruct[T](truth)
-	if err != nil {
-		return err
-	}
-	noise.Add(x, c.Noise, c.Seed)
-	if err := checkRange(x, c.Precision); err != nil {
-		return usagef("with --noise %v, %w", c.Noise, err)
-	}
-	noise.Hide(x, c.Missing, c.Seed)
-	if err := tensorio.Write(c.Output, x, tensorio.Context(a.abort)); err != nil {
+	values, hide := unfold.NewValues[T](truth), noise.Hider[T](c.Missing, c.Seed)
+	var disturb func([]T)
+	if err := tensorio.WriteFunc(c.Output, shape, func(dst []T, first int) (err error) {
+		if first == 0 { // by now the output is known to have room
+			disturb, err = noiseFor(a, c, values)
+		}
+		if err = cmp.Or(err, values.Set(dst, first)); err != nil {
+			return err
+		}
+		disturb(dst)
+		if err := checkRange(dst, c.Precision); err != nil {
+			return usagef("with --noise %v, %w", c.Noise, err)
+		}
+		hide(dst)
+		return nil
+	}, tensorio.Context(a.abort), tensorio.Memory(c.limit(a))); err != nil {
 		return err
 	}
 	result := struct {
@@ -114,6 +124,21 @@ func synthesize[T tensor.Float](a *app, c *synthCmd, shape []int) error {
 	}
 	text.row("to fit it", "%s %s %s -r %s", invocation(), verb, quoted(c.Output), strings.ReplaceAll(words.Shape(c.Rank), "×", ","))
 	return a.answer(result, text.String())
+}
+
+// noiseFor goes through the model's values once, for their norm.
+func noiseFor[T tensor.Float](a *app, c *synthCmd, values unfold.Values[T]) (func([]T), error) {
+	size, norm := slab.All(values.Shape).Size(), 0.0
+	buffer := make([]T, min(size, 1<<19))
+	for first := 0; first < size && c.Noise > 0; first += len(buffer) {
+		n := min(len(buffer), size-first)
+		piece, _ := tensor.NewDense([]int{n}, buffer[:n])
+		if err := cmp.Or(a.abort.Err(), values.Set(piece.Data(), first)); err != nil {
+			return nil, err
+		}
+		norm = math.Hypot(norm, piece.Summary().Norm)
+	}
+	return noise.Adder[T](size, c.Noise*norm, c.Seed), nil
 }
 
 func parseShape(text string) ([]int, error) {

@@ -36,6 +36,15 @@ type Limits struct {
 	MaxIter int
 	MaxTime time.Duration
 	Began   time.Time
+	// Any, unless it is nil, has several processes agree on the time and the context.
+	Any func(bool) bool
+}
+
+func (l Limits) any(holds bool) bool {
+	if l.Any == nil {
+		return holds
+	}
+	return l.Any(holds)
 }
 
 // calmSweeps in a row must meet the tolerance.
@@ -58,9 +67,9 @@ func Run(ctx context.Context, s Solver, l Limits) (iterations int, status Status
 			return iterations, Converged, nil
 		case iterations >= l.MaxIter:
 			return iterations, MaxIter, nil
-		case l.MaxTime > 0 && time.Since(l.Began) >= l.MaxTime:
+		case l.MaxTime > 0 && l.any(time.Since(l.Began) >= l.MaxTime):
 			return iterations, MaxTime, nil
-		case ctx.Err() != nil:
+		case l.any(ctx.Err() != nil):
 			return iterations, Interrupted, nil //nolint:nilerr // the model so far is the result
 		}
 		if change, err = s.Sweep(); err != nil {

@@ -27,6 +27,17 @@ func Check(bytes float64) error {
 	return nil
 }
 
+// Within is [Check] under a user's limit as well, unless that is 0.
+func Within(bytes, limit float64) error {
+	if limit > 0 && bytes > limit {
+		return fmt.Errorf("needs %s of memory, but is limited to %s", Format(bytes), Format(limit))
+	}
+	return Check(bytes)
+}
+
+// Available returns how many bytes the machine, or its container, can supply.
+func Available() float64 { return available() }
+
 // Make is [Aligned] after [Check].
 func Make[T float32 | float64](n int) ([]T, error) {
 	if err := Check(float64(n) * float64(unsafe.Sizeof(T(0)))); err != nil {

@@ -8,25 +8,34 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// stream keeps the noise independent of whatever else has the same seed.
-const stream = 0x6e6f697365
+// These keep the noise and the holes independent of whatever else has the same seed.
+const (
+	stream     = 0x6e6f697365
+	holeStream = 0x686f6c6573
+)
 
 // Add adds Gaussian noise whose norm is level times that of x.
 func Add[T tensor.Float](x *tensor.Dense[T], level float64, seed uint64) {
-	if level == 0 {
-		return
+	Adder[T](len(x.Data()), level*x.Summary().Norm, seed)(x.Data())
+}
+
+// Adder returns what adds Gaussian noise of some norm to so many entries, given one piece after another.
+func Adder[T tensor.Float](size int, norm float64, seed uint64) func([]T) {
+	if norm == 0 {
+		return func([]T) {}
 	}
 	// Drawing the same numbers twice spares a second tensor.
-	data, squares := x.Data(), 0.0
-	rng := rand.New(rand.NewPCG(seed, stream))
-	for range data {
+	rng, squares := rand.New(rand.NewPCG(seed, stream)), 0.0
+	for range size {
 		v := rng.NormFloat64()
 		squares += v * v
 	}
-	scale := level * x.Summary().Norm / math.Sqrt(squares)
+	scale := norm / math.Sqrt(squares)
 	rng = rand.New(rand.NewPCG(seed, stream))
-	for i, v := range data {
-		data[i] = T(float64(v) + scale*rng.NormFloat64())
+	return func(data []T) {
+		for i, v := range data {
+			data[i] = T(float64(v) + scale*rng.NormFloat64())
+		}
 	}
 }
 
@@ -40,12 +49,17 @@ func Clip[T tensor.Float](x *tensor.Dense[T]) {
 
 // Hide makes each entry missing with the given probability.
 func Hide[T tensor.Float](x *tensor.Dense[T], share float64, seed uint64) {
-	rng, data := rand.New(rand.NewPCG(seed, holeStream)), x.Data()
-	for i := 0; i < len(data) && share > 0; i++ {
-		if rng.Float64() < share {
-			data[i] = T(math.NaN())
+	Hider[T](share, seed)(x.Data())
+}
+
+// Hider returns what does so to one piece after another.
+func Hider[T tensor.Float](share float64, seed uint64) func([]T) {
+	rng := rand.New(rand.NewPCG(seed, holeStream))
+	return func(data []T) {
+		for i := 0; i < len(data) && share > 0; i++ {
+			if rng.Float64() < share {
+				data[i] = T(math.NaN())
+			}
 		}
 	}
 }
-
-const holeStream = 0x686f6c6573

@@ -25,10 +25,20 @@ type Runner[T tensor.Float] interface {
 
 // Job tells a backend what is coming, so that it can refuse it or place it.
 type Job struct {
-	Flops     float64      // of one sweep
-	Workspace float64      // bytes of the matrices that the fit will ask for
-	Host      float64      // bytes that the solver itself needs on the host
-	Warn      func(string) // takes what the user should know; may be nil
+	Flops float64      // of one sweep
+	Warn  func(string) // takes what the user should know; may be nil
+
+	Ranks    []int // the columns of each mode's factor
+	RowGrams bool  // it calls RowHALS
+	Counts   bool  // it calls Quotient
+	Sparse   bool
+
+	// The rest are bytes.
+	Memory    float64 // the user's limit, on the host and on a device; 0 is none
+	Data      float64 // what the caller holds of the data, on the host
+	Host      float64 // what the solver itself needs on the host
+	Workspace float64 // the matrices that it will ask for
+	Whole     float64 // the copies and partial products of data that is loaded whole
 }
 
 // Device is a backend's operations together with the one that depends on the
@@ -36,7 +46,8 @@ type Job struct {
 type Device[T tensor.Float] interface {
 	// Load makes x available to the operations. Its entries are not infinite,
 	// at most 2¹⁰⁰ in magnitude in float32, and are neither changed nor, where
-	// the backend can read them in place, copied.
+	// the backend can read them in place, copied. A dense one that is too large
+	// for the device is met in slabs.
 	Load(x tensor.Tensor[T], as Input) Tensor
 	Ops
 }
@@ -57,8 +68,8 @@ type Input struct {
 // They take effect in order but may return before they have run: only Download
 // and Fetch must wait. After a failure, in an allocation too, the rest do nothing
 // and those two return it. Shapes that do not match are a bug in the caller.
-// No operation allocates host memory once it has run on buffers of the same
-// shapes, and the same calls always give the same bits.
+// On data that is loaded whole, no operation allocates host memory once it has run
+// on buffers of the same shapes. The same calls always give the same bits.
 type Ops interface {
 	// Describe returns the Name and Kernels of backend.Info.
 	Describe() (name, kernels string)
@@ -150,8 +161,8 @@ type Ops interface {
 	Mix(dst Matrix, j int, a Matrix, weights Sums, beta float64, b Matrix, k int, r Penalty)
 }
 
-// TuckerOps are the operations that involve a core. No rank exceeds the length
-// of its mode. ×ₙ is the product of a tensor and a matrix along mode n.
+// TuckerOps are the operations that involve a core. ×ₙ is
+// the product of a tensor and a matrix along mode n.
 type TuckerOps interface {
 	// ProjectCore sets dst to X ×₀ A₀ᵀ ×₁ A₁ᵀ …. It multiplies by the factor of
 	// mode next last, if that shares work with ProjectFactor.
@@ -198,6 +209,22 @@ type Model struct {
 	Core    Core
 }
 
+// CopyModel copies a model into one that is empty, or has the same shapes.
+func CopyModel(d Ops, dst *Model, src Model) {
+	for n, a := range src.Factors {
+		if n == len(dst.Factors) {
+			dst.Factors = append(dst.Factors, d.NewMatrix(a.Dims()))
+		}
+		d.Copy(dst.Factors[n], a)
+	}
+	if c := src.Core; c.Matrix != nil {
+		if dst.Core.Matrix == nil {
+			dst.Core = Core{Matrix: d.NewMatrix(c.Dims()), Shape: c.Shape}
+		}
+		d.Copy(dst.Core.Matrix, c.Matrix)
+	}
+}
+
 // Core is a small tensor: one column that holds its entries in C order.
 type Core struct {
 	Matrix
@@ -206,6 +233,14 @@ type Core struct {
 
 // Tensor is data that a backend has loaded, with whatever it keeps for it.
 type Tensor interface{ Shape() []int }
+
+// Slabs returns into how many a tensor is cut, or 0 if it is loaded whole.
+func Slabs(x Tensor) int {
+	if cut, ok := x.(interface{ Slabs() int }); ok {
+		return cut.Slabs()
+	}
+	return 0
+}
 
 // Matrix is a factor, or something of its size, in working precision. Its
 // layout is the backend's business.
@@ -233,6 +268,9 @@ type RowBlock struct {
 	M     Matrix
 	Ridge Sums
 	Penalty
+	// Total, unless it is nil, may change the Gs before they are used. It is
+	// called with matrices whose first entries, row by row, hold them.
+	Total func(grams Matrix, entries int)
 }
 
 // CountBlock is a majoriser of the divergence over one nonnegative factor. Entry

@@ -8,10 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -23,10 +20,13 @@ func Matrix[T tensor.Float](moved tensor.Tensor[T], mode int) (matrix tensor.Ten
 		return nil, nil, errors.New("only an array of two or more modes can be unfolded")
 	}
 	cols := shape[len(shape)-1]
-	if dense, ok := moved.(*tensor.Dense[T]); ok {
-		matrix, err = tensor.NewDense([]int{len(dense.Data()) / cols, cols}, dense.Data())
-	} else {
-		matrix, err = sparseMatrix(moved.(*tensor.Sparse[T]))
+	switch x := moved.(type) {
+	case *tensor.Dense[T]:
+		matrix, err = tensor.NewDense([]int{len(x.Data()) / cols, cols}, x.Data())
+	case *slab.Streamed[T]:
+		matrix = &slab.Streamed[T]{Source: slab.Unfolded(x.Source), Piece: x.Piece}
+	case *tensor.Sparse[T]:
+		matrix, err = sparseMatrix(x)
 	}
 	return matrix, slices.Insert(shape[:len(shape)-1], mode, cols), err
 }
@@ -43,52 +43,6 @@ func sparseMatrix[T tensor.Float](x *tensor.Sparse[T]) (*tensor.Sparse[T], error
 		}
 	}
 	return tensor.NewSparse([]int{rows, shape[last]}, [][]int32{row, indices[last]}, x.Values(), x.Unlisted())
-}
-
-// Reconstruct returns the tensor whose unfolding a valid model describes.
-func Reconstruct[T tensor.Float](model tensor.Model, shape []int, mode int) (*tensor.Dense[T], error) {
-	m, ok := model.(*tensor.CP)
-	if !ok {
-		return nil, errors.New("only a matrix factorization can be folded")
-	}
-	x, err := tensor.NewDense[T](shape, nil)
-	if err != nil {
-		return nil, err
-	}
-	w, h := m.Factors[0], mat.DenseCopyOf(m.Factors[1])
-	if m.Weights != nil {
-		h.Apply(func(_, r int, v float64) float64 { return v * m.Weights[r] }, h)
-	}
-	inner := 1
-	for _, n := range shape[mode+1:] {
-		inner *= n
-	}
-	// Each run of inner entries has one column of the matrix and adjacent rows.
-	data := x.Data()
-	for run := range len(data) / inner {
-		column, top := h.RawRowView(run%shape[mode]), run/shape[mode]*inner
-		for i := range inner {
-			data[run*inner+i] = T(floats.Dot(w.RawRowView(top+i), column))
-		}
-	}
-	return x, nil
-}
-
-// Fill is that of tensor.Dense, for a model of x's unfolding.
-func Fill[T tensor.Float](x *tensor.Dense[T], model tensor.Model, shape []int, mode int) error {
-	if !slices.Equal(x.Shape(), shape) {
-		return fmt.Errorf("the data is %s, but the model is of %s", words.Shape(x.Shape()), words.Shape(shape))
-	}
-	full, err := Reconstruct[T](model, shape, mode)
-	if err != nil {
-		return err
-	}
-	for i, v := range x.Data() {
-		if math.IsNaN(float64(v)) {
-			x.Data()[i] = full.Data()[i]
-		}
-	}
-	return nil
 }
 
 // Point returns the row and the column of an entry of the tensor.

@@ -117,6 +117,23 @@ DEVICE void arrange(const Arrange<T>& p) {
   }
 }
 
+// Copies some rows from one column-major matrix to another.
+template <class T>
+struct CopyRows {
+  T* out;
+  const T* in;
+  Index out_pitch, in_pitch, rows, columns;
+};
+
+template <class T>
+DEVICE void copy_rows(const CopyRows<T>& p) {
+  FOR_THREADS(i, p.rows * p.columns) {
+    Index column = i;
+    const Index row = take_digit(column, p.rows);
+    p.out[column * p.out_pitch + row] = p.in[column * p.in_pitch + row];
+  }
+}
+
 // Writes words that travel with the launch. Unlike a copy from the host, that never waits for the
 // kernels before it.
 struct Put {

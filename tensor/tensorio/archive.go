@@ -37,7 +37,8 @@ type array struct {
 	notes  []string // for when it is the one that is read
 	layout raster.Layout
 	// with lends a dense array's bytes to use, and verifies any checksum.
-	with func(s settings, use func(raster.Source) error) error
+	with  func(s settings, use func(raster.Source) error) error
+	place *place // or nil
 	// list returns a sparse array's entries.
 	list func(settings) (*listing, error)
 	// labels, if not nil, returns what may be those of its modes.

@@ -77,7 +77,7 @@ func (in input) most() int64 {
 
 // array returns the one whose bytes begin at an offset in the contents, if they can hold it.
 func (in input) array(l raster.Layout, offset int64) (array, error) {
-	a := array{Array: Array{Type: l.Type.String(), Shape: l.Shape}, layout: l, with: in.lend(offset)}
+	a := array{Array: Array{Type: l.Type.String(), Shape: l.Shape}, layout: l, with: in.lend(offset), place: &place{in: in, offset: offset}}
 	if need := storedBytes(l.Type, l.Shape); checkShape(l.Shape) == nil && need > float64(in.most()-offset) {
 		return a, fmt.Errorf("it is cut short: %s %s takes %.0f bytes from byte %d on, but %s has %d; copy or save it again",
 			words.Shape(l.Shape), a.Type, need, offset, filepath.Base(in.path), in.Size())

@@ -1,6 +1,9 @@
 package tensorio
 
-import "github.com/ntf-gpu/ntf/tensor"
+import (
+	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/tensor"
+)
 
 // Contents describes a file.
 type Contents struct {
@@ -52,7 +55,7 @@ func inspect(a *archive, s settings) (*Contents, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.last = nil
+	s.last, s.streams, s.streamsAny = nil, true, true
 	c.Chosen, c.Labels = new(chosen.Array), chosen.labelsWith(s)
 	if chosen.exactInFloat32() {
 		return c, summarise[float32](c, chosen, s)
@@ -72,6 +75,11 @@ func summarise[T tensor.Float](c *Contents, a *array, s settings) error {
 	}
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
 		c.Listed = len(sparse.Values())
+	}
+	if streamed, ok := x.(*slab.Streamed[T]); ok {
+		if err := streamed.Scan(s.ctx); err != nil {
+			return err
+		}
 	}
 	c.Summary = x.Summary()
 	return nil

@@ -15,6 +15,7 @@ type listing struct {
 	indices  [][]int32
 	values   []float64
 	unlisted tensor.Unlisted // unless the caller says otherwise
+	dropped  int             // by a sifter
 }
 
 // newListing has room for so many entries.
@@ -42,7 +43,7 @@ func (l *listing) append(other *listing) error {
 	if err := l.reserve(len(other.values)); err != nil {
 		return err
 	}
-	l.values = append(l.values, other.values...)
+	l.values, l.dropped = append(l.values, other.values...), l.dropped+other.dropped
 	for n, index := range other.indices {
 		l.indices[n] = append(l.indices[n], index...)
 	}
@@ -51,10 +52,10 @@ func (l *listing) append(other *listing) error {
 
 // promised holds the entries against a header's count.
 func (l *listing) promised(entries int) error {
-	if len(l.values) < entries {
-		return fmt.Errorf("it is cut short: its header promises %d entries, but %d follow; copy or save it again", entries, len(l.values))
-	} else if len(l.values) > entries {
-		return fmt.Errorf("its header promises %d entries, but %d follow", entries, len(l.values))
+	if found := len(l.values) + l.dropped; found < entries {
+		return fmt.Errorf("it is cut short: its header promises %d entries, but %d follow; copy or save it again", entries, found)
+	} else if found > entries {
+		return fmt.Errorf("its header promises %d entries, but %d follow", entries, found)
 	}
 	return nil
 }

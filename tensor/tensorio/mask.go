@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
@@ -18,6 +19,8 @@ import (
 func Mask(path, name string) Option {
 	return func(s *settings) { s.maskPath, s.maskName = path, name }
 }
+
+var errMaskNaN = errors.New("it holds NaN; a mask is 0 where an entry is missing, and another number where it is observed")
 
 func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], error) {
 	mask, err := withArchive(s.maskPath, []Option{Context(s.ctx), Var(s.maskName)}, func(a *archive, own settings) (tensor.Tensor[T], error) {
@@ -33,16 +36,18 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 			return nil, fmt.Errorf("its shape is %s, but the data's is %s", words.Shape(chosen.Shape), words.Shape(data.Shape))
 		}
 		own.last, own.unlisted = s.last, tensor.UnlistedZero
+		if own.memory = s.memory; !data.Sparse && data.staysOnDisk(s, storedBytes(raster.TypeOf[T](), data.Shape)) {
+			own.streams, own.streamsAny, own.sieve = s.streams, true, &slab.Sieve{Sample: math.MaxInt}
+		}
 		mask, err := load[T](chosen, own)
-		if err == nil && mask.Summary().Missing > 0 {
-			err = errors.New("it holds NaN; a mask is 0 where an entry is missing, and another number where it is observed")
+		if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {
+			err = errMaskNaN
 		}
 		return mask, err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("its mask: %w", err)
 	}
-	// A value too large for T is no fault if the mask hides it.
 	x, tooLarge := load[T](data, s)
 	if x == nil || tooLarge != nil && !errors.Is(tooLarge, raster.ErrTooLarge) {
 		return nil, tooLarge
@@ -50,17 +55,20 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
 		return maskSparse(sparse, mask)
 	}
+	if _, sparse := mask.(*tensor.Sparse[T]); sparse {
+		if mask, err = tensor.AsDense(mask); err != nil {
+			return nil, err
+		}
+	}
+	if streamed, ok := x.(*slab.Streamed[T]); ok {
+		return slab.Stream(masked[T]{streamed.Source, slab.SourceOf(mask)}, s.memory), nil
+	}
 	observed, err := tensor.AsDense(mask)
+	if err == nil {
+		err = hide(x.(*tensor.Dense[T]).Data(), observed.Data(), tooLarge)
+	}
 	if err != nil {
 		return nil, err
-	}
-	entries := x.(*tensor.Dense[T]).Data()
-	for i, v := range observed.Data() {
-		if v == 0 {
-			entries[i] = T(math.NaN())
-		} else if tooLarge != nil && math.IsInf(float64(entries[i]), 0) {
-			return nil, tooLarge
-		}
 	}
 	debug.FreeOSMemory() // the mask is as large as the data, and a fit needs its room
 	return x, nil

@@ -43,7 +43,7 @@ func openNPY(in input, s settings) (*archive, error) {
 	if a.Err == nil && !in.gzipped && end < in.Size() {
 		s.note(fmt.Sprintf("ignored %d bytes after the end of the array", in.Size()-end))
 	}
-	a.with = in.lend(start)
+	a.with, a.place = in.lend(start), &place{in, start, true}
 	return single(a), nil
 }
 
@@ -114,25 +114,31 @@ func npyHeaderText(r io.Reader, size int64) (text string, end int64, err error) 
 }
 
 func writeNPY(w io.Writer, a block) error {
-	if len(a.shape) > maxOrder {
-		return fmt.Errorf("NumPy allows %d modes, not %d", maxOrder, len(a.shape))
-	}
-	order := '<'
-	if a.kind.BigEndian {
-		order = '>'
-	}
-	var shape strings.Builder
-	for _, n := range a.shape {
-		fmt.Fprintf(&shape, "%d, ", n)
-	}
-	letter := map[raster.Kind]string{raster.Bool: "b", raster.Int: "i", raster.Float: "f", textType: "S"}[a.kind.Kind]
-	text := fmt.Sprintf("{'descr': '%c%s%d', 'fortran_order': False, 'shape': (%s), }", order, letter, a.kind.Size, shape.String())
-	header := []byte(npyMagic + "\x01\x00")
-	text += strings.Repeat(" ", npyAlignment-1-(len(header)+2+len(text))%npyAlignment) + "\n"
-	header = append(binary.LittleEndian.AppendUint16(header, uint16(len(text))), text...)
-	if _, err := w.Write(header); err != nil {
+	if err := writeNPYHeader(w, a.kind, a.shape, false); err != nil {
 		return err
 	}
 	_, err := w.Write(a.data)
+	return err
+}
+
+func writeNPYHeader(w io.Writer, kind raster.Type, lengths []int, fortran bool) error {
+	if len(lengths) > maxOrder {
+		return fmt.Errorf("NumPy allows %d modes, not %d", maxOrder, len(lengths))
+	}
+	order := '<'
+	if kind.BigEndian {
+		order = '>'
+	}
+	var shape strings.Builder
+	for _, n := range lengths {
+		fmt.Fprintf(&shape, "%d, ", n)
+	}
+	letter := map[raster.Kind]string{raster.Bool: "b", raster.Int: "i", raster.Float: "f", textType: "S"}[kind.Kind]
+	text := fmt.Sprintf("{'descr': '%c%s%d', 'fortran_order': %s, 'shape': (%s), }",
+		order, letter, kind.Size, map[bool]string{false: "False", true: "True"}[fortran], shape.String())
+	header := []byte(npyMagic + "\x01\x00")
+	text += strings.Repeat(" ", npyAlignment-1-(len(header)+2+len(text))%npyAlignment) + "\n"
+	header = append(binary.LittleEndian.AppendUint16(header, uint16(len(text))), text...)
+	_, err := w.Write(header)
 	return err
 }

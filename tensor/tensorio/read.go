@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
@@ -15,7 +15,7 @@ import (
 // Read returns the array in a file, converted to T: a *[tensor.Sparse] if that is how
 // it is stored, and else a *[tensor.Dense]. Of several arrays it takes
 // the one that [Var] names, or else the only one that is fit to be factorized.
-// It refuses data that leaves the range of T.
+// It refuses data that leaves the range of T. [Memory] lets a large file stay on disk.
 func Read[T tensor.Float](path string, options ...Option) (tensor.Tensor[T], error) {
 	return withArchive(path, options, read[T])
 }
@@ -25,7 +25,12 @@ func read[T tensor.Float](a *archive, s settings) (tensor.Tensor[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	if chosen, err = s.axes.align(chosen, s); err != nil {
+	return readChosen[T](chosen, s)
+}
+
+func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], error) {
+	chosen, err := s.axes.align(chosen, s)
+	if err != nil {
 		return nil, err
 	}
 	if s.unlisted == tensor.UnlistedMissing && !chosen.Sparse {
@@ -73,8 +78,15 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 		}
 		return sparse, nil
 	}
-	if err := hostmem.Check(storedBytes(raster.TypeOf[T](), a.Shape)); err != nil {
-		return nil, fmt.Errorf("a tensor of shape %s %w", words.Shape(a.Shape), err)
+	bytes := storedBytes(raster.TypeOf[T](), a.Shape)
+	if a.staysOnDisk(s, bytes) {
+		source, err := newOnDisk[T](a, order)
+		if err != nil {
+			return nil, err
+		}
+		return slab.Stream(source, s.memory), nil
+	} else if err := a.checkRoom(s, bytes); err != nil {
+		return nil, err
 	}
 	// It is allocated only once the format has found that the file holds it.
 	var dense *tensor.Dense[T]

@@ -79,7 +79,7 @@ func longArray(t *table.Table) (array, error) {
 		if s.unlisted == "" && float64(len(long.Values)) < storedBytes(raster.Type{Size: 1}, a.Shape) {
 			s.note("took the combinations that do not occur for missing; --unlisted zero says otherwise")
 		}
-		l := &listing{long.Indices, long.Values, cmp.Or(s.unlisted, tensor.UnlistedMissing)}
+		l := &listing{indices: long.Indices, values: long.Values, unlisted: cmp.Or(s.unlisted, tensor.UnlistedMissing)}
 		if l.unlisted == tensor.UnlistedZero {
 			return l, nil
 		}

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 )
@@ -60,6 +61,11 @@ type settings struct {
 	axes     *axes
 
 	maskPath, maskName string
+
+	memory     float64
+	streams    bool // a .npy file may stay on disk
+	streamsAny bool // and so may any packed array
+	sieve      *slab.Sieve
 }
 
 func settle(options []Option) settings {

@@ -58,7 +58,7 @@ func openTNS(in input, s settings) (*archive, error) {
 	if shape != nil && slices.Max(shape) <= math.MaxInt32 {
 		entries.shape, entries.base = shape, 1
 	}
-	l, err := entries.read(lines, 0)
+	l, err := entries.read(lines, 0, newSifter(s, order, in.Size()/int64(5*order+5)))
 	if err != nil {
 		return nil, err
 	}

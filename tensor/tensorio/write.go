@@ -31,7 +31,11 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 	}
 	sparse, _ := x.(*tensor.Sparse[T])
 	if f.write == nil && sparse == nil {
-		if sparse, err = x.(*tensor.Dense[T]).Sparse(s.unlisted); err != nil {
+		dense, err := tensor.AsDense(x)
+		if err == nil {
+			sparse, err = dense.Sparse(s.unlisted)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -60,12 +64,16 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 	if s.labels != nil {
 		a.labels = fitting(*s.labels, a.shape)
 	}
+	return writeFile(path, s, func(w io.Writer) error { return body(w, a) })
+}
+
+func writeFile(path string, s settings, body func(io.Writer) error) error {
 	return safefile.Write(s.ctx, path, func(w io.Writer) error {
 		if hasExtension(path, gzipExtension) {
 			z := gzip.NewWriter(w)
-			return cmp.Or(body(z, a), z.Close())
+			return cmp.Or(body(z), z.Close())
 		}
-		return body(w, a)
+		return body(w)
 	})
 }
 

@@ -199,7 +199,7 @@ const Twin kCallTwins[] = {
     {"null host pointer", [](Device& d, long n) { return cuMemcpyHtoD(d.zeros(4), n ? nullptr : host, 4); }, 0, 1,
      kValue, "null"},
     {"unknown stream", [](Device&, long n) { return cuStreamSynchronize(CUstream(n)); }, 0, 99,
-     CUDA_ERROR_INVALID_HANDLE, "null stream"},
+     CUDA_ERROR_INVALID_HANDLE, "not one of this context"},
     {"thread with no context",
      [](Device&, long bind) {
        CUcontext context;

@@ -23,7 +23,8 @@ type Grams struct {
 }
 
 // Form returns a matrix whose row i holds that row's G, laid out as by Pairs.
-func (g *Grams) Form(m Machine, x ops.Tensor, factors []ops.Matrix, mode int) ops.Matrix {
+// total is that of ops.RowBlock.
+func (g *Grams) Form(m Machine, x ops.Tensor, factors []ops.Matrix, mode int, total func(ops.Matrix, int)) ops.Matrix {
 	if g.mask == nil {
 		g.mask, g.sources = m.Mask(x), make([]ops.Provenance, len(factors))
 		for _, a := range factors {
@@ -37,6 +38,9 @@ func (g *Grams) Form(m Machine, x ops.Tensor, factors []ops.Matrix, mode int) op
 			m.Pairs(g.pairs[n], a)
 		}
 	}
-	m.MTTKRP(g.grams[mode], g.mask, g.pairs, mode)
+	if m.MTTKRP(g.grams[mode], g.mask, g.pairs, mode); total != nil {
+		rows, cols := g.grams[mode].Dims()
+		total(g.grams[mode], rows*cols)
+	}
 	return g.grams[mode]
 }

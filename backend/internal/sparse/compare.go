@@ -25,7 +25,7 @@ func (d *Device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	change := FillHoles
 	if x.provenance.Forget(); x.missing {
 		change = Subtract
-		x.keep(model)
+		ops.CopyModel(d, &x.background, model)
 	}
 	for mode := range x.shape {
 		x.compare(model, mode, change)
@@ -94,21 +94,4 @@ func (x *listed[T, A]) misfit(model ops.Model) float64 {
 // unlistedSquares is a difference, and so right only to some epsilons of ‖model‖².
 func (x *listed[T, A]) unlistedSquares(model ops.Model) float64 {
 	return max(0, x.squaredNorm(model)-x.fetched[Squares])
-}
-
-// keep copies a model into the background. All that it is given have the same ranks.
-func (x *listed[T, A]) keep(model ops.Model) {
-	b := &x.background
-	for n, a := range model.Factors {
-		if n == len(b.Factors) {
-			b.Factors = append(b.Factors, x.d.NewMatrix(a.Dims()))
-		}
-		x.d.Copy(b.Factors[n], a)
-	}
-	if c := model.Core; c.Matrix != nil {
-		if b.Core.Matrix == nil {
-			b.Core = ops.Core{Matrix: x.d.NewMatrix(c.Dims()), Shape: c.Shape}
-		}
-		x.d.Copy(b.Core.Matrix, c.Matrix)
-	}
 }

@@ -128,7 +128,9 @@ func (d *Device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, 
 	p := Pass{mode, factors, Pairs}
 	x.provenance.Forget()
 	for s := x.firstSlab(p, 1); s.Lo < s.Hi; s = x.nextSlab(s, mode) {
-		x.entries.Sum(s, p, One)
+		if x.entries.Sum(s, p, One); b.Total != nil {
+			b.Total(x.room, s.Pitch*p.Width())
+		}
 		d.SolveRows(factors[mode], s, b, passes)
 	}
 }

@@ -73,6 +73,18 @@ CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t bytes) { return c
 CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) { return copy(to, host(from), bytes); }
 CUresult cuMemcpyDtoD(CUdeviceptr to, CUdeviceptr from, size_t bytes) { return copy(host(to), host(from), bytes); }
 
+// Everything happens at once, so streams and events have nothing to do.
+CUresult cuMemHostAlloc(void** address, size_t bytes, unsigned) { return give(address, std::malloc(bytes)); }
+CUresult cuMemFreeHost(void* address) { return cuMemFree(CUdeviceptr(address)); }
+CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void* from, size_t bytes, CUstream) { return copy(host(to), from, bytes); }
+CUresult cuStreamCreate(CUstream* stream, unsigned) { return give(stream, size_t{8}); }
+CUresult cuStreamDestroy(CUstream) { return CUDA_SUCCESS; }
+CUresult cuStreamSynchronize(CUstream) { return CUDA_SUCCESS; }
+CUresult cuStreamWaitEvent(CUstream, CUevent, unsigned) { return CUDA_SUCCESS; }
+CUresult cuEventCreate(CUevent* event, unsigned) { return give(event, size_t{8}); }
+CUresult cuEventDestroy(CUevent) { return CUDA_SUCCESS; }
+CUresult cuEventRecord(CUevent, CUstream) { return CUDA_SUCCESS; }
+
 CUresult cuModuleLoadData(CUmodule* module, const void*) {
   Dl_info self;
   dladdr(reinterpret_cast<void*>(run_grid), &self);

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"unsafe"
 )
 
 // Load opens the driver's library and returns the result of its cuInit. The
@@ -37,3 +38,13 @@ func ErrorName(code int) string {
 	}
 	return C.GoString(name)
 }
+
+// AllocatePinned returns host memory from which a card can copy while the host goes on,
+// or else a result code. Package cu has no such call.
+func AllocatePinned(bytes int) (at unsafe.Pointer, code int) {
+	code = int(C.cuMemHostAlloc(&at, C.size_t(bytes), 0)) //nolint:gocritic // as above
+	return at, code
+}
+
+// FreePinned returns a result code.
+func FreePinned(at unsafe.Pointer) int { return int(C.cuMemFreeHost(at)) }

@@ -104,6 +104,9 @@ func load[T tensor.Float](ctx context.Context, dst []T, p plan, src Source, layo
 // ErrTooLarge is wrapped when Load has filled dst, but some values became infinite.
 var ErrTooLarge = errors.New("too large for float32")
 
+// ErrTooSmall is wrapped when Load has filled dst, but every value lost its digits.
+var ErrTooSmall = errors.New("too small for float32")
+
 // checkNarrowed judges the largest magnitude that was rounded to float32.
 func checkNarrowed(largest float64) error {
 	const smallestNormal = 0x1p-126
@@ -111,7 +114,7 @@ func checkNarrowed(largest float64) error {
 		return fmt.Errorf("a value of magnitude %.3g is %w; use --precision 64", largest, ErrTooLarge)
 	}
 	if largest > 0 && largest < smallestNormal {
-		return fmt.Errorf("its values, at most %.3g in magnitude, are too small for float32; use --precision 64", largest)
+		return fmt.Errorf("its values, at most %.3g in magnitude, are %w; use --precision 64", largest, ErrTooSmall)
 	}
 	return nil
 }

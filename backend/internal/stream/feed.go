@@ -1,0 +1,110 @@
+package stream
+
+import (
+	"runtime"
+
+	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A feed brings slabs to the machine through two lanes: while it works on
+// one, a goroutine reads the next into the other.
+type feed[T tensor.Float, A any] struct {
+	d      *Device[T, A]
+	source slab.Source[T]
+	boxes  []slab.Box
+	// homes are where the slabs from firstResident on stay, once they have been read.
+	homes         []*A
+	firstResident int
+
+	lanes   [2]lane[T]
+	turn    int
+	reading bool
+	arrived chan arrival[T]
+}
+
+type lane[T tensor.Float] struct {
+	buffer   []T
+	giveBack func() // of what the source lent instead, or nil
+}
+
+type arrival[T tensor.Float] struct {
+	entries []T
+	err     error
+}
+
+func (d *Device[T, A]) newFeed(source slab.Source[T], p plan) *feed[T, A] {
+	f, shape := &feed[T, A]{d: d, source: source, arrived: make(chan arrival[T], 1)}, source.Shape()
+	for lo := 0; lo < shape[p.mode]; lo += p.height {
+		f.boxes = append(f.boxes, slab.All(shape).Cut(p.mode, lo, min(lo+p.height, shape[p.mode])))
+	}
+	f.homes, f.firstResident = make([]*A, len(f.boxes)), len(f.boxes)-p.resident
+	for i := range f.lanes {
+		f.lanes[i].buffer = d.Buffer(f.boxes[0].Size())
+	}
+	d.feeds = append(d.feeds, f)
+	return f
+}
+
+// each visits the slabs from number first on, unless there has been a failure.
+func (f *feed[T, A]) each(first int, visit func(k int, entries A)) {
+	f.request(first)
+	for k := first; k < len(f.boxes) && f.d.err == nil; k++ {
+		if f.homes[k] != nil {
+			visit(k, *f.homes[k])
+			continue
+		}
+		next := <-f.arrived
+		if f.reading, f.d.err = false, next.err; next.err != nil {
+			return
+		}
+		f.d.Drain()
+		if f.request(k + 1); k < f.firstResident {
+			visit(k, f.d.Pass(next.entries))
+		} else {
+			f.homes[k] = new(f.d.Keep(next.entries))
+			visit(k, *f.homes[k])
+		}
+	}
+}
+
+// request starts to read the first slab from k on that has no home.
+func (f *feed[T, A]) request(k int) {
+	for k < len(f.boxes) && f.homes[k] != nil {
+		k++
+	}
+	if k == len(f.boxes) || f.d.err != nil {
+		return
+	}
+	l, b, inPlace := &f.lanes[f.turn%2], f.boxes[k], f.d.Card() == nil
+	f.turn, f.reading = f.turn+1, true
+	go func() {
+		var entries []T
+		if l.release(); inPlace {
+			entries, l.giveBack = f.source.Lend(b)
+		}
+		if entries != nil {
+			f.arrived <- arrival[T]{entries, nil}
+			return
+		}
+		f.arrived <- arrival[T]{l.buffer[:b.Size()], f.source.Read(l.buffer[:b.Size()], b)}
+	}()
+	runtime.Gosched() // or it would wait until the cores are idle, and overlap nothing
+}
+
+func (l *lane[T]) release() (lent bool) {
+	if lent = l.giveBack != nil; lent {
+		l.giveBack()
+	}
+	l.giveBack = nil
+	return lent
+}
+
+// close reports whether the source had lent anything.
+func (f *feed[T, A]) close() bool {
+	if f.reading {
+		<-f.arrived
+	}
+	lent := f.lanes[0].release()
+	return f.lanes[1].release() || lent
+}

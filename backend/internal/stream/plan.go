@@ -1,0 +1,202 @@
+package stream
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+)
+
+const (
+	// slabBytes make a slab's fixed costs negligible, and stay in a large cache.
+	slabBytes = 16 << 20
+	// A slab is this many times the partial product that it is added to, if there is room.
+	slabToSum = 8
+	// Starting a read takes as long as seekBytes of one do.
+	seekBytes = 32 << 10
+	// Starting on a slab takes as long as slabCost bytes of it do. In a small tensor that
+	// counts for less, so that it is never worth a pass to have fewer than fewSlabs.
+	slabCost = 512 << 10
+	fewSlabs = 1024
+)
+
+// A task is what a plan is made for.
+type task struct {
+	shape, order []int
+	ranks        []int
+	width        float64 // bytes in a number
+	holes        bool
+	tucker       bool
+	counts       bool
+	rowGrams     bool
+	card         Card
+}
+
+// A plan cuts a tensor. Only the first three fields bear on the bits of a result, and
+// they depend on the memory only where that is too little for the usual slab.
+type plan struct {
+	mode, height int
+	split        int // the first mode of the second half
+	kept         int // the first so many slabs keep their partial products
+	resident     int // the last so many stay on the machine
+	need         float64
+	cost         float64 // of a sweep, in passes over the tensor
+}
+
+// newPlan returns the cheapest that takes at most so many bytes on the machine, and so
+// many for a buffer on the host. If there is none, it returns that which needs least, and false.
+func newPlan(t task, room, buffer float64) (best plan, ok bool) {
+	best.need = math.Inf(1)
+	for _, mode := range t.order {
+		for split := 1; split < len(t.shape); split++ {
+			p := plan{mode: mode, split: split}
+			slice := ops.Size(t.shape) / float64(t.shape[mode]) * t.width
+			_, far := t.partials(p, t.rank())
+			p.height = int(min(float64(t.shape[mode]), math.Ceil(max(slabBytes, slabToSum*far*t.width)/slice)))
+			for ; p.height > 0; p.height /= 2 {
+				if p.need = t.need(p); p.need > room || float64(p.height)*slice > buffer {
+					if !ok && p.need < best.need {
+						best = p
+					}
+				} else if t.spend(&p, room-p.need); !ok || p.cost < best.cost {
+					best, ok = p, true
+				}
+			}
+		}
+	}
+	return best, ok
+}
+
+func (p plan) count(shape []int) int { return (shape[p.mode] + p.height - 1) / p.height }
+
+// halves returns the modes of the near half and those of the far one.
+func (p plan) halves(order int) (near, far []int) {
+	for n := range order {
+		if n < p.split == (p.mode < p.split) {
+			near = append(near, n)
+		} else {
+			far = append(far, n)
+		}
+	}
+	return near, far
+}
+
+func (t task) rank() int { return slices.Max(t.ranks) }
+
+// partials returns the entries of a slab's partial product for each slice that it has,
+// and those of the far half's, for CP at some rank.
+func (t task) partials(p plan, rank int) (perSlice, summed float64) {
+	near, far := p.halves(len(t.shape))
+	size := func(kept, reduced []int) float64 {
+		if t.tucker {
+			return over(t.shape, kept) * over(t.ranks, reduced)
+		}
+		return over(t.shape, kept) * float64(rank)
+	}
+	return size(near, far) / float64(t.shape[p.mode]), size(far, near)
+}
+
+func over(lengths, modes []int) float64 {
+	product := 1.0
+	for _, n := range modes {
+		product *= float64(lengths[n])
+	}
+	return product
+}
+
+// projection returns the entries of the largest product of the tensor and all factors but one.
+func (t task) projection() (entries float64) {
+	for n, length := range t.shape {
+		entries = max(entries, ops.Size(t.ranks)/float64(t.ranks[n])*float64(length))
+	}
+	return entries
+}
+
+// need returns the bytes that a plan takes with nothing kept.
+func (t task) need(p plan) float64 {
+	slice, height := ops.Size(t.shape)/float64(t.shape[p.mode]), float64(p.height)
+	frame := 0.0                  // in slabs
+	if t.card != nil || t.holes { // a copy to compute on, or to read a mask into
+		frame++
+	}
+	if t.holes {
+		frame++
+	}
+	if t.counts { // the quotient and its partial product
+		frame += 2
+	} else if t.tucker { // the products on the way to a partial one, and to the model
+		frame += min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))
+	}
+	entries := slice * (2*height + frame*(height+float64(t.shape[p.mode]%p.height)))
+
+	ranks := []int{t.rank()}
+	if t.rowGrams {
+		ranks = append(ranks, ops.PairCount(t.rank()))
+	}
+	for _, rank := range ranks {
+		perSlice, summed := t.partials(p, rank)
+		// Besides them: a copy of the factors to fill holes from, and the terms of each MTTKRP.
+		entries += 2*height*perSlice + 2*summed + 2*float64(rank)*(t.rows()+2*height)
+		if t.counts || t.tucker {
+			entries += 2 * max(height*perSlice, summed)
+		}
+	}
+	if t.tucker {
+		entries += 2 * t.projection()
+	}
+	return entries*t.width + t.overhead(height*slice, slices.Max(ranks))
+}
+
+func (t task) overhead(entries float64, rank int) float64 {
+	if t.card == nil {
+		return 0
+	}
+	return t.card.Overhead(entries, rank)
+}
+
+// shrinkage returns the most that is left of a slab after a product along another mode.
+func (t task) shrinkage(mode int) (share float64) {
+	for n, length := range t.shape {
+		if n != mode {
+			share = max(share, float64(t.ranks[n])/float64(length))
+		} else if len(t.shape) == 2 {
+			return 1
+		}
+	}
+	return share
+}
+
+func (t task) rows() (rows float64) {
+	for _, n := range t.shape {
+		rows += float64(n)
+	}
+	return rows
+}
+
+// spend gives spare bytes to the partial products, which save most, and the rest to slabs.
+func (t task) spend(p *plan, spare float64) {
+	count, height := float64(p.count(t.shape)), float64(p.height)
+	slab := ops.Size(t.shape) / float64(t.shape[p.mode]) * height
+	near, _ := p.halves(len(t.shape))
+	perSlice, summed := t.partials(*p, t.rank())
+	passes := 2.0
+	p.kept = 0
+	if len(near) > 1 && !t.counts {
+		const padding = 1.05
+		each := padding * height * perSlice * t.width
+		p.kept = int(min(count, spare/each))
+		spare -= float64(p.kept) * each
+		passes += float64(len(near)-1) * (1 - float64(p.kept)/count)
+	}
+	p.resident = int(min(count, spare/(slab*t.width)))
+
+	run := height * over(t.shape, t.order[slices.Index(t.order, p.mode)+1:])
+	reading := 1.0
+	if run < slab { // which has to be gathered
+		reading += 0.5 + seekBytes/(run*t.width)
+	}
+	if t.card != nil { // whose time goes to the bus
+		reading *= 1 - 0.9*float64(p.resident)/count
+	}
+	p.cost = passes*(reading+min(slabCost/(slab*t.width), count/fewSlabs)) + 4*(summed+height*perSlice)/slab
+}

@@ -1,0 +1,131 @@
+package core
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A solverCase is one way through the solvers.
+type solverCase struct {
+	kind kind
+	data string
+	o    Options
+}
+
+func (c solverCase) String() string {
+	return fmt.Sprint(c.kind, " ", c.data, " ", c.o.Method, " ", c.o.Order, " ", c.o.Loss, c.o.Init, c.o.L1, c.o.L2, c.o.Constraints, c.o.Fixed)
+}
+
+// solverCases reach every solver and every piece of state that one keeps between sweeps.
+func solverCases() (cases []solverCase) {
+	add := func(k kind, data string, options ...Options) {
+		for _, o := range options {
+			cases = append(cases, solverCase{k, data, o})
+		}
+	}
+	for _, data := range []string{"dense", "holes", "sparse", "ratings"} {
+		add(kindCP, data, Options{}, Options{Method: APG}, Options{Loss: KL}, Options{Loss: KL, Method: MU, Order: Shuffle})
+		add(kindTucker, data, Options{}, Options{Method: APG})
+		add(kindHOPCA, data, Options{L1: []float64{0.01}})
+		add(kindRank1, data, Options{})
+	}
+	add(kindCP, "thin", Options{}, Options{Method: HALS, Order: Random})
+	add(kindCP, "matrix", Options{}, Options{Method: RRI, Order: Shuffle}, Options{Init: InitSVD})
+	add(kindTucker, "matrix", Options{})
+	add(kindCP, "four", Options{}, Options{Order: Random})
+	add(kindTucker, "four", Options{}, Options{Method: PGD, Order: Shuffle})
+	add(kindCP, "dense",
+		Options{Order: Greedy}, Options{Order: Shuffle, Init: InitSVD}, Options{Method: ALS, Order: Greedy}, Options{Method: MUR},
+		Options{Method: APG, Order: Random}, Options{Method: ALS, Proximal: 0.5, Radius: 1, RadiusDecay: 0.5}, Options{Method: APG, Proximal: 0.1},
+		Options{L1: []float64{0.05, 0, 0}}, Options{L1: []float64{3}, L2: []float64{0.1}}, Options{Loss: KL, L2: []float64{0, 0.1, 0}, Order: Random},
+		Options{Constraints: []Constraint{Nonnegative, Simplex, Box(0, 0.5)}}, Options{Fixed: []int{1}})
+	add(kindTucker, "dense",
+		Options{L1Core: 0.05}, Options{L1: []float64{2}, L1Core: 2}, Options{Order: Greedy}, Options{Method: MU},
+		Options{Method: APG, Order: Random, L1: []float64{0.01, 0, 0}}, Options{Constraints: []Constraint{Unconstrained}, CoreConstraint: Unconstrained})
+	return cases
+}
+
+// tensor returns the case's data, with so many slices in the longest mode, which is mode 1.
+func (c solverCase) tensor(longest int) tensor.Tensor[float64] {
+	short := min(longest, 8)
+	shape := map[string][]int{"matrix": {short * 3 / 4, longest}, "four": {3, longest, 4, short/2 + 1}}[c.data]
+	if shape == nil {
+		shape = []int{short * 3 / 4, longest, short}
+	}
+	x := noisy(4, shape...)
+	for i, v := range x.Data() {
+		if x.Data()[i] = math.Abs(v); c.data == "sparse" && i%3 == 1 {
+			x.Data()[i] = 0
+		}
+	}
+	switch c.data {
+	case "holes":
+		return sampled(x, 0.85, 1)
+	case "thin":
+		return sampled(x, 0.35, 1)
+	case "sparse":
+		return must(x.Sparse(tensor.UnlistedZero))
+	case "ratings":
+		return must(sampled(x, 0.4, 1).Sparse(tensor.UnlistedMissing))
+	}
+	return x
+}
+
+// outcome is a result of any kind, with its model as one list of numbers.
+type outcome struct {
+	Report
+	numbers []float64
+}
+
+// run fits at rank 3 for so many sweeps.
+func (c solverCase) run(ctx context.Context, be backend.Backend[float64], x tensor.Tensor[float64], sweeps int, change func(*Options)) (outcome, error) {
+	o := c.o
+	if o.MaxIter, o.Tol = &sweeps, new(1e-12); o.Fixed != nil {
+		o.Start = synth.CP(x.Shape(), 3, 5)
+	}
+	if change != nil {
+		change(&o)
+	}
+	switch c.kind {
+	case kindTucker:
+		return flatten(Tucker(ctx, be, x, []int{3}, o))
+	case kindHOPCA:
+		return flatten(HOPCA(ctx, be, x, []int{3}, o))
+	case kindRank1:
+		return flatten(Rank1(ctx, be, x, o))
+	}
+	return flatten(CP(ctx, be, x, 3, o))
+}
+
+func flatten[M tensor.Model](r *Result[M], err error) (o outcome, _ error) {
+	if err != nil {
+		return o, err
+	}
+	for _, a := range factorsOf(r.Model) {
+		o.numbers = append(o.numbers, entries(a)...)
+	}
+	if m, ok := any(r.Model).(*tensor.Tucker); ok {
+		return outcome{r.Report, append(o.numbers, m.Core.Data()...)}, nil
+	}
+	return outcome{r.Report, append(o.numbers, any(r.Model).(*tensor.CP).Weights...)}, nil
+}
+
+func sameToRounding(t *testing.T, what string, got, want outcome) {
+	t.Helper()
+	off := floats.Distance(got.numbers, want.numbers, 2) / max(1, floats.Norm(want.numbers, 2))
+	if !(off <= 1e-8 && math.Abs(got.RelativeError-want.RelativeError) <= 1e-11) || !slices.Equal(got.Warnings, want.Warnings) {
+		t.Errorf("%s: the model is off by %.3g, with error %v and %q; want %v and %q", what, off, got.RelativeError, got.Warnings, want.RelativeError, want.Warnings)
+	}
+}
+
+func bytesOf(x tensor.Tensor[float64]) int64 { return 8 * int64(ops.Product(x.Shape())) }

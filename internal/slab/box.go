@@ -1,0 +1,117 @@
+// Package slab is dense data that is met a piece at a time: a tensor that stays on
+// disk, and one that is shared out among processes. A slab is a run of slices of one mode.
+package slab
+
+import (
+	"iter"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A Box is the entries whose index in each mode n is from Lo[n] to Hi[n]−1.
+type Box struct{ Lo, Hi []int }
+
+// All returns the box of a whole tensor.
+func All(shape []int) Box { return Box{make([]int, len(shape)), slices.Clone(shape)} }
+
+// Cut returns a slab of the box, whose slices count from its first.
+func (b Box) Cut(mode, lo, hi int) Box {
+	cut := Box{slices.Clone(b.Lo), slices.Clone(b.Hi)}
+	cut.Lo[mode], cut.Hi[mode] = b.Lo[mode]+lo, b.Lo[mode]+hi
+	return cut
+}
+
+// Shape returns the length of each side.
+func (b Box) Shape() []int {
+	shape := slices.Clone(b.Hi)
+	for n, lo := range b.Lo {
+		shape[n] -= lo
+	}
+	return shape
+}
+
+// Size returns the number of entries.
+func (b Box) Size() int {
+	size := 1
+	for n, lo := range b.Lo {
+		size *= b.Hi[n] - lo
+	}
+	return size
+}
+
+// Factors returns those of a model.
+func Factors(m tensor.Model) []*mat.Dense {
+	if tucker, ok := m.(*tensor.Tucker); ok {
+		return tucker.Factors
+	}
+	return m.(*tensor.CP).Factors
+}
+
+// ModelOf returns the model of a box, which shares the entries of the whole one.
+func ModelOf(m tensor.Model, b Box) tensor.Model {
+	factors := slices.Clone(Factors(m))
+	for n, a := range factors {
+		_, rank := a.Dims()
+		factors[n] = a.Slice(b.Lo[n], b.Hi[n], 0, rank).(*mat.Dense)
+	}
+	if tucker, ok := m.(*tensor.Tucker); ok {
+		return &tensor.Tucker{Core: tucker.Core, Factors: factors}
+	}
+	return &tensor.CP{Weights: m.(*tensor.CP).Weights, Factors: factors}
+}
+
+// Flat yields the boxes that hold, one after another, the entries of a tensor from
+// number from to number to−1 in C order. There are fewer than two for each mode.
+func Flat(shape []int, from, to int) iter.Seq[Box] {
+	return func(yield func(Box) bool) {
+		for from < to {
+			b, step := All(shape), All(shape).Size()
+			for n, length := range shape {
+				step /= length
+				b.Lo[n] = from / step % length
+				if b.Hi[n] = b.Lo[n] + 1; from%step == 0 && to-from >= step {
+					b.Hi[n] = min(length, b.Lo[n]+(to-from)/step)
+					break
+				}
+			}
+			if from += b.Size(); !yield(b) {
+				return
+			}
+		}
+	}
+}
+
+// Runs says how a box lies in a tensor that is stored in C order: in runs of Length
+// entries, each of which is contiguous.
+type Runs struct {
+	Length         int
+	first          int
+	sides, strides []int // of the modes that count the runs
+}
+
+// Runs returns them for a tensor of this shape.
+func (b Box) Runs(shape []int) Runs {
+	r, stride, whole := Runs{Length: 1}, 1, true
+	for n, length := range slices.Backward(shape) {
+		side := b.Hi[n] - b.Lo[n]
+		if r.first += b.Lo[n] * stride; whole {
+			r.Length, whole = r.Length*side, side == length
+		} else {
+			r.sides, r.strides = append(r.sides, side), append(r.strides, stride)
+		}
+		stride *= length
+	}
+	return r
+}
+
+// Start returns the entry of the tensor at which run k begins.
+func (r Runs) Start(k int) int {
+	at := r.first
+	for i, side := range r.sides {
+		at, k = at+k%side*r.strides[i], k/side
+	}
+	return at
+}

@@ -1,0 +1,104 @@
+//go:build mpi
+
+package mpi
+
+/*
+#cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
+#include <mpi.h>
+#include <unistd.h>
+
+// Handles are pointers in one library and integers in the other, so they stay on this side.
+// A failure of any call ends the whole job: that is MPI's default.
+
+typedef struct { int threads_work, rank, size, local_rank, local_size, cores; } place;
+
+static place join(void) {
+	place p;
+	int provided;
+	MPI_Comm machine;
+	MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+	p.threads_work = provided >= MPI_THREAD_SERIALIZED;
+	MPI_Comm_rank(MPI_COMM_WORLD, &p.rank);
+	MPI_Comm_size(MPI_COMM_WORLD, &p.size);
+	MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, p.rank, MPI_INFO_NULL, &machine);
+	MPI_Comm_rank(machine, &p.local_rank);
+	MPI_Comm_size(machine, &p.local_size);
+	MPI_Comm_free(&machine);
+	p.cores = sysconf(_SC_NPROCESSORS_ONLN);
+	return p;
+}
+
+// No process leaves while another is at work: a launcher may take that for the end of the job.
+static void leave(void) {
+	MPI_Barrier(MPI_COMM_WORLD);
+	MPI_Finalize();
+}
+
+static void sum(double *v, int n) { MPI_Allreduce(MPI_IN_PLACE, v, n, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD); }
+
+static void gather(char *all, int *counts, int *starts) {
+	MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_BYTE, all, counts, starts, MPI_BYTE, MPI_COMM_WORLD);
+}
+*/
+import "C"
+
+import (
+	"errors"
+	"runtime"
+	"slices"
+	"unsafe"
+
+	"github.com/ntf-gpu/ntf/internal/team"
+)
+
+// Join starts MPI, once in a process. It returns no team for a process that is alone.
+func Join() (t *team.Team, leave func(), err error) {
+	// One thread has to start MPI and end it. Any may make the calls between.
+	joined, leaving := make(chan C.place), make(chan struct{})
+	go func() {
+		runtime.LockOSThread()
+		joined <- C.join()
+		<-leaving
+		C.leave()
+		close(joined)
+	}()
+	p := <-joined
+	leave = func() {
+		close(leaving)
+		<-joined
+	}
+	if p.threads_work == 0 {
+		return nil, leave, errors.New("this MPI library does not support MPI_THREAD_SERIALIZED; build with Open MPI or MPICH")
+	} else if p.size == 1 {
+		return nil, leave, nil
+	}
+	return &team.Team{
+		Rank: int(p.rank), Size: int(p.size), LocalRank: int(p.local_rank), LocalSize: int(p.local_size), Cores: int(p.cores),
+		Link: world{int(p.rank), int(p.size)},
+	}, leave, nil
+}
+
+type world struct{ rank, size int }
+
+func (world) Sum(v []float64) {
+	const most = 1 << 22 // a count is a C int, and the library may copy what it is given
+	for piece := range slices.Chunk(v, most) {
+		C.sum((*C.double)(&piece[0]), C.int(len(piece)))
+	}
+}
+
+func (w world) Gather(mine []byte) [][]byte {
+	lengths, counts, starts := make([]float64, w.size), make([]C.int, w.size), make([]C.int, w.size+1)
+	lengths[w.rank] = float64(len(mine))
+	w.Sum(lengths)
+	for rank, n := range lengths {
+		counts[rank], starts[rank+1] = C.int(n), starts[rank]+C.int(n)
+	}
+	buffer, all := make([]byte, starts[w.size]+1), make([][]byte, w.size)
+	copy(buffer[starts[w.rank]:], mine)
+	C.gather((*C.char)(unsafe.Pointer(&buffer[0])), &counts[0], &starts[0])
+	for rank := range all {
+		all[rank] = buffer[starts[rank]:starts[rank+1]]
+	}
+	return all
+}

@@ -1,0 +1,28 @@
+# The MPI build and its tests. Paths are relative to the root of the repository.
+
+MPICC ?= mpicc
+MPIRUN ?= mpirun
+# Only cgo's flags come from the wrapper, so that the other packages are built as for any target.
+MPI_FLAGS = $(shell $(MPICC) -show)
+MPI_CFLAGS = $(patsubst -I%,-isystem %,$(filter -I%,$(MPI_FLAGS)))
+MPI_LDFLAGS = $(filter -L% -l% -Wl%,$(MPI_FLAGS))
+MPI_ENV = CGO_ENABLED=1 CGO_CFLAGS='-O2 $(MPI_CFLAGS)' CGO_LDFLAGS='$(MPI_LDFLAGS)'
+
+.PHONY: mpi mpi-cuda mpi-installed test-mpi lint-mpi
+
+mpi-installed:
+	@command -v $(MPICC) >/dev/null || { echo 'this needs MPI: sudo apt-get install libopenmpi-dev openmpi-bin' >&2; exit 1; }
+
+mpi: mpi-installed ## build bin/ntf-gpu-mpi, for mpirun
+	$(MPI_ENV) $(GO) build -tags mpi $(BUILD_FLAGS) -o bin/ntf-gpu-mpi ./cmd/ntf-gpu
+
+mpi-cuda: mpi-installed $(CUDA_INCLUDE)/cuda.h ## build bin/ntf-gpu-mpi-cuda, in which each rank takes a GPU
+	CGO_ENABLED=1 CGO_CFLAGS='$(CUDA_CFLAGS) $(MPI_CFLAGS)' CGO_LDFLAGS='$(CUDA_LDFLAGS) $(MPI_LDFLAGS)' \
+		$(GO) build -tags mpi,cuda $(BUILD_FLAGS) -o bin/ntf-gpu-mpi-cuda ./cmd/ntf-gpu
+
+test-mpi: all mpi mpi-cuda test-driver ## test those two under mpirun, the second on the test driver
+	NTF_MPIRUN='$(MPIRUN)' CGO_ENABLED=0 $(GO) test -count=1 $(TESTFLAGS) ./internal/team/mpi
+
+lint-mpi: $(LINT) mpi-installed ## vet and lint what the mpi tag adds
+	$(MPI_ENV) $(GO) vet -tags mpi ./internal/team/mpi
+	$(MPI_ENV) $(LINT) run --build-tags mpi ./internal/team/mpi

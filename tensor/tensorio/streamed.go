@@ -1,0 +1,186 @@
+package tensorio
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+)
+
+// Memory holds reading and writing to so many bytes; 0 means what the machine has free.
+//
+// With it, [Read] leaves on disk a .npy file that would take over a quarter of that, and
+// returns a tensor that is neither dense nor sparse. Fits read it in slabs, or whole if it
+// turns out to fit; [tensor.AsDense] loads it. The file must not change, and stays open
+// until the tensor is garbage.
+func Memory(bytes int64) Option {
+	return func(s *settings) { s.streams, s.memory = true, float64(bytes) }
+}
+
+// Sieved is how each process of this module's MPI program reads only its own part of a file.
+func Sieved(sieve *slab.Sieve) Option { return func(s *settings) { s.sieve = sieve } }
+
+// A place is where in a file an array's numbers lie, one after another.
+type place struct {
+	in     input
+	offset int64
+	npy    bool
+}
+
+// staysOnDisk decides for a dense array that would take so many bytes.
+func (a *array) staysOnDisk(s settings, bytes float64) bool {
+	if a.place == nil || a.place.in.gzipped || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
+		return false
+	}
+	return s.sieve != nil || s.streams && (a.place.npy || s.streamsAny) && slab.TooLarge(bytes, s.memory)
+}
+
+// checkRoom refuses a dense array that has to be loaded, and cannot be.
+func (a *array) checkRoom(s settings, bytes float64) error {
+	err := hostmem.Within(bytes, s.memory)
+	switch {
+	case err == nil:
+		return nil
+	case !s.streams:
+	case a.place != nil && !s.streamsAny:
+		err = fmt.Errorf("%w; convert it to .npy first, which is read in slabs", err)
+	default:
+		err = fmt.Errorf("%w; only .npy is read in slabs, so convert it to that first, where there is the memory", err)
+	}
+	return fmt.Errorf("a tensor of shape %s %w", words.Shape(a.Shape), err)
+}
+
+// onDisk is a slab.Source whose modes are those of a stored array, in some order.
+type onDisk[T tensor.Float] struct {
+	file   *os.File
+	opened os.FileInfo
+	place
+	layout   raster.Layout
+	order    []int
+	tooSmall atomic.Pointer[error] // of some box, which does not make it so of the whole
+}
+
+func newOnDisk[T tensor.Float](a *array, order []int) (*onDisk[T], error) {
+	outer, _, _ := a.place.in.Outer()
+	d := &onDisk[T]{file: outer.(*os.File), place: *a.place, layout: a.layout, order: order}
+	d.in.files.cleanups = nil // the collector closes them
+	var err error
+	d.opened, err = d.file.Stat()
+	return d, err
+}
+
+func (d *onDisk[T]) Shape() []int { return pick(d.layout.Shape, d.order) }
+
+func (d *onDisk[T]) Order() []int {
+	order := slices.Clone(d.layout.Order)
+	for i, n := range order {
+		order[i] = slices.Index(d.order, n)
+	}
+	return order
+}
+
+func (d *onDisk[T]) window(b slab.Box) (raster.Source, raster.Layout, slab.Runs) {
+	stored := slab.All(d.layout.Shape)
+	for i, n := range d.order {
+		stored.Lo[n], stored.Hi[n] = b.Lo[i], b.Hi[i]
+	}
+	return raster.Window(io.NewSectionReader(d.file, d.offset, d.in.Size()-d.offset), d.layout, stored)
+}
+
+func (d *onDisk[T]) Read(dst []T, b slab.Box) error {
+	src, layout, _ := d.window(b)
+	err := raster.Load(context.Background(), dst, d.order, src, layout)
+	if errors.Is(err, raster.ErrTooSmall) {
+		d.tooSmall.Store(new(err))
+		err = nil
+	}
+	if changed := d.changed(); changed != nil {
+		return changed
+	} else if err != nil && !errors.Is(err, raster.ErrTooLarge) {
+		return fmt.Errorf("reading it failed: %w", safefile.Cause(err))
+	}
+	return err
+}
+
+func (d *onDisk[T]) changed() error {
+	if now, err := d.file.Stat(); err == nil && (now.Size() != d.opened.Size() || !now.ModTime().Equal(d.opened.ModTime())) {
+		return errors.New("the file was changed while it was being read; leave it alone until the command ends")
+	}
+	return nil
+}
+
+// Judge is called with the summary of all the entries.
+func (d *onDisk[T]) Judge(s tensor.Summary) error {
+	if err := d.tooSmall.Load(); err != nil && max(s.Max, -s.Min) < 0x1p-126 {
+		return *err
+	}
+	return nil
+}
+
+func (d *onDisk[T]) Lend(b slab.Box) ([]T, func()) {
+	if _, _, runs := d.window(b); runs.Length == b.Size() {
+		return d.LendFlat(runs.Start(0), runs.Length)
+	}
+	return nil, nil
+}
+
+// LendFlat maps the file, if it holds just what is wanted. That costs a third of copying it.
+func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
+	size := d.layout.Type.Size
+	if d.layout.Type != raster.TypeOf[T]() || d.layout.Recoding != nil || !slices.Equal(d.order, d.layout.Order) ||
+		d.offset%int64(size) != 0 || d.changed() != nil {
+		return nil, nil
+	}
+	mapped, unmap := hostmem.Map(d.file, d.offset+int64(first*size), count*size)
+	if mapped == nil {
+		return nil, nil
+	}
+	return unsafe.Slice((*T)(unsafe.Pointer(&mapped[0])), count), unmap
+}
+
+// masked is a source with NaN where another is zero.
+type masked[T tensor.Float] struct {
+	slab.Source[T]
+	mask slab.Source[T]
+}
+
+func (masked[T]) Lend(slab.Box) ([]T, func()) { return nil, nil }
+
+func (m masked[T]) Read(dst []T, b slab.Box) error {
+	tooLarge := m.Source.Read(dst, b)
+	if tooLarge != nil && !errors.Is(tooLarge, raster.ErrTooLarge) {
+		return tooLarge
+	}
+	observed := make([]T, len(dst))
+	if err := m.mask.Read(observed, b); err != nil {
+		return fmt.Errorf("its mask: %w", err)
+	}
+	return hide(dst, observed, tooLarge)
+}
+
+// hide marks the holes. A value too large for T is no fault if it is in one.
+func hide[T tensor.Float](entries, observed []T, tooLarge error) error {
+	for i, v := range observed {
+		switch {
+		case v == 0:
+			entries[i] = T(math.NaN())
+		case math.IsNaN(float64(v)):
+			return fmt.Errorf("its mask: %w", errMaskNaN)
+		case tooLarge != nil && math.IsInf(float64(entries[i]), 0):
+			return tooLarge
+		}
+	}
+	return nil
+}

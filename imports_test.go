@@ -19,7 +19,7 @@ var layers = [][]string{
 	{"cmd", "internal/zipdir"},
 	{"bench"},
 	{"internal/measure"},
-	{"regress"},
+	{"rank", "regress", "report"},
 	{"core"},
 	{"backend/auto"},
 	{"backend/cpu", "backend/cuda", "internal/spread"},
@@ -33,7 +33,9 @@ var layers = [][]string{
 	{"tensor/tensorio", "internal/match", "internal/noise", "internal/synth", "internal/unfold"},
 	{"internal/slab"},
 	{"tensor"},
-	{"internal/bucket", "internal/engine", "internal/hostmem", "internal/parallel", "internal/safefile", "internal/team", "internal/words"},
+	{"internal/bucket", "internal/engine", "internal/parallel", "internal/svg", "internal/team", "internal/words"},
+	{"internal/checkpoint"},
+	{"internal/hostmem", "internal/safefile"},
 }
 
 // locate returns a package's folder in the table and its depth, or -1.

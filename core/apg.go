@@ -1,6 +1,7 @@
 package core
 
 import (
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -27,3 +28,5 @@ func (r *apg) update(dst ops.Matrix, n int, from history) (err error) {
 }
 
 func (r *apg) accept(n int) { r.lPrevious[n] = r.l[n] }
+
+func (r *apg) keep(s checkpoint.State) { s.Floats("lipschitz", r.lPrevious) }

@@ -44,7 +44,7 @@ func fitCPKind[T tensor.Float](ctx context.Context, be backend.Backend[T], x ten
 			return nil, err
 		}
 	}
-	return run(f, be, x, cpJob(f, rank), func(d ops.Ops, x ops.Tensor) (*Result[*tensor.CP], error) {
+	return run[*tensor.CP](f, be, x, cpJob(f, rank), func(f *fit, d ops.Ops, x ops.Tensor) (*Result[tensor.Model], error) {
 		return newCPProblem(f, d, x, rank).solve()
 	})
 }
@@ -82,7 +82,7 @@ func cpJob(f *fit, rank int) ops.Job {
 	return job
 }
 
-func (p *cpProblem) solve() (*Result[*tensor.CP], error) {
+func (p *cpProblem) solve() (*Result[tensor.Model], error) {
 	start, err := p.start()
 	if err != nil {
 		return nil, err
@@ -109,7 +109,7 @@ func (p *cpProblem) solve() (*Result[*tensor.CP], error) {
 	return p.result(m, report)
 }
 
-func (p *cpProblem) result(m solver, report *Report) (*Result[*tensor.CP], error) {
+func (p *cpProblem) result(m solver, report *Report) (*Result[tensor.Model], error) {
 	factors, err := p.finish(m, report)
 	if err != nil {
 		return nil, err
@@ -121,7 +121,10 @@ func (p *cpProblem) result(m solver, report *Report) (*Result[*tensor.CP], error
 		}
 	}
 	p.warnOfDead(report, dead, p.rank)
+	return &Result[tensor.Model]{p.assemble(factors), *report}, nil
+}
 
+func (p *cpProblem) assemble(factors []*mat.Dense) tensor.Model {
 	model := &tensor.CP{Weights: slices.Repeat([]float64{1}, p.rank), Factors: factors}
 	if !p.scaleMatters() { // the weights take all scale, and set the order
 		for _, a := range factors {
@@ -129,7 +132,7 @@ func (p *cpProblem) result(m solver, report *Report) (*Result[*tensor.CP], error
 		}
 		permuteColumns(mat.NewDense(1, p.rank, model.Weights), sortColumns(model.Weights, factors...))
 	}
-	return &Result[*tensor.CP]{model, *report}, nil
+	return model
 }
 
 func checkCPStart(f *fit, rank int) error {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -50,6 +51,12 @@ func (s *cpAuto) sweep() (score, float64, error) {
 		s.moveTo(s.hat)
 	}
 	return s.current.score, change, err
+}
+
+func (s *cpAuto) keep(state checkpoint.State) {
+	s.extrapolation.keep(state)
+	state.Ints("deaths", s.reviver.deaths)
+	state.Floats("lengths", s.reviver.lengths)
 }
 
 func (s *cpAuto) update(step int) error {

@@ -14,6 +14,9 @@ import (
 
 // start makes the first point, scored, and with it fixes each mode's units.
 func (p *cpProblem) start() (*point, error) {
+	if s, ok := p.running(); ok {
+		return p.resume(s, p.setUnits)
+	}
 	at := &point{blocks: p.newBlocks()}
 	var model *tensor.CP
 	switch {
@@ -97,7 +100,7 @@ func (p *cpProblem) capColumns(model *tensor.CP) {
 }
 
 // chooseUnits gives each mode a power of two that brings its factor near 1, such
-// that together they make up the data's, and converts the penalties.
+// that together they make up the data's.
 func (p *cpProblem) chooseUnits(factors []*mat.Dense) {
 	rest := p.exponent
 	for n, a := range factors {
@@ -107,6 +110,11 @@ func (p *cpProblem) chooseUnits(factors []*mat.Dense) {
 		rest -= p.blocks[n].exponent
 	}
 	p.blocks[p.carrier()].exponent += rest
+	p.setUnits()
+}
+
+// setUnits converts the constraints and the penalties.
+func (p *cpProblem) setUnits() {
 	for n := range p.blocks {
 		p.convert(n)
 		// Each mode has an equal share of the data's scale.

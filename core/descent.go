@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -14,6 +15,8 @@ type rule interface {
 	update(dst ops.Matrix, n int, from history) error
 	// accept says that the last update of block n stands.
 	accept(n int)
+	// keep lists what it remembers between sweeps.
+	keep(checkpoint.State)
 }
 
 // history is where a block is and was, and how far a rule may extrapolate.
@@ -26,7 +29,8 @@ type history struct {
 // memoryless is part of the rules that keep nothing between updates.
 type memoryless struct{}
 
-func (memoryless) accept(int) {}
+func (memoryless) accept(int)            {}
+func (memoryless) keep(checkpoint.State) {}
 
 // descent puts a problem and a rule on the engine, for the methods whose
 // objective never rises. The blocks that are judged together are a whole sweep
@@ -124,6 +128,15 @@ func (s *descent) Accept(group []int) (gain float64) {
 	}
 	s.current.score, s.tried = s.trial.score, s.tried[:0]
 	return gain
+}
+
+func (s *descent) keep(state checkpoint.State) {
+	state.Scalars("sweeps", &s.sweeps)
+	s.engine.Keep(state)
+	s.rule.keep(state)
+	if s.keepBlocks(state, "previous", s.previous); state.Restoring() {
+		s.moveTo(s.current.blocks)
+	}
 }
 
 func (s *descent) end() (*point, []ops.Matrix) {

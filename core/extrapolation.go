@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -106,6 +107,15 @@ func (s *extrapolation) adapt() (change float64, restarted, stalled bool) {
 		s.beta, s.betaMax = min(s.betaMax, 1.05*s.beta), min(1, 1.01*s.betaMax)
 	}
 	return change, restarted, change <= s.limits.Tol*f
+}
+
+func (s *extrapolation) keep(state checkpoint.State) {
+	state.Scalars("extrapolation", &s.beta, &s.betaMax, &s.previous, &s.sweeps, &s.last, &s.outside)
+	s.schedule.Keep(state)
+	s.keepBlocks(state, "a", s.a)
+	if s.keepBlocks(state, "hat", s.hat); state.Restoring() {
+		s.moveTo(s.hat)
+	}
 }
 
 func (s *extrapolation) end() (*point, []ops.Matrix) {

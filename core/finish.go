@@ -24,12 +24,9 @@ type solver interface {
 // blocks in the data's units.
 func (p *problem) finish(m solver, report *Report) ([]*mat.Dense, error) {
 	at, spare := m.end()
-	host := make([]*mat.Dense, len(p.blocks))
-	for n, a := range at.blocks {
-		host[n] = mat.NewDense(p.blocks[n].rows, p.blocks[n].cols, hostmem.Aligned[float64](p.blocks[n].rows*p.blocks[n].cols))
-		if err := p.d.Download(entries(host[n]), a); err != nil {
-			return nil, err
-		}
+	host, err := p.download(at)
+	if err != nil {
+		return nil, err
 	}
 	if p.holes > 0 {
 		if report.Iterations > 0 {
@@ -41,7 +38,6 @@ func (p *problem) finish(m solver, report *Report) ([]*mat.Dense, error) {
 	}
 	// A fit that was cut short is left as its method's exact iterate.
 	tidy := report.Iterations > 0 && (report.Status == Converged || report.Status == TargetReached)
-	var err error
 	if report.Stationarity, err = p.examine(at, spare, host, tidy); err != nil {
 		return nil, err
 	}
@@ -55,15 +51,30 @@ func (p *problem) finish(m solver, report *Report) ([]*mat.Dense, error) {
 	if p.record(report, at.score); p.unlistedZeros && !p.hopeless && report.RelativeError < p.resolution {
 		report.Warnings = append(report.Warnings, fmt.Sprintf("the error is below %.0e, the least that sparse data resolves in this precision", p.resolution))
 	}
+	return p.inDataUnits(host), nil
+}
 
+func (p *problem) download(at *point) ([]*mat.Dense, error) {
+	host := make([]*mat.Dense, len(p.blocks))
+	for n, b := range p.blocks {
+		host[n] = mat.NewDense(b.rows, b.cols, hostmem.Aligned[float64](b.rows*b.cols))
+		if err := p.d.Download(entries(host[n]), at.blocks[n]); err != nil {
+			return nil, err
+		}
+	}
+	return host, nil
+}
+
+// inDataUnits converts blocks in place.
+func (p *problem) inDataUnits(host []*mat.Dense) []*mat.Dense {
 	for n, a := range host {
-		if ldexp(entries(a), p.blocks[n].exponent); !slices.Contains(p.movable, n) {
+		if ldexp(entries(a), p.blocks[n].exponent); slices.Contains(p.Fixed, n) {
 			a.Copy(slab.Factors(p.Start)[n]) // not rounded to working precision
 		} else if c := p.constraint(n); !c.scalable() {
 			c.clip(a) // its bounds were
 		}
 	}
-	return host, nil
+	return host
 }
 
 // clearUnobserved zeroes, as far as their constraints allow, the rows about which
@@ -132,7 +143,7 @@ func clearIdleRows(a *mat.Dense, m []float64) (changed bool) {
 }
 
 func (p *problem) warnOfDead(report *Report, dead, all int) {
-	if dead == 0 || p.hopeless {
+	if dead == 0 || p.hopeless || p.transforms {
 		return
 	}
 	advice := "a lower rank or another seed may fit as well"

@@ -23,9 +23,12 @@ import (
 // constant relative. "Working units" are those of the data so divided.
 type fit struct {
 	Options
-	kind   kind
-	ctx    context.Context
-	limits engine.Limits
+	kind    kind
+	ctx     context.Context
+	limits  engine.Limits
+	journal *journal      // or nil
+	earlier time.Duration // that the fit had taken when it was resumed
+	number  int           // of the start
 
 	shape      []int
 	free       []int   // the modes that are not fixed, in order
@@ -66,13 +69,7 @@ func newFit[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 	if err := engine.First(errs[:]...); err != nil {
 		return nil, &OptionError{err}
 	}
-	for n := range f.shape {
-		if !slices.Contains(f.Fixed, n) {
-			if f.free = append(f.free, n); f.Constraints[n].scalable() {
-				f.scalable = append(f.scalable, n)
-			}
-		}
-	}
+	f.classify()
 	if onDisk, ok := x.(*slab.Streamed[T]); ok {
 		if err := onDisk.Scan(ctx); err != nil {
 			return nil, err
@@ -85,6 +82,17 @@ func newFit[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 		f.noteHoles(x.Observed())
 	}
 	return f, f.inspect(summary)
+}
+
+// classify sorts the modes by how free they are.
+func (f *fit) classify() {
+	for n := range f.shape {
+		if !slices.Contains(f.Fixed, n) {
+			if f.free = append(f.free, n); f.Constraints[n].scalable() {
+				f.scalable = append(f.scalable, n)
+			}
+		}
+	}
 }
 
 // inspect refuses data that cannot be fitted, and sets the working units.
@@ -186,28 +194,4 @@ func (f *fit) rows() (rows float64) {
 		rows += float64(n)
 	}
 	return rows
-}
-
-// run loads the data onto the backend and solves there. The backend may call
-// for a second attempt, so solve starts from nothing but f.
-func run[T tensor.Float, M tensor.Model](f *fit, be backend.Backend[T], x tensor.Tensor[T], job ops.Job,
-	solve func(ops.Ops, ops.Tensor) (*Result[M], error),
-) (result *Result[M], err error) {
-	job.Warn, job.Memory, job.Data, job.Sparse, job.Counts = f.warn, float64(f.Memory), f.held, f.sparse, f.Loss == KL
-	as := ops.Input{Scale: math.Ldexp(1, -f.exponent), Holes: f.holes > 0, Tucker: f.kind.hasCore()}
-	job.Whole = f.portion * (job.Whole + f.dataWorkspace())
-	err = be.Run(job, func(d ops.Device[T]) (err error) {
-		loaded := d.Load(x, as)
-		if result, err = solve(d, loaded); err == nil {
-			result.Backend, result.Kernels = d.Describe()
-			result.Slabs = ops.Slabs(loaded)
-		}
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	result.Method, result.Order, result.Loss, result.Elapsed = f.Method, f.Order, f.Loss, time.Since(f.limits.Began)
-	result.Warnings = append(f.warnings, result.Warnings...)
-	return result, nil
 }

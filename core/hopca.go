@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -166,5 +167,12 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 func (r *columnSteps) accept(n int) {
 	if r.forCore.accept(n); n != r.core {
 		copy(r.lPrevious[n], r.l[n])
+	}
+}
+
+func (r *columnSteps) keep(s checkpoint.State) {
+	r.forCore.keep(s)
+	for n, l := range r.lPrevious {
+		s.In(n).Floats("lipschitz", l)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -69,13 +70,14 @@ func (p *klProblem) apportion(dst, a ops.Matrix, n int, floor float64) {
 	p.d.Apportion(dst, a, ops.CountBlock{M: b.M, Exposure: p.exposures[n], Costs: p.costs, Ridge: b.deviceRidge, Floor: floor, Penalty: b.Penalty})
 }
 
-// update and accept make it the rule called mu.
+// update, accept and keep make it the rule called mu.
 func (p *klProblem) update(dst ops.Matrix, n int, from history) error {
 	p.apportion(dst, from.current, n, 0)
 	return nil
 }
 
-func (*klProblem) accept(int) {}
+func (*klProblem) accept(int)            {}
+func (*klProblem) keep(checkpoint.State) {}
 
 // The divergence's gradient has no Lipschitz constant. To measure stationarity, the
 // next two take that of least squares, and the divergence times a typical entry.

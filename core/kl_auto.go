@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -91,4 +92,11 @@ func (s *klAuto) judge() error {
 		return err
 	}
 	return s.keepIfBest(s.balance)
+}
+
+func (s *klAuto) keep(state checkpoint.State) {
+	s.extrapolation.keep(state)
+	if state.Scalars("formed", &s.formed); s.formed && state.Restoring() && state.Err() == nil {
+		s.kl.formAndCompare(s.last, s.hat, s.ledger.Slice(0, 2))
+	}
 }

@@ -5,8 +5,10 @@ import (
 	"math"
 	"time"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // A method is a solver as the loop sees it.
@@ -18,22 +20,43 @@ type method interface {
 	settle() (score, error)
 	// converged is a method's own test, if it has one.
 	converged() bool
+	// incumbency returns the best point.
+	incumbency() *point
+	// keep lists what it remembers between sweeps, besides that point. Once restored, it
+	// tells the model where it is.
+	keep(checkpoint.State)
 }
 
 // A progress puts a method on the engine's loop, with what a factorization adds
 // to that: the relative error, its history and the tests on it.
 type progress struct {
-	*fit
+	*problem
 	method method
 	best   score
 	report Report
 }
 
-func (f *problem) loop(m method, start score) (r *Report, err error) {
-	f.limits.Any = func(holds bool) bool { return ops.Any(f.d, holds) }
-	p := &progress{f.fit, m, start, Report{History: make([]Step, 0, min(f.limits.MaxIter, defaultMaxIter)+1)}}
-	_, p.report.Status, err = engine.Run(f.ctx, p, f.limits)
-	return &p.report, err
+func (p *problem) loop(m method, start score) (r *Report, err error) {
+	pr := &progress{p, m, start, Report{History: make([]Step, 0, min(p.limits.MaxIter, defaultMaxIter)+1)}}
+	p.limits.Any, p.limits.Between = func(holds bool) bool { return ops.Any(p.d, holds) }, pr.between
+	if s, ok := p.running(); ok {
+		at, history := &p.limits.From, &pr.report.History
+		if pr.keep(s, at); s.Err() != nil {
+			return nil, p.journal.Refuse(s.Err())
+		}
+		pr.best, p.earlier, *history = m.incumbency().score, (*history)[at.Iterations].Elapsed, (*history)[:at.Iterations]
+	}
+	_, pr.report.Status, err = engine.Run(p.ctx, pr, p.limits)
+	return &pr.report, err
+}
+
+// snapshot returns the best model so far.
+func (p *progress) snapshot() (tensor.Model, error) {
+	host, err := p.download(p.method.incumbency())
+	if err != nil {
+		return nil, err
+	}
+	return p.model.assemble(p.inDataUnits(host)), nil
 }
 
 func (p *progress) Sweep() (change float64, err error) {
@@ -55,6 +78,9 @@ func (p *progress) Observe(iteration int) (objective float64, stop Status, err e
 	if p.record(r, p.best); p.Progress != nil {
 		p.Progress(r.History[iteration])
 	}
+	if p.Watch != nil {
+		p.Watch(r.History[iteration], p.snapshot)
+	}
 
 	// An exact fit converges linearly and so never becomes calm. It ends at a
 	// small error, or with a target, at the least that rounding allows.
@@ -75,7 +101,7 @@ func (p *progress) Observe(iteration int) (objective float64, stop Status, err e
 func (f *fit) record(r *Report, s score) {
 	r.Objective = math.Ldexp(s.objective(), f.degree()*f.exponent)
 	r.RelativeError = f.relative(math.Sqrt(s.misfit))
-	r.History[r.Iterations] = Step{r.Iterations, time.Since(f.limits.Began), r.Objective, r.RelativeError}
+	r.History[r.Iterations] = Step{r.Iterations, f.earlier + time.Since(f.limits.Began), r.Objective, r.RelativeError}
 
 	// Earlier estimates that fell below this by mere rounding are corrected.
 	blur := math.Ldexp(4*f.blur(), f.degree()*f.exponent) + 16*f.epsilon*r.Objective

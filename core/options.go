@@ -24,6 +24,10 @@ type Options struct {
 	Start tensor.Model
 	// Seed decides everything random.
 	Seed uint64
+	// Starts is how many fits to run, with the seeds Seed, Seed+1, …, of which the one with
+	// the lowest objective is returned. All but the first start at random, in the modes that
+	// are not fixed. Small ones run side by side. Zero means 1.
+	Starts int
 
 	// The fit ends at whichever of the next four comes first.
 
@@ -34,7 +38,7 @@ type Options struct {
 	Tol *float64
 	// MaxIter limits the sweeps. Nil means 5000; new(0) scores the start.
 	MaxIter *int
-	// MaxTime limits the time, checked between sweeps. Zero means no limit.
+	// MaxTime limits the time of all the starts, checked between sweeps. Zero means no limit.
 	MaxTime time.Duration
 	// TargetError is a relative error that is good enough. Zero means none.
 	TargetError float64
@@ -72,9 +76,23 @@ type Options struct {
 	// is met in slabs, which gives the same model to rounding.
 	Memory int64
 
-	// Progress, if set, is called with the start and after each sweep, on
-	// the goroutine that runs the fit.
+	// Checkpoint names a file in which to keep the solver's state: every CheckpointEvery,
+	// where zero means a minute, and when the fit stops.
+	Checkpoint      string
+	CheckpointEvery time.Duration
+	// Resume names such a file, from which the fit carries on to the bits that it would have
+	// reached anyway. The data and the options must be the same, but for the limits and the
+	// machine. MaxIter counts from the original start, and MaxTime from now. If it is also
+	// Checkpoint and does not exist, the fit begins.
+	Resume string
+
+	// Progress, if set, is called with the start and after each sweep, on the caller's
+	// goroutine. Of starts that run side by side, it follows one at a time.
 	Progress func(Step)
+	// Watch is like Progress, and during the call may ask for the best model so far.
+	Watch func(s Step, model func() (tensor.Model, error))
+
+	transforms bool // a core is held fixed, and a component may well be absent
 }
 
 // Method is the rule that updates a factor.
@@ -125,6 +143,7 @@ const (
 const (
 	defaultTol     = 1e-5
 	defaultMaxIter = 5000
+	mostStarts     = 100_000
 )
 
 // resolve checks the options for a tensor of the given order. In what it returns
@@ -147,6 +166,8 @@ func (o Options) resolve(k kind, order int) (Options, error) {
 		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
 		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
 		engine.AtLeastZero("target-error", o.TargetError),
+		engine.AtLeastZero("starts", float64(o.Starts)),
+		engine.AtLeastZero("checkpoint-every", o.CheckpointEvery.Seconds()),
 		engine.AtLeastZero("memory", float64(o.Memory)),
 		engine.AtLeastZero("l1-core", o.L1Core),
 		engine.AtLeastZero("mu", *cmp.Or(o.Mu, new(0.0))),
@@ -164,6 +185,9 @@ func (o Options) resolve(k kind, order int) (Options, error) {
 	}
 	if err := engine.First(errs...); err != nil {
 		return o, err
+	}
+	if o.Starts = max(1, o.Starts); o.Starts > mostStarts {
+		return o, fmt.Errorf("there can be up to %d starts, not %d", mostStarts, o.Starts)
 	}
 	err := o.checkCombination(k, order)
 	if o.Method == Auto {

@@ -5,21 +5,27 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // A problem is a model's blocks on a device: a factor for each mode and then,
 // for Tucker, the core. It scores points; the model says how blocks interact.
 type problem struct {
 	*fit
-	model model
-	d     ops.Ops
-	x     ops.Tensor
-	rng   *rand.Rand
+	model  model
+	d      ops.Ops
+	x      ops.Tensor
+	source *rand.PCG
+	rng    *rand.Rand
 
 	blocks    []block
 	movable   []int // the blocks that are not fixed, in order
 	coreShape []int // nil for CP
+	// filling is the point from which the holes were last filled, if checkpoints need it.
+	filling []ops.Matrix
 
 	// The ledger gathers what a score needs, so that one Fetch brings it all:
 	// two sums over the tensor, and then each block's column norms.
@@ -35,6 +41,8 @@ type model interface {
 	// form sets up block n's problem at the point of which it has been told.
 	// Block next comes after it.
 	form(n, next int, at []ops.Matrix)
+	// assemble makes a model of blocks in the data's units, which it takes over.
+	assemble(blocks []*mat.Dense) tensor.Model
 
 	// lipschitz returns that of the gradient of block n, as last formed.
 	lipschitz(n int) (float64, error)
@@ -81,13 +89,16 @@ const startStream = 0x7374617274
 // newProblem takes a rank for each mode.
 func newProblem(f *fit, d ops.Ops, x ops.Tensor, ranks []int, withCore bool) *problem {
 	f.energy = f.norm * f.norm
-	p := &problem{fit: f, d: d, x: x, rng: rand.New(rand.NewPCG(f.Seed, startStream)), movable: f.free}
+	p := &problem{fit: f, d: d, x: x, source: rand.NewPCG(f.Seed, startStream), movable: f.free}
+	p.rng = rand.New(p.source)
 	for n, rows := range f.shape {
 		p.blocks = append(p.blocks, block{rows: rows, cols: ranks[n]})
 	}
 	if withCore {
 		p.blocks = append(p.blocks, block{rows: ops.Product(ranks), cols: 1})
-		p.movable, p.coreShape = append(slices.Clone(f.free), len(f.shape)), ranks
+		if p.coreShape = ranks; !f.transforms {
+			p.movable = append(slices.Clone(f.free), len(f.shape))
+		}
 	}
 
 	length := 2

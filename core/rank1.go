@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -94,6 +95,12 @@ func (s *rankOne) sweep() (score, float64, error) {
 		err = s.makeExact(s.current)
 	}
 	return s.current.score, math.Abs(before - s.current.objective()), err
+}
+
+func (s *rankOne) keep(state checkpoint.State) {
+	state.Scalars("rank one", &s.lambda, &s.still)
+	s.schedule.Keep(state)
+	s.keepBlocks(state, "unit", s.unit)
 }
 
 func (s *rankOne) converged() bool { return s.still && s.Tol == nil }

@@ -36,10 +36,27 @@ type Report struct {
 	// are not fixed. It is zero exactly at a stationary point.
 	Stationarity float64
 
+	// Starts describes each, if Options.Starts asked for several.
+	Starts []Attempt
 	// History holds the start and then one Step for each sweep.
 	History []Step
 	// Warnings are sentences for the user, about the data or the model.
 	Warnings []string
+}
+
+// Attempt is how the fit from one of several starts ended.
+type Attempt struct {
+	Seed          uint64
+	Status        Status
+	Iterations    int
+	Objective     float64
+	RelativeError float64
+	// Match is the factor match score of its model and the best: the mean, over the best
+	// pairing of their components, of the product over the modes of |cos| between paired
+	// columns. For Tucker, it is the product over the modes of such a mean.
+	Match float64
+	// Same says that Match is 0.99 or more.
+	Same bool
 }
 
 // Step is the state of a fit after some sweeps.

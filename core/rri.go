@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -96,5 +97,7 @@ func (s *rri) updateY(i int) error {
 	s.d.Mix(y, i, y, s.weights, 1, s.columns[1], 0, ops.Penalty{})
 	return err
 }
+
+func (s *rri) keep(state checkpoint.State) { s.schedule.Keep(state) }
 
 func (s *rri) end() (*point, []ops.Matrix) { return s.current, s.newBlocks() }

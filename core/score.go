@@ -70,7 +70,11 @@ func (p *problem) compare(at *point, refill bool) {
 	case p.Loss == KL:
 		p.d.Quotient(nil, sums, p.x, at.blocks, 0)
 	case refill:
-		p.d.Refill(sums, p.x, p.onDevice(at.blocks))
+		if p.d.Refill(sums, p.x, p.onDevice(at.blocks)); p.filling != nil {
+			p.assign(p.filling, at.blocks)
+		} else if p.Checkpoint != "" {
+			p.filling = p.clone(at.blocks)
+		}
 	default:
 		p.d.Residual(sums.Slice(0, 1), p.x, p.onDevice(at.blocks))
 	}
@@ -148,5 +152,7 @@ func (c *incumbent) settle() (score, error) {
 	err := c.makeExact(c.current)
 	return c.current.score, err
 }
+
+func (c *incumbent) incumbency() *point { return c.current }
 
 func (*incumbent) converged() bool { return false }

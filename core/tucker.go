@@ -40,15 +40,17 @@ func fitTucker[T tensor.Float](ctx context.Context, be backend.Backend[T], x ten
 	if err != nil {
 		return nil, err
 	}
-	if ranks, err = checkRanks(f.shape, ranks); err != nil {
-		return nil, &OptionError{err}
+	if !o.transforms { // which may have fewer new slices than the rank
+		if ranks, err = checkRanks(f.shape, ranks); err != nil {
+			return nil, &OptionError{err}
+		}
 	}
 	if f.Start != nil {
 		if err := checkTuckerStart(f, ranks); err != nil {
 			return nil, err
 		}
 	}
-	return run(f, be, x, tuckerJob(f, ranks), func(d ops.Ops, x ops.Tensor) (*Result[*tensor.Tucker], error) {
+	return run[*tensor.Tucker](f, be, x, tuckerJob(f, ranks), func(f *fit, d ops.Ops, x ops.Tensor) (*Result[tensor.Model], error) {
 		p := newTuckerProblem(f, d, x, ranks)
 		start, err := p.start()
 		if err != nil {
@@ -115,7 +117,7 @@ func tuckerJob(f *fit, ranks []int) ops.Job {
 	}
 }
 
-func (p *tuckerProblem) result(m solver, report *Report) (*Result[*tensor.Tucker], error) {
+func (p *tuckerProblem) result(m solver, report *Report) (*Result[tensor.Model], error) {
 	host, err := p.finish(m, report)
 	if err != nil {
 		return nil, err
@@ -133,15 +135,15 @@ func (p *tuckerProblem) result(m solver, report *Report) (*Result[*tensor.Tucker
 		}
 	}
 	p.warnOfDead(report, dead, all)
+	return &Result[tensor.Model]{p.assemble(host), *report}, nil
+}
 
-	model := &tensor.Tucker{Factors: host[:p.core]}
-	if model.Core, err = tensor.NewDense(p.coreShape, entries(host[p.core])); err != nil {
-		return nil, err
-	}
-	if !p.scaleMatters() {
+func (p *tuckerProblem) assemble(blocks []*mat.Dense) tensor.Model {
+	model := &tensor.Tucker{Factors: blocks[:p.core]}
+	if model.Core, _ = tensor.NewDense(p.coreShape, entries(blocks[p.core])); !p.scaleMatters() {
 		standardiseTucker(model)
 	}
-	return &Result[*tensor.Tucker]{model, *report}, nil
+	return model
 }
 
 // standardiseTucker moves all scale into the core and sorts its slices by their

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -71,6 +72,13 @@ func (s *tuckerAuto) sweep() (score, float64, error) {
 		s.moveTo(s.hat)
 	}
 	return s.current.score, change, err
+}
+
+func (s *tuckerAuto) keep(state checkpoint.State) {
+	s.extrapolation.keep(state)
+	for n, deaths := range s.deaths {
+		state.In(n).Ints("deaths", deaths)
+	}
 }
 
 // passes of HALS, and coreSteps of FISTA, share one projection of the tensor.

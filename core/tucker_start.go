@@ -16,6 +16,9 @@ import (
 
 // start makes the first point, scored, and with it fixes each block's units.
 func (p *tuckerProblem) start() (*point, error) {
+	if s, ok := p.running(); ok {
+		return p.resume(s, p.setUnits)
+	}
 	at := &point{blocks: p.newBlocks()}
 	var host []*mat.Dense
 	if given, ok := p.Start.(*tensor.Tucker); ok {
@@ -55,9 +58,7 @@ func (p *tuckerProblem) makeStart(work []ops.Matrix) ([]*mat.Dense, error) {
 	}
 	core := synth.Factor(p.rng, p.blocks[p.core].rows, 1, draw)
 	host[p.core] = core
-	// From clipped singular vectors, auto is slower and more often stuck.
-	signed := slices.Contains(p.Constraints, Unconstrained)
-	if p.Init == InitSVD || p.Init == InitAuto && (p.Method == APG || p.Method == PGD || p.kind == kindHOPCA || signed) {
+	if p.startsFromSVD() {
 		if err := p.hooi(host, work); err != nil {
 			return nil, err
 		}
@@ -84,6 +85,12 @@ func (p *tuckerProblem) makeStart(work []ops.Matrix) ([]*mat.Dense, error) {
 	}
 	p.fitBound(host)
 	return host, nil
+}
+
+// startsFromSVD is for a model with a core. From clipped singular vectors, auto is slower and more often stuck.
+func (f *fit) startsFromSVD() bool {
+	signed := slices.Contains(f.Constraints, Unconstrained)
+	return f.Init == InitSVD || f.Init == InitAuto && (f.Method == APG || f.Method == PGD || f.kind == kindHOPCA || signed)
 }
 
 // subspaceRounds of orthogonal iteration find singular vectors well enough for
@@ -138,10 +145,10 @@ func (f *fit) keepLargerPart(a *mat.Dense, j int, signed bool) {
 
 // bounded reports whether block n has the bound of §2.1, which keeps it from
 // growing to let a penalised block shrink.
-func (p *tuckerProblem) bounded(n int) bool {
-	hasL1 := func(n int) bool { return p.l1(n) > 0 }
-	return p.kind == kindTucker && (n == p.core || slices.Contains(p.scalable, n)) && !hasL1(n) &&
-		(slices.ContainsFunc(p.movable, hasL1) || !p.penalised(n) && p.anyPenalised())
+func (f *fit) bounded(n int) bool {
+	hasL1 := func(n int) bool { return f.l1(n) > 0 }
+	return f.kind == kindTucker && (n == len(f.shape) || slices.Contains(f.scalable, n)) && !hasL1(n) &&
+		(f.L1Core > 0 || slices.ContainsFunc(f.free, hasL1) || !f.penalised(n) && f.anyPenalised())
 }
 
 // fitBound moves scale out of a core that exceeds its bound, in equal parts into
@@ -160,9 +167,7 @@ func (p *tuckerProblem) fitBound(host []*mat.Dense) {
 }
 
 // chooseUnits gives each factor a power of two that brings it near 1 and the core
-// the rest of the data's, and converts the penalties, the bounds and the floors
-// of §2.3. The paper states those for data whose largest entry is 1; here the
-// core carries the data's scale.
+// the rest of the data's.
 func (p *tuckerProblem) chooseUnits(host []*mat.Dense) {
 	p.blocks[p.core].exponent = p.exponent
 	for n, a := range host[:p.core] {
@@ -171,6 +176,12 @@ func (p *tuckerProblem) chooseUnits(host []*mat.Dense) {
 			p.blocks[p.core].exponent -= p.blocks[n].exponent
 		}
 	}
+	p.setUnits()
+}
+
+// setUnits converts the penalties, the bounds and the floors of §2.3. The paper states
+// those for data whose largest entry is 1; here the core carries the data's scale.
+func (p *tuckerProblem) setUnits() {
 	largest := math.Ldexp(p.largest, p.exponent)
 	for n := range p.blocks {
 		b, most, slope := &p.blocks[n], 1.0, largest // √L is the model's change per unit of the block

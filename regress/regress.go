@@ -44,6 +44,12 @@ type Options struct {
 	// MaxTime limits the time for all, checked between sweeps. Zero means no limit.
 	MaxTime time.Duration
 
+	// Checkpoint, CheckpointEvery and Resume are as in package core, but save whole fits
+	// alone: one that is under way starts again from the λ before it.
+	Checkpoint      string
+	CheckpointEvery time.Duration
+	Resume          string
+
 	// Progress, if set, is called with each fit's start and after each sweep.
 	Progress func(Step)
 }
@@ -114,15 +120,25 @@ func Solve(ctx context.Context, x mat.Matrix, y, lambdas []float64, o Options) (
 		return nil, err
 	}
 	s, r := newSolver(ctx, d, o, limits), &Result{Method: o.Method, Warnings: d.warnings}
-	for _, lambda := range slices.Backward(slices.Sorted(slices.Values(lambdas))) {
-		fit, err := s.fit(lambda)
-		if err != nil {
-			return nil, err
-		}
-		if r.Fits = append(r.Fits, fit); fit.Status == bcd.MaxTime || fit.Status == bcd.Interrupted {
+	lambdas = slices.Sorted(slices.Values(lambdas))
+	slices.Reverse(lambdas)
+	j, err := s.openJournal(lambdas, r)
+	for err == nil && len(r.Fits) < len(lambdas) {
+		var fit Fit
+		before := j.mark(s)
+		if fit, err = s.fit(lambdas[len(r.Fits)]); fit.Status == bcd.MaxTime || fit.Status == bcd.Interrupted {
+			j.save(before, r.Fits)
+			r.Fits = append(r.Fits, fit)
 			break
 		}
+		if r.Fits = append(r.Fits, fit); err == nil && (j.Due() || len(r.Fits) == len(lambdas)) {
+			j.save(j.mark(s), r.Fits)
+		}
 	}
+	if err != nil {
+		return nil, err
+	}
+	r.Warnings = append(r.Warnings, j.Warnings...)
 	return r, nil
 }
 
@@ -153,6 +169,7 @@ func (o *Options) resolve(lambdas []float64) error {
 		engine.Choose("method", &o.Method, Auto, CD, FISTA, Restart, Backtrack),
 		engine.Choose("order of coordinates", &o.Order, bcd.Cyclic, bcd.Shuffle),
 		engine.AtLeastZero("gamma", o.Gamma),
+		engine.AtLeastZero("checkpoint-every", o.CheckpointEvery.Seconds()),
 	}
 	for _, lambda := range lambdas {
 		errs = append(errs, engine.AtLeastZero("lambda", lambda))

@@ -56,6 +56,13 @@ func (f *fallback[T]) Close() error {
 	return errors.Join(f.gpu.Close(), f.cpu.Close())
 }
 
+func (f *fallback[T]) Abreast(job ops.Job) int {
+	if job.Flops < f.minFlops {
+		return ops.Abreast(f.cpu, job)
+	}
+	return 1
+}
+
 func (f *fallback[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	if job.Flops < f.minFlops {
 		return f.cpu.Run(job, work)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/internal/stream"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -82,8 +83,17 @@ func (p *processor[T]) Info() backend.Info { return info(p.tier.Name) }
 
 func (*processor[T]) Close() error { return nil }
 
+// Abreast gives each thread a job of its own if they are small, which wastes less than sharing each out.
+func (p *processor[T]) Abreast(job ops.Job) int {
+	const smallFlops = 5e8
+	if all := float64(p.threads) * (job.Workspace + job.Whole + job.Host); job.Flops > smallFlops || job.Data == 0 || hostmem.Within(job.Data+2*all, job.Memory) != nil {
+		return 1
+	}
+	return p.threads
+}
+
 func (p *processor[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
-	d := &device[T]{processor: p, k: p.tier.Set, pool: newPool[T](p.threads)}
+	d := &device[T]{processor: p, k: p.tier.Set, pool: newPool[T](max(1, p.threads/max(1, job.Abreast)))}
 	defer d.pool.stop()
 	return stream.Run(d, job, p.slabBudget, work)
 }

@@ -97,5 +97,12 @@ func (d *device[T]) Mask(data ops.Tensor) ops.Tensor {
 	return mask
 }
 
+// Forget drops the partial products.
+func (x *tree[T]) Forget() {
+	if x.provenance.Forget(); x.chain != nil {
+		x.chain.Forget()
+	}
+}
+
 // Reserve is that of chain.Data.
 func (x *tree[T]) Reserve(entries int) []T { return grow(&x.partial, entries) }

@@ -29,9 +29,7 @@ func (d *device[T]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
 
 func (d *device[T]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	x := data.(*tree[T])
-	if x.provenance.Forget(); x.chain != nil {
-		x.chain.Forget()
-	}
+	x.Forget()
 	d.compare(dst, comparison[T]{x: x, refill: true}, model)
 }
 

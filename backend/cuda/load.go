@@ -36,6 +36,13 @@ type dense struct {
 
 func (x *dense) Shape() []int { return x.shape }
 
+// Forget drops the partial products.
+func (x *dense) Forget() {
+	if x.provenance.Forget(); x.chain != nil {
+		x.chain.Forget()
+	}
+}
+
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	loaded := d.place(x.Shape(), d.layout(x.Shape()), as)
 	d.arrange(loaded, x.(*tensor.Dense[T]).Data())

@@ -14,9 +14,7 @@ func (d *device[T]) Residual(dst ops.Sums, x ops.Tensor, model ops.Model) {
 
 func (d *device[T]) Refill(dst ops.Sums, loaded ops.Tensor, model ops.Model) {
 	x := loaded.(*dense)
-	if x.provenance.Forget(); x.chain != nil {
-		x.chain.Forget()
-	}
+	x.Forget()
 	d.compare(dst.Slice(0, 2), x, model)
 }
 

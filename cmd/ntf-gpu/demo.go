@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/ntf-gpu/ntf/core"
@@ -8,26 +9,36 @@ import (
 	"github.com/ntf-gpu/ntf/internal/noise"
 	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/report"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
 const (
 	demoLength = 100
-	demoRank   = 10
+	demoRank   = 6
+	demoStarts = 4
 	demoNoise  = 0.01
 )
 
 type demoCmd struct {
-	Seed uint64 `placeholder:"N" help:"Decides the data and the start (default 0)."`
+	Output string `short:"o" aliases:"report" placeholder:"FILE.html" help:"Also write a report of the fit."`
+	Seed   uint64 `placeholder:"N" help:"Decides the data and the start (default 0)."`
 	machineFlags
 }
 
 func (*demoCmd) Help() string {
-	return `Makes a noisy tensor from known factors, fits it, and shows how well the factors were found.
-It writes no file.`
+	return `Makes a noisy spectral image from known sources, fits it, and shows how well they were found.
+
+Example:
+
+	ntf-gpu demo -o demo.html`
 }
 
 func (c *demoCmd) Run(a *app) error {
+	if err := checkPage(c.Output, pageExtensions); err != nil {
+		return err
+	}
 	if c.Precision == 32 {
 		return demo[float32](a, c)
 	}
@@ -41,14 +52,14 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 	}
 	defer be.Close()
 	shape := []int{demoLength, demoLength, demoLength}
-	truth := synth.CP(shape, demoRank, c.Seed)
+	truth := synth.Scene(demoLength, demoRank, c.Seed)
 	x, err := tensor.Reconstruct[T](truth)
 	if err != nil {
 		return err
 	}
 	noise.Add(x, demoNoise, c.Seed)
 	noise.Clip(x)
-	res, err := core.CP(a.stop, be, x, demoRank, core.Options{Seed: c.Seed, Progress: a.progress()})
+	res, err := core.CP(a.stop, be, x, demoRank, core.Options{Seed: c.Seed, Starts: demoStarts, Progress: a.progress()})
 	a.live("")
 	if err != nil {
 		return err
@@ -61,16 +72,41 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 	}{newFitResult("demo", c.Precision, res.Model, res.Report), demoNoise, number(match.Score(truth, res.Model))}
 
 	var t table
-	fmt.Fprintf(&t, "Made a %s tensor from %d known nonnegative components and %g%% noise, and factorized it.\n\n",
+	fmt.Fprintf(&t, "Made a %s spectral image from %d known sources and %g%% noise, and factorized it.\n\n",
 		words.Shape(shape), demoRank, 100*demoNoise)
 	result.outcome(&t)
 	t.row("factor match", "%.5f, where 1 means that the known components were found exactly", result.Match)
+	if c.Output != "" {
+		if err := writeDemo(a, c, x, res, result.fitResult); err != nil {
+			return err
+		}
+		result.Output = c.Output
+		t.row("report", "%s", c.Output)
+	}
 	fmt.Fprintf(&t, `
 Next, do the same with a file. Any NumPy .npy or .npz array can take the place of data.npy:
 
   %[1]s synth --shape 60,50,40 -r 5 -o data.npy
+  %[1]s rank data.npy --ranks 1-8
   %[1]s cp data.npy -r 5 -o model.npz
-  %[1]s info model.npz
+  %[1]s report model.npz data.npy -o report.html
 `, invocation())
 	return a.answer(result, t.String())
+}
+
+func writeDemo[T tensor.Float](a *app, c *demoCmd, x *tensor.Dense[T], res *core.Result[*tensor.CP], result fitResult) error {
+	labels, wide := []tensorio.Labels{{Mode: "y"}, {Mode: "x"}, {Mode: "wavelength (nm)"}}, make([]float64, len(x.Data()))
+	for i := range demoLength {
+		labels[2].Names = append(labels[2].Names, fmt.Sprint(400+3*i))
+	}
+	for i, v := range x.Data() {
+		wide[i] = float64(v)
+	}
+	data, err := tensor.NewDense(x.Shape(), wide)
+	meta, again := newMeta(nil, labels, result, res.History)
+	if err = cmp.Or(err, again); err != nil {
+		return err
+	}
+	command := fmt.Sprintf("%s demo --seed %d --precision %d", program, c.Seed, c.Precision)
+	return writeReport(a, c.Output, res.Model, report.Options{Title: "Demo: sources in a spectral image", Meta: meta, Data: data, Command: command})
 }

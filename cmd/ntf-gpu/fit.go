@@ -24,6 +24,7 @@ type job struct {
 	kind   string
 	flags  any // as JSON, the options in the model file
 	unfold *int
+	saves  bool // the model, in this process or another
 }
 
 // A solver is a function of package core with its rank filled in.
@@ -39,6 +40,10 @@ func solved[M tensor.Model](res *core.Result[M], err error) (tensor.Model, core.
 
 // run checks the output, reads, fits, saves and reports.
 func (f *fitFlags) run(a *app, j job, narrow solver[float32], wide solver[float64]) error {
+	if err := f.check(f.Output); err != nil {
+		return err
+	}
+	j.saves = f.Output != ""
 	if !a.leads() {
 		f.Output = ""
 	}
@@ -80,8 +85,21 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 
 	a.fitting.Store(true)
 	a.tell("note", notes...)
-	options.Progress = a.progress()
+	describe := func(model tensor.Model, report core.Report) fitResult {
+		result := newFitResult(j.kind, f.Precision, model, report)
+		if result.Unfolding, result.Notes = unfolding, notes; a.sharing {
+			result.Processes = a.team.Size
+		}
+		return result
+	}
+	var standby standby
+	if options.Progress = a.progress(); a.sharing && j.saves {
+		options.Watch = standby.watch(a, func(model tensor.Model, report core.Report) {
+			_, _ = f.save(a.abort, j, model, labels, describe(model, report), report.History) // the fit's own end may yet do better
+		})
+	}
 	model, report, err := solve(a.stop, be, x, options)
+	standby.end()
 	a.live("")
 	if err != nil {
 		subject := f.Input
@@ -94,10 +112,7 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 		return fmt.Errorf("%s: %w", subject, err)
 	}
 
-	result := newFitResult(j.kind, f.Precision, model, report)
-	if result.Unfolding, result.Notes = unfolding, notes; a.sharing {
-		result.Processes = a.team.Size
-	}
+	result := describe(model, report)
 	if f.Output != "" {
 		result.Output, err = f.save(a.abort, j, model, labels, result, report.History)
 	}
@@ -143,18 +158,22 @@ func readData[T tensor.Float](path string, mode *int, options []tensorio.Option)
 }
 
 func (f *fitFlags) save(ctx context.Context, j job, model tensor.Model, labels []tensorio.Labels, result fitResult, history []core.Step) (string, error) {
-	meta := tensorio.Meta{Unfolding: result.Unfolding, Labels: labels, History: make([][3]float64, len(history))}
-	for i, s := range history {
-		meta.History[i] = [3]float64{s.Elapsed.Seconds(), s.Objective, s.RelativeError}
-	}
-	var err error
-	if meta.Options, err = json.Marshal(j.flags); err != nil {
-		return "", err
-	}
-	if meta.Result, err = json.Marshal(result); err != nil {
+	meta, err := newMeta(j.flags, labels, result, history)
+	if err != nil {
 		return "", err
 	}
 	return saveOrRescue(ctx, f.Output, func(path string) error { return tensorio.WriteModel(path, model, meta, tensorio.Context(ctx)) })
+}
+
+func newMeta(flags any, labels []tensorio.Labels, result fitResult, history []core.Step) (meta tensorio.Meta, err error) {
+	meta = tensorio.Meta{Unfolding: result.Unfolding, Labels: labels, History: make([][3]float64, len(history))}
+	for i, s := range history {
+		meta.History[i] = [3]float64{s.Elapsed.Seconds(), s.Objective, s.RelativeError}
+	}
+	if meta.Options, err = json.Marshal(flags); err == nil {
+		meta.Result, err = json.Marshal(result)
+	}
+	return meta, err
 }
 
 // saveOrRescue returns where a model went. If the output fails that is the

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -27,7 +28,7 @@ Examples:
 
 // fileInfo is what the JSON holds for every file.
 type fileInfo struct {
-	Kind   string      `json:"kind"` // "data", "model", or "archive" if no array was chosen
+	Kind   string      `json:"kind"` // "data", "model", "checkpoint", or "archive" if no array was chosen
 	File   string      `json:"file"`
 	Format string      `json:"format"`
 	Arrays []arrayInfo `json:"arrays,omitempty"`
@@ -44,6 +45,9 @@ type arrayInfo struct {
 
 func (c *infoCmd) Run(a *app) error {
 	file := fileInfo{File: c.File}
+	if facts, err := checkpoint.Facts(c.File); err == nil {
+		return describeCheckpoint(a, file, facts)
+	}
 	contents, err := tensorio.Inspect(c.File, c.reading(tensorio.Context(a.abort),
 		tensorio.Notes(func(s string) { file.Notes = append(file.Notes, s) }))...)
 	if err != nil {
@@ -80,6 +84,19 @@ func (c *infoCmd) Run(a *app) error {
 		t.row("for details", "%s info %s --var NAME", invocation(), quoted(c.File))
 	}
 	return a.answer(object, t.String())
+}
+
+func describeCheckpoint(a *app, file fileInfo, facts []checkpoint.Fact) error {
+	file.Kind, file.Format = "checkpoint", "checkpoint"
+	var t table
+	t.row("file", "%s (a checkpoint; repeat its fit's command with --resume)", file.File)
+	for _, fact := range facts {
+		fmt.Fprintf(&t, "  %-20s %.80s\n", fact.Name, fact.Value)
+	}
+	return a.answer(struct {
+		fileInfo
+		Fit []checkpoint.Fact `json:"fit"`
+	}{file, facts}, t.String())
 }
 
 func describeData(t *table, file fileInfo, contents *tensorio.Contents) any {

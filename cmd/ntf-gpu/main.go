@@ -17,7 +17,9 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/rank"
 	"github.com/ntf-gpu/ntf/regress"
+	"github.com/ntf-gpu/ntf/report"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
@@ -45,6 +47,9 @@ func verbs() []verb {
 		{"hopca", &hopcaCmd{}, "Find sparse, nearly orthogonal components of each mode."},
 		{"rank1", &rank1Cmd{}, "Find the best rank-one approximation."},
 		{"regress", &regressCmd{}, "Fit a sparse linear model: the lasso, MCP or SCAD."},
+		{"rank", &rankCmd{}, "Gather evidence on the number of components, and recommend one."},
+		{"report", &reportCmd{}, "Draw a model as one HTML page."},
+		{"transform", &transformCmd{}, "Fit new samples to a model."},
 		{"reconstruct", &reconstructCmd{}, "Write a model's values: all, in the data's holes, or at given points."},
 		{"info", &infoCmd{}, "Say what a data file or a model file holds."},
 		{"convert", &convertCmd{}, "Write data or a model in another format."},
@@ -67,7 +72,7 @@ Examples:
 
 	ntf-gpu demo
 	ntf-gpu cp data.npy -r 3 -o model.npz
-	ntf-gpu info model.npz`
+	ntf-gpu report model.npz data.npy -o report.html`
 
 func main() {
 	a := newApp(os.Stdout, os.Stderr)
@@ -144,10 +149,11 @@ func exitStatus(err error) int {
 	_, usage := errors.AsType[usageError](err)
 	_, option := errors.AsType[*core.OptionError](err)
 	_, regression := errors.AsType[*regress.OptionError](err)
+	_, survey := errors.AsType[*rank.OptionError](err)
 	switch {
 	case err == nil:
 		return 0
-	case usage, option, regression, errors.Is(err, auto.ErrUnknown), errors.Is(err, tensorio.ErrNoSuchMode):
+	case usage, option, regression, survey, errors.Is(err, report.ErrImage), errors.Is(err, auto.ErrUnknown), errors.Is(err, tensorio.ErrNoSuchMode):
 		return exitUsage
 	}
 	return exitFailed

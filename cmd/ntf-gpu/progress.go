@@ -15,7 +15,7 @@ const progressEvery = 150 * time.Millisecond
 
 // progress returns what keeps a live line on a terminal, or nil if there is none.
 func (a *app) progress() func(core.Step) {
-	if f, ok := a.stderr.(*os.File); !ok || a.quiet || !term.IsTerminal(int(f.Fd())) {
+	if !a.onTerminal() {
 		return nil
 	}
 	var shown time.Duration
@@ -25,6 +25,11 @@ func (a *app) progress() func(core.Step) {
 			a.live(fmt.Sprintf("sweep %d  error %.6g  %.1f s", s.Iteration, s.RelativeError, s.Elapsed.Seconds()))
 		}
 	}
+}
+
+func (a *app) onTerminal() bool {
+	f, ok := a.stderr.(*os.File)
+	return ok && !a.quiet && term.IsTerminal(int(f.Fd()))
 }
 
 // live shows text as the progress line; the empty text removes the line.

@@ -37,6 +37,7 @@ type regressCmd struct {
 	MaxIter *int          `group:"Stopping, at whichever comes first" placeholder:"N" help:"This many sweeps for one weight (default 100000)." json:"max_iter,omitempty"`
 	MaxTime time.Duration `group:"Stopping, at whichever comes first" placeholder:"TIME" help:"This much time, such as 30s or 5m." json:"max_time_ns,omitempty"`
 
+	checkpointFlags
 	tableFlags `group:"Tables"`
 }
 
@@ -57,7 +58,7 @@ func (c *regressCmd) Run(a *app) error {
 	case len(c.Lambda) > 1 && c.Path != 0:
 		return usagef("--path ends at one --lambda; give one, or leave out --path")
 	case c.Output != "":
-		if err := tensorio.CheckWriteModel(c.Output, c.X, c.Y); err != nil {
+		if err := cmp.Or(c.check(c.Output), tensorio.CheckWriteModel(c.Output, c.X, c.Y)); err != nil {
 			return err
 		}
 	}
@@ -109,6 +110,7 @@ func (c *regressCmd) solve(a *app, x *mat.Dense, y []float64) (res *regress.Resu
 		}
 	}
 	o := regress.Options{Penalty: c.Penalty, Gamma: c.Gamma, Method: c.Method, Order: c.Order, Seed: c.Seed, Tol: c.Tol, MaxIter: c.MaxIter, MaxTime: c.MaxTime}
+	o.Checkpoint, o.CheckpointEvery, o.Resume = c.Checkpoint, c.every(), c.Resume
 	if show := a.progress(); show != nil {
 		o.Progress = func(s regress.Step) { show(core.Step(s)) }
 	}

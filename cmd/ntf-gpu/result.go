@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/words"
@@ -30,11 +31,22 @@ type fitResult struct {
 	Objective     number              `json:"objective"`
 	Stationarity  number              `json:"stationarity"`
 	SingularValue *number             `json:"singular_value,omitempty"` // of rank1
+	Agreeing      int                 `json:"agreeing,omitempty"`
+	Starts        []startResult       `json:"starts,omitempty"`
 	Seconds       number              `json:"seconds"`
 	Warnings      []string            `json:"warnings"`
 	Notes         []string            `json:"notes,omitempty"`
 	Output        string              `json:"output,omitempty"`
 	Version       string              `json:"version"`
+}
+
+type startResult struct {
+	Seed          uint64      `json:"seed"`
+	Status        core.Status `json:"status"`
+	Iterations    int         `json:"iterations"`
+	Objective     number      `json:"objective"`
+	RelativeError number      `json:"relative_error"`
+	Match         number      `json:"match"`
 }
 
 func ranksOf(model tensor.Model) []int {
@@ -49,13 +61,20 @@ func newFitResult(kind string, precision int, model tensor.Model, r core.Report)
 	if kind == "rank1" {
 		value = new(number(model.(*tensor.CP).Weights[0]))
 	}
-	return fitResult{
+	result := fitResult{
 		SingularValue: value, Order: r.Order, Loss: r.Loss, Slabs: r.Slabs,
 		Kind: kind, Method: r.Method, Backend: r.Backend, Kernels: r.Kernels, Precision: precision,
 		Shape: model.Shape(), Rank: ranksOf(model), Iterations: r.Iterations, Status: r.Status,
 		RelativeError: number(r.RelativeError), Objective: number(r.Objective), Stationarity: number(r.Stationarity),
 		Seconds: number(r.Elapsed.Seconds()), Warnings: append([]string{}, r.Warnings...), Version: buildVersion(),
 	}
+	for _, s := range r.Starts {
+		result.Starts = append(result.Starts, startResult{s.Seed, s.Status, s.Iterations, number(s.Objective), number(s.RelativeError), number(s.Match)})
+		if s.Same {
+			result.Agreeing++
+		}
+	}
+	return result
 }
 
 func (r *fitResult) text() *table {
@@ -90,6 +109,10 @@ func (r *fitResult) outcome(t *table) {
 		t.row("objective (kl)", "%.7g", r.Objective)
 	}
 	t.row("relative error", "%.4g", r.RelativeError)
+	if len(r.Starts) > 0 {
+		worst := slices.MaxFunc(r.Starts, func(a, b startResult) int { return cmp.Compare(a.RelativeError, b.RelativeError) })
+		t.row("starts", "%d of %d found this solution; the worst has error %.4g", r.Agreeing, len(r.Starts), worst.RelativeError)
+	}
 	t.row("stopped", "%s after %s, in %.3f s", reason(r.Status), words.Count(r.Iterations, "sweep"), r.Seconds)
 	spread := ""
 	if r.Processes > 0 {

@@ -15,7 +15,11 @@ type tuckerCmd struct {
 
 // coreFlags are those of the models that have a core.
 type coreFlags struct {
-	Rank           []int           `short:"r" required:"" placeholder:"R" help:"The core's shape: one rank per mode with commas, or one for all." json:"-"`
+	Rank []int `short:"r" required:"" placeholder:"R" help:"The core's shape: one rank per mode with commas, or one for all." json:"-"`
+	penaltyOfCore
+}
+
+type penaltyOfCore struct {
 	L1Core         float64         `group:"Model" name:"l1-core" placeholder:"V" help:"Add V·sum|C| to the objective, for a sparse core." json:"l1_core,omitempty"`
 	CoreConstraint core.Constraint `group:"Model" placeholder:"C" help:"nonneg or none, for the core." json:"core_constraint,omitempty"`
 }

@@ -3,6 +3,8 @@ package engine
 import (
 	"math"
 	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 )
 
 // Weights is a policy for extrapolation. All but None start from Nesterov's
@@ -65,6 +67,12 @@ func NewDescent(b Blocks, units [][]int, together bool, order Order, policy Weig
 	}
 	d.together = together && d.schedule.Permutes()
 	return d
+}
+
+// Keep lists what it remembers between sweeps.
+func (d *Descent) Keep(s checkpoint.State) {
+	d.schedule.Keep(s)
+	s.Floats("t", d.t)
 }
 
 // Sweep returns how much the objective fell.

@@ -38,6 +38,17 @@ type Limits struct {
 	Began   time.Time
 	// Any, unless it is nil, has several processes agree on the time and the context.
 	Any func(bool) bool
+	// From is where a run that is resumed had got to.
+	From Position
+	// Between, unless it is nil, has the last word on the reason to stop, if any, before each sweep.
+	Between func(Position, Status) (Status, error)
+}
+
+// Position is the loop's own state, before it observes.
+type Position struct {
+	Iterations int
+	Calm       int     // how many sweeps running have met the tolerance, but for the last
+	Change     float64 // in the last
 }
 
 func (l Limits) any(holds bool) bool {
@@ -52,28 +63,34 @@ const calmSweeps = 3
 
 // Run sweeps until there is a reason to stop. It is the only such loop.
 func Run(ctx context.Context, s Solver, l Limits) (iterations int, status Status, err error) {
-	for calm, change := 0, math.Inf(1); ; iterations++ {
-		var objective float64
-		if objective, status, err = s.Observe(iterations); err != nil {
-			return iterations, "", err
+	for at := l.From; ; at.Iterations++ {
+		objective, status, err := s.Observe(at.Iterations)
+		if err != nil {
+			return at.Iterations, "", err
 		}
-		if calm++; !(change <= l.Tol*math.Abs(objective)) {
-			calm = 0
+		calm := 0
+		if at.Iterations > 0 && at.Change <= l.Tol*math.Abs(objective) {
+			calm = at.Calm + 1
 		}
 		switch {
 		case status != "":
-			return iterations, status, nil
 		case l.Tol > 0 && calm >= calmSweeps:
-			return iterations, Converged, nil
-		case iterations >= l.MaxIter:
-			return iterations, MaxIter, nil
+			status = Converged
+		case at.Iterations >= l.MaxIter:
+			status = MaxIter
 		case l.MaxTime > 0 && l.any(time.Since(l.Began) >= l.MaxTime):
-			return iterations, MaxTime, nil
-		case l.any(ctx.Err() != nil):
-			return iterations, Interrupted, nil //nolint:nilerr // the model so far is the result
+			status = MaxTime
+		case l.any(ctx.Err() != nil): // the model so far is the result
+			status = Interrupted
 		}
-		if change, err = s.Sweep(); err != nil {
-			return iterations, "", err
+		if l.Between != nil {
+			status, err = l.Between(at, status)
+		}
+		if at.Calm = calm; status == "" && err == nil {
+			at.Change, err = s.Sweep()
+		}
+		if status != "" || err != nil {
+			return at.Iterations, status, err
 		}
 	}
 }

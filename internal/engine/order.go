@@ -3,6 +3,8 @@ package engine
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 )
 
 // Order is a way to choose the next block.
@@ -27,6 +29,7 @@ type Judge interface {
 // A Schedule deals out the blocks 0 to n−1 in an order.
 type Schedule struct {
 	order       Order
+	source      *rand.PCG
 	rng         *rand.Rand
 	permutation []int
 	last        int
@@ -37,11 +40,20 @@ const orderStream = 0x6f72646572
 
 // NewSchedule starts a schedule.
 func NewSchedule(order Order, n int, seed uint64) *Schedule {
-	s := &Schedule{order, rand.New(rand.NewPCG(seed, orderStream)), make([]int, n), -1}
+	source := rand.NewPCG(seed, orderStream)
+	s := &Schedule{order, source, rand.New(source), make([]int, n), -1}
 	for i := range s.permutation {
 		s.permutation[i] = i
 	}
 	return s
+}
+
+// Keep lists what it remembers between sweeps.
+func (s *Schedule) Keep(state checkpoint.State) {
+	state = state.In("schedule")
+	state.Random("random", s.source)
+	state.Ints("permutation", s.permutation)
+	state.Scalars("last", &s.last)
 }
 
 // Permutes reports whether each sweep meets each block once.

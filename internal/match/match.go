@@ -15,20 +15,77 @@ import (
 // Score returns the factor match score of two models of the same shape and
 // rank: the mean, over the best pairing of their components, of the product
 // over the modes of |cos| between paired columns. It is 1 for the same
-// components, and a column of zeros matches nothing.
-func Score(a, b *tensor.CP) float64 {
-	rank := a.Rank()
-	similarity := mat.NewDense(rank, rank, slices.Repeat([]float64{1}, rank*rank))
-	var cosines mat.Dense
-	for n := range a.Factors {
-		cosines.Mul(unitRows(a.Factors[n].T()), unitRows(b.Factors[n].T()).T())
-		similarity.Apply(func(i, j int, v float64) float64 { return v * math.Abs(cosines.At(i, j)) }, similarity)
+// components, and a column of zeros matches only another.
+func Score(a, b *tensor.CP) float64 { return pair(a.Factors, b.Factors) }
+
+// Models is Score for two of either kind. Each mode of a Tucker model has a pairing of its
+// own, and the modes' scores are multiplied. One that rotates is judged by its span.
+func Models(a, b tensor.Model, rotates []bool) float64 {
+	if cp, ok := a.(*tensor.CP); ok {
+		return Score(cp, b.(*tensor.CP))
 	}
+	score, theirs := 1.0, b.(*tensor.Tucker).Factors
+	for n, factor := range a.(*tensor.Tucker).Factors {
+		if rotates[n] {
+			score *= overlap(factor, theirs[n])
+		} else {
+			score *= pair([]*mat.Dense{factor}, theirs[n:n+1])
+		}
+	}
+	return score
+}
+
+// Congruence returns, for each component of a and each of b, the product over the modes of their cosines.
+func Congruence(a, b []*mat.Dense) *mat.Dense {
+	_, rank := a[0].Dims()
+	product := mat.NewDense(rank, rank, slices.Repeat([]float64{1}, rank*rank))
+	var cosines mat.Dense
+	for n := range a {
+		cosines.Mul(unitRows(a[n].T()), unitRows(b[n].T()).T())
+		product.MulElem(product, &cosines)
+	}
+	return product
+}
+
+// Dead reports whether component j has a column of zeros.
+func Dead(factors []*mat.Dense, j int) bool {
+	return slices.ContainsFunc(factors, func(a *mat.Dense) bool { return mat.Norm(a.ColView(j), math.Inf(1)) == 0 })
+}
+
+func pair(a, b []*mat.Dense) float64 {
+	similarity := Congruence(a, b)
+	rank, _ := similarity.Dims()
+	deadA, deadB := make([]bool, rank), make([]bool, rank)
+	for j := range rank {
+		deadA[j], deadB[j] = Dead(a, j), Dead(b, j)
+	}
+	similarity.Apply(func(i, j int, v float64) float64 {
+		if deadA[i] && deadB[j] {
+			return 1
+		}
+		return math.Abs(v)
+	}, similarity)
 	sum := 0.0
 	for j, i := range assign(similarity) {
 		sum += similarity.At(i, j)
 	}
 	return min(1, sum/float64(rank))
+}
+
+// overlap returns the root-mean-square cosine of the principal angles between two spans.
+func overlap(a, b *mat.Dense) float64 {
+	var bases [2]mat.Dense
+	for i, m := range []*mat.Dense{a, b} {
+		var svd mat.SVD
+		if !svd.Factorize(m, mat.SVDThinU) {
+			return 0
+		}
+		svd.UTo(&bases[i])
+	}
+	var cosines mat.Dense
+	cosines.Mul(bases[0].T(), &bases[1])
+	rank, _ := cosines.Dims()
+	return min(1, mat.Norm(&cosines, 2)/math.Sqrt(float64(rank)))
 }
 
 func unitRows(a mat.Matrix) *mat.Dense {

@@ -13,8 +13,7 @@ type Series struct {
 	Rows []Row
 }
 
-// Plot draws the speed-ups as bars, in SVG. A plotting library would double the
-// size of the program, and add milliseconds to each start.
+// Plot draws the speed-ups as bars, in SVG.
 func Plot(to io.Writer, title string, series []Series) error {
 	const left, longest, line = 190, 440, 18
 	colours := []string{"#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7"}

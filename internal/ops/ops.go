@@ -23,6 +23,14 @@ type Runner[T tensor.Float] interface {
 	Run(job Job, work func(Device[T]) error) error
 }
 
+// Abreast returns how many jobs like this one a backend would best run at once.
+func Abreast(backend any, job Job) int {
+	if b, ok := backend.(interface{ Abreast(Job) int }); ok {
+		return b.Abreast(job)
+	}
+	return 1
+}
+
 // Job tells a backend what is coming, so that it can refuse it or place it.
 type Job struct {
 	Flops float64      // of one sweep
@@ -32,6 +40,8 @@ type Job struct {
 	RowGrams bool  // it calls RowHALS
 	Counts   bool  // it calls Quotient
 	Sparse   bool
+	// Abreast is how many such jobs share the backend at once, if that is more than one.
+	Abreast int
 
 	// The rest are bytes.
 	Memory    float64 // the user's limit, on the host and on a device; 0 is none
@@ -240,6 +250,13 @@ func Slabs(x Tensor) int {
 		return cut.Slabs()
 	}
 	return 0
+}
+
+// Forget makes the bits of what follows independent of the Tucker operations that a tensor has met so far.
+func Forget(x Tensor) {
+	if chained, ok := x.(interface{ Forget() }); ok {
+		chained.Forget()
+	}
 }
 
 // Matrix is a factor, or something of its size, in working precision. Its

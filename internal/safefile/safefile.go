@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"io/fs"
 	"os"
@@ -24,7 +25,7 @@ func Check(path string, inputs ...string) error {
 			}
 		}
 	}
-	temp, _, err := begin(path)
+	temp, _, err := begin(path, false)
 	if err != nil {
 		return err
 	}
@@ -48,7 +49,17 @@ func Same(a, b string) bool {
 // Write has fill write a temporary file, which is synced and then renamed to
 // path. A symbolic link is followed, and an existing file's permissions are kept.
 func Write(ctx context.Context, path string, fill func(io.Writer) error) error {
-	temp, target, err := begin(path)
+	return write(ctx, path, false, fill)
+}
+
+// Rewrite is Write for a file that one process replaces again and again. The temporary
+// file always has the same name, so that being killed does not leave one more each time.
+func Rewrite(ctx context.Context, path string, fill func(io.Writer) error) error {
+	return write(ctx, path, true, fill)
+}
+
+func write(ctx context.Context, path string, again bool, fill func(io.Writer) error) error {
+	temp, target, err := begin(path, again)
 	if err != nil {
 		return err
 	}
@@ -85,7 +96,7 @@ func Cause(err error) error {
 }
 
 // begin creates a temporary file beside the file that path leads to.
-func begin(path string) (temp *os.File, target string, err error) {
+func begin(path string, again bool) (temp *os.File, target string, err error) {
 	target, old, err := follow(path)
 	if err != nil {
 		return nil, "", Cause(err)
@@ -97,8 +108,13 @@ func begin(path string) (temp *os.File, target string, err error) {
 		}
 		permissions = old.Mode().Perm()
 	}
-	folder, _ := filepath.Split(target)
-	temp, err = os.OpenFile(folder+".ntf-"+rand.Text()[:12]+".tmp", os.O_WRONLY|os.O_CREATE|os.O_EXCL, permissions)
+	folder, name := filepath.Split(target)
+	tempPath := folder + ".ntf-" + rand.Text()[:12] + ".tmp"
+	if again {
+		tempPath = fmt.Sprintf("%s.ntf-%08x.tmp", folder, crc32.ChecksumIEEE([]byte(name)))
+		_ = os.Remove(tempPath)
+	}
+	temp, err = os.OpenFile(tempPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, permissions)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, "", fmt.Errorf("the folder %s does not exist; create it first", filepath.Clean(folder))
 	}

@@ -3,6 +3,7 @@ package slab
 import (
 	"math/bits"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -12,6 +13,8 @@ type Shared[T tensor.Float] struct {
 	Mode, Lo         int
 	// Idle says that the others hold everything, and this slab is a copy that does not count.
 	Idle bool
+	// First says that this is the process that writes files.
+	First bool
 
 	Length int     // of the mode
 	Listed float64 // entries in all, if it is sparse
@@ -53,13 +56,6 @@ type Sieve struct {
 
 // Sampled reports whether entry number k is one of a sample of about one in so many.
 func Sampled(k, oneIn int) bool {
-	hi, _ := bits.Mul64(mix(uint64(k)), uint64(oneIn))
+	hi, _ := bits.Mul64(checkpoint.Mix(uint64(k)), uint64(oneIn))
 	return hi == 0
-}
-
-// mix is the output function of SplitMix64.
-func mix(v uint64) uint64 {
-	v = (v ^ v>>30) * 0xbf58476d1ce4e5b9
-	v = (v ^ v>>27) * 0x94d049bb133111eb
-	return v ^ v>>31
 }

@@ -41,7 +41,7 @@ func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, rea
 	}
 
 	lo, hi := bounds[t.Rank], bounds[t.Rank+1]
-	shared := &slab.Shared[T]{Mode: mode, Lo: min(lo, shape[mode]-1), Idle: lo == hi, Length: shape[mode]}
+	shared := &slab.Shared[T]{Mode: mode, Lo: min(lo, shape[mode]-1), Idle: lo == hi, First: t.Rank == 0, Length: shape[mode]}
 	if lo, hi = shared.Lo, max(hi, shared.Lo+1); sieve.Dropped {
 		sieve.Mode, sieve.Lo, sieve.Hi = mode, lo, hi
 		if x, err = read(sieve); err != nil {

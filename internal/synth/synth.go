@@ -2,6 +2,7 @@
 package synth
 
 import (
+	"math"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
@@ -24,6 +25,31 @@ func CP(shape []int, rank int, seed uint64) *tensor.CP {
 			draw = (*rand.Rand).Float64
 		}
 		model.Factors[n] = Factor(rng, rows, rank, draw)
+	}
+	return model
+}
+
+// Scene draws the model of a cube that is a spectral image: each source is a blob in the first
+// two modes, and has two bands in the third. No two share a place in any mode.
+func Scene(side, rank int, seed uint64) *tensor.CP {
+	rng, model := rand.New(rand.NewPCG(seed, stream)), &tensor.CP{}
+	for n := range 3 {
+		a := mat.NewDense(side, rank, nil)
+		bump := func(j int, centre, width, height float64) {
+			for i := range side {
+				a.Set(i, j, a.At(i, j)+height*math.Exp(-math.Pow((float64(i)/float64(side)-centre)/width, 2)))
+			}
+		}
+		for j, place := range rng.Perm(rank) {
+			centre := 0.1 + 0.8*(float64(place)+0.3+0.4*rng.Float64())/float64(rank)
+			if n < 2 {
+				bump(j, centre, 0.1+0.14*rng.Float64(), 1)
+			} else {
+				bump(j, centre, 0.03+0.03*rng.Float64(), 1)
+				bump(j, math.Mod(centre+0.15+0.2*rng.Float64(), 0.9)+0.05, 0.04+0.05*rng.Float64(), 0.2+0.3*rng.Float64())
+			}
+		}
+		model.Factors = append(model.Factors, a)
 	}
 	return model
 }

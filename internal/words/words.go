@@ -29,15 +29,20 @@ func File(name, goos string) string {
 	if strings.HasPrefix(name, "-") {
 		name = "./" + name
 	}
-	plain := "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./:"
+	return Word(name, goos)
+}
+
+// Word quotes any text as one argument.
+func Word(name, goos string) string {
+	plain := "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./:,="
 	if goos == "windows" {
 		plain += `\`
 	}
 	switch {
 	case name != "" && strings.Trim(name, plain) == "":
 		return name
-	case goos == "windows": // where no name contains a double quote
-		return `"` + name + `"`
+	case goos == "windows":
+		return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
 	}
 	return "'" + strings.ReplaceAll(name, "'", `'\''`) + "'"
 }

@@ -9,11 +9,12 @@ import (
 
 // AlignedWith has [Read] put each labelled index where a model has that label, so that data
 // in another order, or a long table of a few held-out entries, meets the right rows of the
-// factors. A label that the model lacks is refused. A file without labels is read as it is.
-func AlignedWith(model tensor.Model, meta Meta) Option {
+// factors. A label that the model lacks is refused. A file without labels is read as it is,
+// and so are any modes of the data that are listed as free, whatever their lengths.
+func AlignedWith(model tensor.Model, meta Meta, free ...int) Option {
 	return func(s *settings) {
 		if model != nil {
-			s.axes = &axes{"the model", meta.dataShape(model), meta.Labels}
+			s.axes = &axes{"the model", meta.dataShape(model), meta.Labels, free}
 		}
 	}
 }
@@ -23,17 +24,23 @@ type axes struct {
 	owner  string
 	shape  []int
 	labels []Labels
+	free   []int
 }
 
 // align leaves a dense array of another shape for its user to refuse.
 func (to *axes) align(a *array, s settings) (*array, error) {
-	if to == nil || a.labels == nil || len(a.Shape) != len(to.shape) || !a.Sparse && !slices.Equal(a.Shape, to.shape) {
+	if to == nil || a.labels == nil || len(a.Shape) != len(to.shape) {
 		return a, nil
+	}
+	for n, length := range a.Shape {
+		if !a.Sparse && length != to.shape[n] && !slices.Contains(to.free, n) {
+			return a, nil
+		}
 	}
 	aligned, own, labels := *a, a.labels(s), make([]Labels, len(a.Shape))
 	aligned.Shape, aligned.places = slices.Clone(a.Shape), make([][]int32, len(a.Shape))
 	for n, length := range a.Shape {
-		if labels[n] = labelsOf(own, n); len(labels[n].Names) != length {
+		if labels[n] = labelsOf(own, n); len(labels[n].Names) != length || slices.Contains(to.free, n) {
 			continue
 		}
 		places, err := to.places(n, labels[n].Names, s.note)

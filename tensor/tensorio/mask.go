@@ -29,7 +29,7 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 			return nil, err
 		}
 		own.note = func(note string) { s.note("its mask: " + note) }
-		if chosen, err = (&axes{"the data", data.Shape, data.labelsWith(s)}).align(chosen, own); err != nil {
+		if chosen, err = (&axes{"the data", data.Shape, data.labelsWith(s), nil}).align(chosen, own); err != nil {
 			return nil, err
 		}
 		if !slices.Equal(chosen.Shape, data.Shape) {

@@ -58,8 +58,10 @@ type Chain[A any] struct {
 
 	// The partial products lie one after another in the arena, each made from
 	// the one before it.
-	arena  A
-	room   int
+	arena A
+	room  int
+	// usual is the first room. Plans go by it, so that they do not depend on what has made the arena grow.
+	usual  int
 	levels []level
 
 	dims, modes []int // scratch

@@ -28,7 +28,7 @@ func (c *Chain[A]) reduce(keep int) A {
 		c.modes = slices.DeleteFunc(c.modes, func(n int) bool { return n == l.mode })
 		c.dims[l.mode], y, top = c.Factors[l.mode].Cols, c.at(l.start), l.end
 	}
-	if top+c.need(false) > c.room {
+	if top+c.need(false) > c.usual {
 		return c.reduceInSlabs(keep)
 	}
 	size := ops.Product(c.dims)
@@ -191,7 +191,8 @@ func (c *Chain[A]) prepare() {
 		c.sortModes(keep, true)
 		largest = max(largest, c.expandedSize(c.modes[0]))
 	}
-	c.grow(max(1, min(c.Budget, len(c.shape)*largest)))
+	c.usual = max(1, min(c.Budget, len(c.shape)*largest))
+	c.grow(c.usual)
 }
 
 func (c *Chain[A]) grow(entries int) {
@@ -204,7 +205,7 @@ func (c *Chain[A]) grow(entries int) {
 // claim returns where so many entries are free, above the partial products if
 // they fit there.
 func (c *Chain[A]) claim(entries int) int {
-	if c.grow(entries); c.top()+entries > c.room {
+	if c.grow(entries); c.top()+entries > c.usual {
 		c.Forget()
 	}
 	return c.top()

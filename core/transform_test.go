@@ -1,0 +1,88 @@
+package core
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+func apart(got, want *mat.Dense) float64 {
+	var difference mat.Dense
+	difference.Sub(got, want)
+	return mat.Norm(&difference, 2) / mat.Norm(want, 2)
+}
+
+func TestTransformOfTheTrainingDataIsTheFactor(t *testing.T) {
+	be := must(cpu.New[float64]("", 1))
+	for _, c := range []solverCase{
+		{kindCP, "dense", Options{}}, {kindCP, "holes", Options{}}, {kindCP, "thin", Options{L2: []float64{0.1}}}, {kindCP, "matrix", Options{}},
+		{kindCP, "sparse", Options{}}, {kindCP, "ratings", Options{L2: []float64{0.1}}}, {kindCP, "sparse", Options{Loss: KL}}, {kindCP, "holes", Options{Loss: KL, L1: []float64{0.1}}},
+		{kindCP, "dense", Options{L1: []float64{0.3}}}, {kindCP, "dense", Options{L1: []float64{0, 0.3, 0}, L2: []float64{0, 0.2, 0}}},
+		{kindCP, "dense", Options{Constraints: []Constraint{Simplex, Unconstrained, Box(0, 0.4)}}},
+		{kindTucker, "dense", Options{}}, {kindTucker, "holes", Options{}}, {kindTucker, "sparse", Options{}}, {kindTucker, "dense", Options{L1Core: 0.1}},
+		{kindTucker, "dense", Options{L1: []float64{0.1}, L1Core: 0.1}}, {kindTucker, "thin", Options{L1: []float64{0.1}, L1Core: 0.1}},
+		{kindTucker, "dense", Options{Constraints: []Constraint{Nonnegative, Simplex, Nonnegative}}},
+	} {
+		t.Run(c.String(), func(t *testing.T) {
+			t.Parallel()
+			x, o := c.tensor(13), c.o
+			o.Tol, o.MaxIter = new(1e-13), new(20000)
+			var model tensor.Model
+			if c.kind == kindTucker {
+				model = must(Tucker(t.Context(), be, x, []int{2}, o)).Model
+			} else {
+				model = must(CP(t.Context(), be, x, 3, o)).Model
+			}
+			before := checksum(model)
+			for mode, want := range factorsOf(model) {
+				r := must(Transform(t.Context(), be, model, x, mode, c.o))
+				if off := apart(factorsOf(r.Model)[mode], want); !(off < 1e-3) || r.Status != Converged {
+					t.Errorf("mode %d is off by %.3g, %s after %d sweeps", mode, off, r.Status, r.Iterations)
+				}
+			}
+			if checksum(model) != before {
+				t.Error("the model has changed")
+			}
+		})
+	}
+}
+
+func TestTransformFindsNewSamples(t *testing.T) {
+	shape := []int{9, 12, 8}
+	cp := synth.CP(shape, 4, 1)
+	cp.Weights = []float64{1e6, 3e5, 2e5, 1e5}
+	for _, truth := range []tensor.Model{cp, synth.Tucker(shape, []int{3, 4, 3}, 1)} {
+		for _, rows := range []int{1, 5} { // fewer than the rank, too
+			for _, share := range []float64{1, 0.6} {
+				trained, fresh := slab.ModelOf(truth, slab.All(shape).Cut(1, 0, 7)), slab.ModelOf(truth, slab.All(shape).Cut(1, 12-rows, 12))
+				x := sampled(full(fresh), share, 1)
+				wide := must(Transform(t.Context(), must(cpu.New[float64]("", 1)), trained, x, 1, Options{}))
+				narrow := must(Transform(t.Context(), must(cpu.New[float32]("", 1)), trained, convert[float32](x, 1), 1, Options{}))
+				a, b := apart(factorsOf(wide.Model)[1], factorsOf(fresh)[1]), apart(factorsOf(narrow.Model)[1], factorsOf(fresh)[1])
+				if !(a < 1e-8 && b < 1e-3) || math.IsNaN(wide.RelativeError) || strings.Contains(fmt.Sprint(wide.Warnings), "died") {
+					t.Errorf("%T, %d rows, %v observed: off by %.3g, and %.3g in float32; %q", truth, rows, share, a, b, wide.Warnings)
+				}
+			}
+		}
+	}
+}
+
+func TestTransformRefuses(t *testing.T) {
+	model, be := synth.CP([]int{4, 5, 6}, 2, 1), must(cpu.New[float64]("", 1))
+	for want, c := range map[string]struct {
+		shape []int
+		mode  int
+	}{"only the length of mode 0": {[]int{3, 5, 7}, 0}, "the data is 5×6,": {[]int{5, 6}, 0}, "no mode 3": {[]int{4, 5, 6}, 3}} {
+		if _, err := Transform(t.Context(), be, model, exact(1, c.shape...), c.mode, Options{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package checkpoint
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/ntf-gpu/ntf/internal/safefile"
+)
+
+const defaultEvery = time.Minute
+
+// A Journal is the checkpoints of one fit.
+type Journal struct {
+	Path, Resume string // either may be empty
+	Every        time.Duration
+	Facts        []Fact
+	// Silent leaves the writing to another process.
+	Silent bool
+
+	// Resumed is what Open read, which may be nothing.
+	Resumed State
+	// Warnings are sentences for the user.
+	Warnings []string
+
+	last time.Time
+}
+
+// Note adds a fact.
+func (j *Journal) Note(name string, value any) {
+	j.Facts = append(j.Facts, Fact{name, fmt.Sprint(value)})
+}
+
+// Open reads the checkpoint to resume from. That may be missing if it is also the one to
+// write, so that one command both begins a fit and carries it on.
+func (j *Journal) Open() error {
+	j.Resumed, j.last = New(), time.Now()
+	if j.Resume == "" {
+		return nil
+	}
+	facts, s, err := read(j.Resume, true)
+	if errors.Is(err, fs.ErrNotExist) && j.Path != "" && safefile.Same(j.Path, j.Resume) {
+		j.Warnings = append(j.Warnings, fmt.Sprintf("there was no checkpoint %s to resume from, so the fit began afresh", j.Resume))
+		return nil
+	} else if err != nil {
+		return j.Refuse(err)
+	}
+	for _, now := range j.Facts {
+		then := Fact{Value: "not given"}
+		if i := slices.IndexFunc(facts, func(f Fact) bool { return f.Name == now.Name }); i >= 0 {
+			then = facts[i]
+		}
+		if then.Value != now.Value {
+			return j.Refuse(fmt.Errorf("it is of another fit: its %s is %.60s, but this one's is %.60s; repeat that fit's data and options, or start afresh",
+				now.Name, then.Value, now.Value))
+		}
+	}
+	j.Resumed = s
+	return nil
+}
+
+// Refuse names the checkpoint to resume from in an error, unless that is nil.
+func (j *Journal) Refuse(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot resume from %s: %w", j.Resume, err)
+}
+
+// Begin makes sure that checkpoints can be written. Where there is none yet, it writes
+// one of a fit that has not begun. An old one stays until there is something to replace it.
+func (j *Journal) Begin() error {
+	if j.Path == "" || j.Silent {
+		return nil
+	}
+	_, err := Facts(j.Path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		err = write(j.Path, j.Facts, New())
+	case errors.Is(err, errForeign):
+		err = errors.New("it exists, and is not a checkpoint; choose another name")
+	default:
+		err = safefile.Check(j.Path)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write the checkpoint %s: %w", j.Path, err)
+	}
+	return nil
+}
+
+// Due reports whether it is time to write one.
+func (j *Journal) Due() bool {
+	return j.Path != "" && time.Since(j.last) >= cmp.Or(j.Every, defaultEvery)
+}
+
+// Write replaces the checkpoint. If it cannot, the old one stays and the fit goes on, with a warning.
+func (j *Journal) Write(s State) {
+	if j.Path != "" && !j.Silent {
+		if err := write(j.Path, j.Facts, s); err != nil {
+			if warning := fmt.Sprintf("a checkpoint could not be written to %s: %v", j.Path, err); !slices.Contains(j.Warnings, warning) {
+				j.Warnings = append(j.Warnings, warning)
+			}
+		}
+	}
+	j.last = time.Now()
+}

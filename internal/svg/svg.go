@@ -1,0 +1,221 @@
+// Package svg draws small charts. A plotting library would double the size of the program,
+// and add milliseconds to each start. All text is escaped here, so any label is safe.
+package svg
+
+import (
+	"fmt"
+	"html"
+	"math"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// colours are Okabe and Ito's, which stay apart for colour-blind readers.
+var colours = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"}
+
+// Colours is how many there are.
+const Colours = len(colours)
+
+// Colour returns one of them.
+func Colour(i int) string { return colours[i%Colours] }
+
+// Series is a line through points whose X rises or falls. A value that is not finite leaves a gap.
+type Series struct {
+	Name, Colour string
+	X, Y         []float64
+	Dots         bool
+	Stems        bool // from zero, instead of the line
+}
+
+// A Mark labels a point.
+type Mark struct {
+	X, Y float64
+	Text string
+}
+
+// Plot is series on two axes, with a legend if they have names.
+type Plot struct {
+	Width, Height int
+	X, Y          Axis
+	Series        []Series
+	Marks         []Mark
+	Rule          float64 // unless it is 0, a dashed line at this X
+}
+
+// letter is about the width of one, in pixels.
+const letter = 6.4
+
+type drawing struct{ strings.Builder }
+
+func newDrawing(width, height int) *drawing {
+	var d drawing
+	fmt.Fprintf(&d, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="Helvetica,Arial,sans-serif" font-size="11">`, width, height)
+	return &d
+}
+
+func (d *drawing) text(x, y float64, anchor, text string) {
+	fmt.Fprintf(d, `<text x="%.0f" y="%.0f" text-anchor="%s">%s</text>`, x, y, anchor, escape(text))
+}
+
+func (d *drawing) end() string { return d.String() + "</svg>" }
+
+// escape also drops what XML cannot hold, and what would reorder the text around it.
+func escape(text string) string {
+	return html.EscapeString(strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == 0xfffe || r == 0xffff {
+			return ' '
+		}
+		return r
+	}, text))
+}
+
+// Shorten cuts text to so many letters.
+func Shorten(text string, most int) string {
+	if utf8.RuneCountInString(text) <= most {
+		return text
+	}
+	return string([]rune(text)[:most-1]) + "…"
+}
+
+func (p Plot) String() string {
+	var xs, ys [][]float64
+	top, bottom, named := 10.0, float64(p.Height)-20, len(p.Series) > 0 && p.Series[0].Name != ""
+	for _, s := range p.Series {
+		if xs, ys = append(xs, s.X), append(ys, s.Y); s.Stems {
+			ys, xs = append(ys, []float64{0}), append(xs, []float64{slices.Min(s.X) - 0.6, slices.Max(s.X) + 0.6})
+		}
+	}
+	if named || p.Marks != nil {
+		top += 14
+	}
+	if p.X.Title != "" {
+		bottom -= 15
+	}
+	y, left := newScale(p.Y, bottom, top, ys...), 10.0
+	for _, v := range y.ticks(24) {
+		left = max(left, 10+letter*float64(len(Number(v, 6))))
+	}
+	if p.Y.Title != "" {
+		left += 15
+	}
+	x := newScale(p.X, left+4, float64(p.Width)-16, xs...)
+
+	d := newDrawing(p.Width, p.Height)
+	frame := fmt.Sprintf("M%.0f %.0fV%.0fH%.0f", left, top, bottom, x.to)
+	for _, v := range x.ticks(48) {
+		frame += fmt.Sprintf("M%.0f %.0fv4", x.at(v), bottom)
+		d.text(x.at(v), bottom+15, "middle", Number(v, 7))
+	}
+	for _, v := range y.ticks(24) {
+		frame += fmt.Sprintf("M%.0f %.0fh-4", left, y.at(v))
+		d.text(left-6, y.at(v)+4, "end", Number(v, 6))
+	}
+	if fmt.Fprintf(d, `<path d="%s" fill="none" stroke="#555"/>`, frame); p.X.Title != "" {
+		d.text((x.from+x.to)/2, bottom+30, "middle", Shorten(p.X.Title, p.Width/7))
+	}
+	if p.Y.Title != "" {
+		fmt.Fprintf(d, `<text transform="translate(11 %.0f)rotate(-90)" text-anchor="middle">%s</text>`, (top+bottom)/2, escape(p.Y.Title))
+	}
+	if p.Rule != 0 {
+		fmt.Fprintf(d, `<path d="M%.0f %.0fV%.0f" stroke="#888" stroke-dasharray="4 3"/>`, x.at(p.Rule), top, bottom)
+	}
+	at := left + 4
+	for _, s := range p.Series {
+		if d.series(s, x, y); named {
+			fmt.Fprintf(d, `<path d="M%.0f 8h14" stroke="%s" stroke-width="3"/>`, at, s.Colour)
+			d.text(at+17, 12, "start", s.Name)
+			at += 27 + letter*float64(len(s.Name))
+		}
+	}
+	d.marks(p.Marks, x, y)
+	return d.end()
+}
+
+// series draws in quarters of a pixel. Of the points within one pixel's width it
+// keeps the lowest and the highest, so that no spike is lost.
+func (d *drawing) series(s Series, x, y scale) {
+	var path strings.Builder
+	var lastX, lastY int
+	to := func(verb byte, px, py float64) {
+		nx, ny := int(math.Round(4*px)), int(math.Round(4*py))
+		fmt.Fprintf(&path, "%c%d %d", verb, nx-lastX, ny-lastY)
+		lastX, lastY = nx, ny
+	}
+	verb := byte('m')
+	for i := 0; i < len(s.Y); {
+		if !y.draws(s.Y[i]) {
+			i, verb = i+1, 'm'
+			continue
+		}
+		px, low, high := x.at(s.X[i]), i, i
+		for i++; i < len(s.Y) && (math.Abs(x.at(s.X[i])-px) < 1 && y.draws(s.Y[i]) || len(s.Y) > 2000 && !y.draws(s.Y[i])); i++ {
+			if s.Y[i] < s.Y[low] && y.draws(s.Y[i]) {
+				low = i
+			} else if s.Y[i] > s.Y[high] && y.draws(s.Y[i]) {
+				high = i
+			}
+		}
+		if s.Stems {
+			to('m', px, y.at(min(0, s.Y[low])))
+			to('l', px, y.at(max(0, s.Y[high])))
+			continue
+		}
+		for _, k := range slices.Compact([]int{min(low, high), max(low, high)}) {
+			to(verb, x.at(s.X[k]), y.at(s.Y[k]))
+			if verb = 'l'; s.Dots {
+				fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="2.6" fill="%s"/>`, x.at(s.X[k]), y.at(s.Y[k]), s.Colour)
+			}
+		}
+	}
+	width := 6.5
+	if s.Stems {
+		width = 4 * min(26, max(1.1, 0.72*math.Abs(x.to-x.from)/float64(len(s.Y))))
+	}
+	fmt.Fprintf(d, `<path transform="scale(.25)" d="%s" fill="none" stroke="%s" stroke-width="%.1f" stroke-linejoin="round"/>`, &path, s.Colour, width)
+}
+
+// marks leaves out a label that would cover an earlier one.
+func (d *drawing) marks(marks []Mark, x, y scale) {
+	var taken [][3]float64
+	for _, m := range marks {
+		text := Shorten(m.Text, 18)
+		half := letter * float64(utf8.RuneCountInString(text)) / 2
+		px, py := min(max(x.at(m.X), x.from+half), x.to+14-half), y.at(m.Y)-6
+		fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
+		if !slices.ContainsFunc(taken, func(t [3]float64) bool { return math.Abs(t[0]-px) < t[2]+half+4 && math.Abs(t[1]-py) < 12 }) {
+			d.text(px, py, "middle", text)
+			taken = append(taken, [3]float64{px, py, half})
+		}
+	}
+}
+
+// Bars draws a bar for each name, one below another.
+func Bars(width int, names []string, values []float64, colour string) string {
+	const row, longest = 15, 18
+	left := 0.0
+	for _, name := range names {
+		left = max(left, 8+7.2*float64(min(longest, utf8.RuneCountInString(name))))
+	}
+	x, d := newScale(Axis{Spans: []float64{0}}, left, float64(width)-46, values), newDrawing(width, row*len(names)+4)
+	var path strings.Builder
+	for i, v := range values {
+		y := float64(row*i + 12)
+		d.text(left-5, y, "end", Shorten(names[i], longest))
+		fmt.Fprintf(&path, "M%.1f %.0fH%.1f", x.at(0), y-4, x.at(v))
+		fmt.Fprintf(d, `<text x="%.0f" y="%.0f" fill="#666" font-size="10">%s</text>`, x.at(max(0, v))+4, y, Number(v, 2))
+	}
+	fmt.Fprintf(d, `<path d="%s" stroke="%s" stroke-width="10"/>`, &path, colour)
+	return d.end()
+}
+
+// Row returns a file with drawings of one size side by side.
+func Row(drawings []string, width, height int) string {
+	d := newDrawing(width*len(drawings), height)
+	d.WriteString(`<rect width="100%" height="100%" fill="white"/>`)
+	for i, each := range drawings {
+		fmt.Fprintf(d, `<g transform="translate(%d)">%s</g>`, i*width, each)
+	}
+	return d.end() + "\n"
+}

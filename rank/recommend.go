@@ -1,0 +1,129 @@
+package rank
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	// A higher rank predicts better if its held-out loss is lower by two standard errors,
+	// and by this share for each component more.
+	leastGain = 0.005
+	// A fit with less held-out error than this is exact, as far as the solver's tolerance goes.
+	exact = 2e-4
+	// At an elbow, a component has removed this many times the held-out loss that any later one does.
+	elbow = 20
+	// Below these, the starts disagree and the components interact.
+	stable     = 0.9
+	consistent = 50
+)
+
+// recommend takes the rank at which predictions stop improving. Real data often has no such rank,
+// because small effects go on being fitted; then, or if that rank is unsound, it takes the elbow.
+func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
+	last := len(ranks) - 1
+	if last == 0 {
+		return ranks[0].Rank, false, "One rank cannot be compared with anything; try a range."
+	}
+	flat := 0
+	for ranks[flat].HeldOut > exact && slices.ContainsFunc(ranks[flat+1:], ranks[flat].worseThan) {
+		flat++
+	}
+	bend, sharpness := sharpestBend(ranks[:flat+1])
+
+	pick := flat
+	switch levels := flat < last || ranks[flat].HeldOut <= exact; {
+	case bend >= 0 && (!levels || ranks[flat].doubts() != nil || sharpness > dropAfter(ranks, flat)):
+		pick, isClear = bend, true
+		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no later component gains 1/%.0f of what that one did.",
+			ranks[pick].HeldOut, ranks[pick].Rank, math.Floor(sharpness))
+	case levels:
+		isClear = true
+		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no higher rank predicts clearly better.", ranks[pick].HeldOut, ranks[pick].Rank)
+	default:
+		for pick > 0 && ranks[pick].doubts() != nil {
+			pick--
+		}
+		if ranks[pick].doubts() != nil || pick == last {
+			return ranks[last].Rank, false, fmt.Sprintf("The held-out error is still falling at rank %d, the highest tried, with no elbow; try higher ranks.", ranks[last].Rank)
+		}
+		return ranks[pick].Rank, false, fmt.Sprintf("The held-out error is still falling at rank %d, with no elbow. Rank %d is the highest whose solution is sound; at rank %d %s.",
+			ranks[last].Rank, ranks[pick].Rank, ranks[pick+1].Rank, strings.Join(ranks[pick+1].doubts(), " and "))
+	}
+
+	doubts := ranks[pick].doubts()
+	if below := ranks[max(0, pick-1)].Rank; pick == 0 && below > 1 {
+		doubts = append(doubts, "no lower rank was tried")
+	} else if ranks[pick].Rank > below+1 {
+		doubts = append(doubts, fmt.Sprintf("no rank between %d and %d was tried", below, ranks[pick].Rank))
+	}
+	if ranks[pick].HeldOut >= 1 {
+		doubts = append(doubts, "the model does not predict at all")
+	}
+	if doubts != nil {
+		return ranks[pick].Rank, false, reason + " But " + strings.Join(doubts, ", and ") + "."
+	}
+	return ranks[pick].Rank, isClear, reason + ranks[pick].support()
+}
+
+// worseThan is a paired test on the groups of held-out entries.
+func (e Evidence) worseThan(other Evidence) bool {
+	gains := floats.SubTo(make([]float64, len(e.losses)), e.losses, other.losses)
+	gain, n := floats.Sum(gains), float64(len(gains))
+	floats.AddConst(-gain/n, gains)
+	standardError := floats.Norm(gains, 2) * math.Sqrt(n/(n-1))
+	return gain > max(2*standardError, leastGain*float64(other.Rank-e.Rank)*e.HeldOut*e.HeldOut)
+}
+
+// gain returns the held-out loss that each component removes, from one rank to a higher.
+func gain(from, to Evidence) float64 {
+	return (from.HeldOut*from.HeldOut - to.HeldOut*to.HeldOut) / float64(to.Rank-from.Rank)
+}
+
+// dropAfter returns how many times more a rank gained than any higher one gains on it.
+func dropAfter(ranks []Evidence, i int) float64 {
+	before, most := Evidence{HeldOut: 1}, 0.0
+	if i > 0 {
+		before = ranks[i-1]
+	}
+	for _, higher := range ranks[i+1:] {
+		most = max(most, gain(ranks[i], higher))
+	}
+	return gain(before, ranks[i]) / most
+}
+
+// sharpestBend returns the elbow among all but the ends, or −1. The first component of nonnegative
+// data always dwarfs the rest, so it is never one.
+func sharpestBend(ranks []Evidence) (bend int, sharpness float64) {
+	bend, sharpness = -1, elbow
+	for i := 1; i < len(ranks)-1; i++ {
+		if drop := dropAfter(ranks, i); drop >= sharpness && !math.IsInf(drop, 1) {
+			bend, sharpness = i, drop
+		}
+	}
+	return bend, sharpness
+}
+
+func (e Evidence) doubts() (doubts []string) {
+	if e.Stability < stable {
+		doubts = append(doubts, fmt.Sprintf("the starts disagree (stability %.2f)", e.Stability))
+	}
+	if e.CoreConsistency < consistent {
+		doubts = append(doubts, fmt.Sprintf("the core consistency is low (%.0f%%)", e.CoreConsistency))
+	}
+	return doubts
+}
+
+func (e Evidence) support() string {
+	switch {
+	case math.IsNaN(e.Stability):
+		return ""
+	case math.IsNaN(e.CoreConsistency):
+		return fmt.Sprintf(" The starts agree there (stability %.2f).", e.Stability)
+	}
+	return fmt.Sprintf(" The starts agree there (stability %.2f), and the core consistency is %.0f%%.", e.Stability, e.CoreConsistency)
+}

@@ -38,21 +38,13 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	pick := flat
 	switch levels := flat < last || ranks[flat].HeldOut <= exact; {
 	case bend >= 0 && (!levels || ranks[flat].doubts() != nil || sharpness > dropAfter(ranks, flat)):
-		pick, isClear = bend, true
+		pick = bend
 		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no later component gains 1/%.0f of what that one did.",
 			ranks[pick].HeldOut, ranks[pick].Rank, math.Floor(sharpness))
 	case levels:
-		isClear = true
 		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no higher rank predicts clearly better.", ranks[pick].HeldOut, ranks[pick].Rank)
 	default:
-		for pick > 0 && ranks[pick].doubts() != nil {
-			pick--
-		}
-		if ranks[pick].doubts() != nil || pick == last {
-			return ranks[last].Rank, false, fmt.Sprintf("The held-out error is still falling at rank %d, the highest tried, with no elbow; try higher ranks.", ranks[last].Rank)
-		}
-		return ranks[pick].Rank, false, fmt.Sprintf("The held-out error is still falling at rank %d, with no elbow. Rank %d is the highest whose solution is sound; at rank %d %s.",
-			ranks[last].Rank, ranks[pick].Rank, ranks[pick+1].Rank, strings.Join(ranks[pick+1].doubts(), " and "))
+		return guess(ranks)
 	}
 
 	doubts := ranks[pick].doubts()
@@ -67,7 +59,21 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	if doubts != nil {
 		return ranks[pick].Rank, false, reason + " But " + strings.Join(doubts, ", and ") + "."
 	}
-	return ranks[pick].Rank, isClear, reason + ranks[pick].support()
+	return ranks[pick].Rank, true, reason + ranks[pick].support()
+}
+
+// guess takes the last rank before the starts first disagree.
+func guess(ranks []Evidence) (rank int, isClear bool, reason string) {
+	reason = fmt.Sprintf("The held-out error is still falling at rank %d, the highest tried, with no elbow", ranks[len(ranks)-1].Rank)
+	first := slices.IndexFunc(ranks, func(e Evidence) bool { return e.Stability < stable })
+	if first < 1 {
+		return ranks[len(ranks)-1].Rank, false, reason + "; try higher ranks."
+	}
+	reason += fmt.Sprintf(". The starts agree up to rank %d, and not at rank %d", ranks[first-1].Rank, ranks[first].Rank)
+	if doubts := ranks[first-1].doubts(); doubts != nil {
+		reason += fmt.Sprintf(". But at rank %d %s", ranks[first-1].Rank, doubts[0])
+	}
+	return ranks[first-1].Rank, false, reason + "."
 }
 
 // worseThan is a paired test on the groups of held-out entries.

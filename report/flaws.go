@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/match"
@@ -15,8 +16,10 @@ import (
 const (
 	// A component is dead below this share of the largest.
 	deadShare = 1e-6
-	// Two are duplicates above this congruence, and cancel below the other.
-	duplicate, cancelling = 0.97, -0.85
+	// Two that are this congruent in all modes but one could be a single component.
+	duplicate = 0.99
+	// Below this congruence in all modes, they mostly cancel.
+	cancelling = -0.85
 )
 
 // sizes returns the norm of each component.
@@ -34,13 +37,21 @@ func sizes(m *tensor.CP) []float64 {
 // flaws returns sentences about components that add nothing.
 func (s *subject) flaws() (warnings []string) {
 	if cp, ok := s.model.(*tensor.CP); ok {
-		congruence := match.Congruence(cp.Factors, cp.Factors)
-		for i := 0; cp.Weights != nil && i < cp.Rank(); i++ {
-			for j := range cp.Rank() {
-				congruence.Set(i, j, congruence.At(i, j)*math.Copysign(1, cp.Weights[i])*math.Copysign(1, cp.Weights[j]))
-			}
+		var cosines []*mat.Dense
+		for n := range cp.Factors {
+			cosines = append(cosines, match.Congruence(cp.Factors[n:n+1], cp.Factors[n:n+1]))
 		}
-		return flawsOf("", sizes(cp), congruence, duplicate)
+		return flawsOf("", sizes(cp), func(i, j int) (likeness, congruence float64) {
+			if congruence = 1; cp.Weights != nil {
+				congruence = math.Copysign(1, cp.Weights[i]*cp.Weights[j])
+			}
+			var sizes []float64
+			for _, c := range cosines {
+				sizes, congruence = append(sizes, math.Abs(c.At(i, j))), congruence*c.At(i, j)
+			}
+			slices.Sort(sizes)
+			return floats.Prod(sizes[1:]), congruence
+		})
 	}
 	core := s.model.(*tensor.Tucker).Core
 	inner := len(core.Data())
@@ -54,13 +65,12 @@ func (s *subject) flaws() (warnings []string) {
 			norms[j] = math.Sqrt(square) * mat.Norm(a.ColView(j), 2)
 		}
 		cosines := match.Congruence(s.factors[n:n+1], s.factors[n:n+1])
-		cosines.Apply(func(_, _ int, v float64) float64 { return math.Abs(v) }, cosines)
-		warnings = append(warnings, flawsOf(" in "+s.modeName(n), norms, cosines, math.Cbrt(duplicate))...)
+		warnings = append(warnings, flawsOf(" in "+s.modeName(n), norms, func(i, j int) (_, _ float64) { return math.Abs(cosines.At(i, j)), 0 })...)
 	}
 	return warnings
 }
 
-func flawsOf(where string, norms []float64, congruence *mat.Dense, alike float64) (warnings []string) {
+func flawsOf(where string, norms []float64, compare func(i, j int) (likeness, congruence float64)) (warnings []string) {
 	var dead, twins, foes []string
 	least := deadShare * slices.Max(norms)
 	for j, norm := range norms {
@@ -68,12 +78,12 @@ func flawsOf(where string, norms []float64, congruence *mat.Dense, alike float64
 			dead = append(dead, fmt.Sprint(j))
 		}
 		for i := 0; i < j && norm > least; i++ {
-			switch c := congruence.At(i, j); {
+			switch likeness, congruence := compare(i, j); {
 			case norms[i] <= least:
-			case c > alike:
-				twins = append(twins, fmt.Sprintf("%d and %d (%.3f)", i, j, c))
-			case c < cancelling:
-				foes = append(foes, fmt.Sprintf("%d and %d (%.3f)", i, j, c))
+			case congruence < cancelling:
+				foes = append(foes, fmt.Sprintf("%d and %d", i, j))
+			case likeness > duplicate:
+				twins = append(twins, fmt.Sprintf("%d and %d", i, j))
 			}
 		}
 	}
@@ -82,8 +92,8 @@ func flawsOf(where string, norms []float64, congruence *mat.Dense, alike float64
 		found  []string
 	}{
 		{"dead components%s, which add nothing: %s", dead},
-		{"duplicate components%s, with their congruence: %s; a lower rank may fit as well", twins},
-		{"components%s that largely cancel, with their congruence: %s; constrain the model, or lower the rank", foes},
+		{"duplicate components%s, which one could replace: %s; a lower rank may fit as well", twins},
+		{"components%s that largely cancel: %s; constrain the model, or lower the rank", foes},
 	} {
 		const most = 8
 		if found := flaw.found; len(found) > most {

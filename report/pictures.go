@@ -81,7 +81,7 @@ func (s *subject) picture(m Image) (raster, error) {
 // a square, if both vary smoothly.
 func (s *subject) guess() (best []Image) {
 	_, isCP := s.model.(*tensor.CP)
-	shape, least := s.model.Shape(), 4.0
+	shape, least := s.model.Shape(), 2.5
 	spatial := func(n int) bool {
 		return shape[n] >= 2*shortestSide && !named(s.labels(n)) && smoothness(s.factors[n]) > 0.5
 	}

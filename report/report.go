@@ -12,6 +12,7 @@ import (
 	"html/template"
 	"io"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -99,6 +100,11 @@ func Write(ctx context.Context, w io.Writer, model tensor.Model, o Options) erro
 		return err
 	}
 	p.Sections, p.Warnings = slices.Concat(components, s.core(), s.overview(), residuals), append(p.Warnings, outliers...)
+	for i, own := range p.Sections {
+		if rest, ok := strings.CutPrefix(own.Title, "mode "); ok {
+			p.Sections[i].Title = "Mode " + rest
+		}
+	}
 	return template.Must(template.New("").Parse(layout)).Execute(w, p)
 }
 

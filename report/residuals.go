@@ -21,6 +21,8 @@ const (
 	// warning if it also has this share of all the squared residual.
 	outlying     = 2
 	warningShare = 0.2
+	// What is left of a fit with less relative error than this is rounding, and the solver's tolerance.
+	exact = 1e-3
 )
 
 func (s *subject) residuals(ctx context.Context) (sections []section, warnings []string, err error) {
@@ -33,6 +35,7 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 		return nil, nil, err
 	}
 	own.Note = fmt.Sprintf("The root mean square of data − model over each slice's observed entries. The highest slices above %d times the median are labelled.", outlying)
+	inexact := math.Sqrt(floats.Sum(squares[0])) > exact*s.Data.Summary().Norm
 	for n, counts := range s.Data.Observed() {
 		labels, rms := s.labels(n), make([]float64, len(counts))
 		for i, count := range counts {
@@ -45,7 +48,7 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 		plot := svg.Plot{Width: 335, Height: 180, X: svg.Axis{Whole: series.Stems}, Y: svg.Axis{Spans: []float64{0}}, Series: []svg.Series{series}}
 		typical := median(rms)
 		for _, i := range largest(rms, 3) {
-			if !(rms[i] > outlying*typical) {
+			if !inexact || !(rms[i] > outlying*typical) {
 				break
 			}
 			plot.Marks = append(plot.Marks, svg.Mark{X: series.X[i], Y: rms[i], Text: nameOf(labels, i)})

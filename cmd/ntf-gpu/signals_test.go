@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"syscall"
 	"testing"
@@ -122,4 +123,40 @@ func TestOnlyASeparateSecondSignalAborts(t *testing.T) {
 			t.Error("a second Ctrl-C did not abort")
 		}
 	})
+}
+
+// With a checkpoint after every sweep, most of the time goes to writing them.
+func TestAKilledFitResumesToTheSameBits(t *testing.T) {
+	t.Chdir(t.TempDir())
+	command := func(args string) *exec.Cmd { return exec.CommandContext(t.Context(), program, strings.Fields(args)...) }
+	const fit = "cp x.npy -r 12 --order shuffle --tol 0 --max-iter 150 -o "
+	must(t, command("synth --shape 900,12,10 -r 20 --missing 0.1 -o x.npy").Run(), command(fit+"whole.npz").Run())
+	kills := 0
+	for ; ; kills++ {
+		cmd := command(fit + "m.npz --checkpoint state --resume state --checkpoint-every 0s")
+		must(t, cmd.Start())
+		timer := time.AfterFunc(time.Duration(kills+1)*3100*time.Microsecond, func() { _ = cmd.Process.Kill() })
+		err := cmd.Wait()
+		if timer.Stop(); cmd.ProcessState.Exited() {
+			must(t, err)
+			break
+		}
+	}
+	got, _, errGot := tensorio.ReadModel("m.npz")
+	want, _, errWant := tensorio.ReadModel("whole.npz")
+	if must(t, errGot, errWant); !reflect.DeepEqual(got, want) || kills < 2 {
+		t.Errorf("after %d kills the model differs, or they were too few", kills)
+	}
+	t.Logf("%d kills", kills)
+}
+
+func TestTheCommandInAReportStaysOneCommand(t *testing.T) {
+	const name = "a'; touch b; $(c) `d`"
+	options, _ := json.Marshal(map[string]any{"input": name, "var": name, name: true, "modes": []string{"x,y", name}})
+	line := commandOf(tensorio.Meta{Options: options, Result: []byte(`{"kind": "cp", "rank": [2]}`)})
+	t.Chdir(t.TempDir())
+	out, err := exec.CommandContext(t.Context(), "sh", "-c", `printf '%s\n' `+line).Output()
+	if want := strings.Join([]string{program, "cp", name, "-r", "2", "--" + name, "--modes", `x\,y,` + name, "--var", name, ""}, "\n"); err != nil || string(out) != want {
+		t.Errorf("%s gives %s, %v", line, out, err)
+	}
 }

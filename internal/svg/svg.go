@@ -44,8 +44,22 @@ type Plot struct {
 	Rule          float64 // unless it is 0, a dashed line at this X
 }
 
-// letter is about the width of one, in pixels.
-const letter = 6.4
+// widthOf returns about how many pixels a text takes in a wide font.
+func widthOf(text string) (width float64) {
+	for _, r := range text {
+		switch {
+		case r >= 0x1100 || strings.ContainsRune("MWmw%@", r):
+			width += 11
+		case unicode.IsUpper(r):
+			width += 8.2
+		case strings.ContainsRune("fijlrt .,:-", r):
+			width += 4.2
+		default:
+			width += 7
+		}
+	}
+	return width
+}
 
 type drawing struct{ strings.Builder }
 
@@ -94,8 +108,11 @@ func (p Plot) String() string {
 		bottom -= 15
 	}
 	y, left := newScale(p.Y, bottom, top, ys...), 10.0
+	if y.Log || y.lo != 0 { // so that the lowest values do not lie on the axis
+		y.from -= 8
+	}
 	for _, v := range y.ticks(24) {
-		left = max(left, 10+letter*float64(len(Number(v, 6))))
+		left = max(left, 10+widthOf(Number(v, 6)))
 	}
 	if p.Y.Title != "" {
 		left += 15
@@ -126,7 +143,7 @@ func (p Plot) String() string {
 		if d.series(s, x, y); named {
 			fmt.Fprintf(d, `<path d="M%.0f 8h14" stroke="%s" stroke-width="3"/>`, at, s.Colour)
 			d.text(at+17, 12, "start", s.Name)
-			at += 27 + letter*float64(len(s.Name))
+			at += 27 + widthOf(s.Name)
 		}
 	}
 	d.marks(p.Marks, x, y)
@@ -181,7 +198,7 @@ func (d *drawing) marks(marks []Mark, x, y scale) {
 	var taken [][3]float64
 	for _, m := range marks {
 		text := Shorten(m.Text, 18)
-		half := letter * float64(utf8.RuneCountInString(text)) / 2
+		half := widthOf(text) / 2
 		px, py := min(max(x.at(m.X), x.from+half), x.to+14-half), y.at(m.Y)-6
 		fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
 		if !slices.ContainsFunc(taken, func(t [3]float64) bool { return math.Abs(t[0]-px) < t[2]+half+4 && math.Abs(t[1]-py) < 12 }) {
@@ -193,16 +210,19 @@ func (d *drawing) marks(marks []Mark, x, y scale) {
 
 // Bars draws a bar for each name, one below another.
 func Bars(width int, names []string, values []float64, colour string) string {
-	const row, longest = 15, 18
-	left := 0.0
-	for _, name := range names {
-		left = max(left, 8+7.2*float64(min(longest, utf8.RuneCountInString(name))))
+	const row, longest = 15, 26
+	left, names := 0.0, slices.Clone(names)
+	for i, name := range names {
+		for most := longest; most == longest || widthOf(names[i]) > 0.6*float64(width); most-- {
+			names[i] = Shorten(name, most)
+		}
+		left = max(left, 8+widthOf(names[i]))
 	}
 	x, d := newScale(Axis{Spans: []float64{0}}, left, float64(width)-46, values), newDrawing(width, row*len(names)+4)
 	var path strings.Builder
 	for i, v := range values {
 		y := float64(row*i + 12)
-		d.text(left-5, y, "end", Shorten(names[i], longest))
+		d.text(left-5, y, "end", names[i])
 		fmt.Fprintf(&path, "M%.1f %.0fH%.1f", x.at(0), y-4, x.at(v))
 		fmt.Fprintf(d, `<text x="%.0f" y="%.0f" fill="#666" font-size="10">%s</text>`, x.at(max(0, v))+4, y, Number(v, 2))
 	}

@@ -190,11 +190,7 @@ func TestFailuresEndTheJob(t *testing.T) {
 	})
 	t.Run("a killed rank", func(t *testing.T) {
 		j := endless(t, "")
-		text, _ := os.ReadFile("pid1")
-		pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
-		if err != nil || syscall.Kill(pid, syscall.SIGKILL) != nil {
-			t.Fatal("cannot kill rank 1")
-		}
+		j.kill(t, 1)
 		j.failsWith(t, 0, "Killed") // in the launcher's words
 	})
 }
@@ -209,5 +205,31 @@ func TestCtrlCSavesTheModel(t *testing.T) {
 	_, meta, err := tensorio.ReadModel("m.npz")
 	if err != nil || json.Unmarshal(meta.Result, &r) != nil || r.Status != "interrupted" {
 		t.Errorf("%v, %+v: %s", err, r, &j.stderr)
+	}
+}
+
+func TestAKilledJobResumes(t *testing.T) {
+	const fit = "cp x.npy -r 4 --tol 0 -o m.npz "
+	j := endless(t, "--checkpoint-every 0s")
+	for info, err := os.Stat("c.npz"); err == nil && info.Size() < 5000; info, err = os.Stat("c.npz") { // until it has a state
+		time.Sleep(time.Millisecond)
+	}
+	j.kill(t, 0)
+	_ = j.Wait()
+	// With no sweeps left to do, the fit says how many it has done.
+	sweeps := run(t, 3, "ntf-gpu-mpi", fit+"--resume c.npz --max-iter 0").Iterations
+	further := fmt.Sprint("--max-iter ", sweeps+20)
+	run(t, 3, "ntf-gpu-mpi", fit+further+" --resume c.npz")
+	run(t, 3, "ntf-gpu-mpi", fit+further+" -o whole.npz")
+	if sameModels(t, "m.npz", "whole.npz", 0); sweeps == 0 {
+		t.Error("it resumed from the start")
+	}
+}
+
+func (j *job) kill(t *testing.T, rank int) {
+	text, _ := os.ReadFile(fmt.Sprint("pid", rank))
+	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	if err != nil || syscall.Kill(pid, syscall.SIGKILL) != nil {
+		t.Fatalf("cannot kill rank %d", rank)
 	}
 }

@@ -1,0 +1,179 @@
+package rank
+
+import (
+	"bytes"
+	"context"
+	"encoding/xml"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/noise"
+	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+func must[V any](v V, err error) V {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+var be = must(cpu.New[float64]("", 0))
+
+func noisy(model tensor.Model, level float64) *tensor.Dense[float64] {
+	x := must(tensor.Reconstruct[float64](model))
+	noise.Add(x, level, 1)
+	return x
+}
+
+func upTo(n int) (ranks []int) {
+	for r := range n {
+		ranks = append(ranks, r+1)
+	}
+	return ranks
+}
+
+func TestFindsTheTrueRank(t *testing.T) {
+	right := 0
+	for seed := range 10 {
+		truth := 2 + seed%5
+		r := must(Survey(t.Context(), be, noisy(synth.CP([]int{14 + seed, 18, 22 - seed}, truth, uint64(100+seed)), 0.05), upTo(8), Options{}))
+		if r.Recommended == truth && r.Clear {
+			right++
+		}
+	}
+	if right < 9 {
+		t.Errorf("%d of 10", right)
+	}
+}
+
+func TestOtherKindsOfData(t *testing.T) {
+	shape := []int{24, 20, 16}
+	holes, counts := noisy(synth.CP(shape, 3, 1), 0.05), noisy(synth.CP(shape, 3, 2), 0)
+	noise.Hide(holes, 0.4, 1)
+	source := rand.NewPCG(1, 2)
+	for i, v := range counts.Data() {
+		if v > 0 {
+			counts.Data()[i] = distuv.Poisson{Lambda: 8 * v, Src: source}.Rand()
+		}
+	}
+	for name, c := range map[string]struct {
+		x tensor.Tensor[float64]
+		o Options
+	}{
+		"holes": {holes, Options{}}, "ratings": {must(holes.Sparse(tensor.UnlistedMissing)), Options{}},
+		"exact":  {noisy(synth.CP(shape, 3, 3), 0), Options{}},
+		"counts": {must(counts.Sparse(tensor.UnlistedZero)), Options{Fit: core.Options{Loss: core.KL}}},
+		"matrix": {noisy(synth.CP([]int{50, 40}, 3, 1), 0.05), Options{}},
+		"tucker": {noisy(synth.Tucker(shape, []int{3, 3, 3}, 1), 0.02), Options{Tucker: true, Fit: core.Options{Starts: 2}}},
+	} {
+		if r := must(Survey(t.Context(), be, c.x, upTo(5), c.o)); r.Recommended != 3 {
+			t.Errorf("%s: %d: %s", name, r.Recommended, r.Reason)
+		}
+	}
+}
+
+func TestAmino(t *testing.T) {
+	if os.Getenv("NTF_DATA") == "" {
+		t.Skip("NTF_DATA is not set")
+	}
+	r := must(Survey(t.Context(), be, must(tensorio.Read[float64](filepath.Join(os.Getenv("NTF_DATA"), "data", "amino.npy"))), upTo(8), Options{}))
+	if r.Recommended != 3 || !r.Clear || !(r.Ranks[2].CoreConsistency > 99) {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestSaysWhenItCannotTell(t *testing.T) {
+	x := noisy(synth.CP([]int{20, 20, 20}, 6, 1), 0.05)
+	for want, ranks := range map[string][]int{"still falling": upTo(4), "no rank between 4 and 6": {2, 4, 6, 8}, "no lower rank": {7, 8}, "One rank": {6}} {
+		if r := must(Survey(t.Context(), be, x, ranks, Options{})); r.Clear || !strings.Contains(r.Reason, want) {
+			t.Errorf("%v: %+v", ranks, r)
+		}
+	}
+	signed := core.Options{Constraints: []core.Constraint{core.Unconstrained}, MaxIter: new(100)}
+	rng := rand.New(rand.NewPCG(1, 1))
+	for i := range x.Data() {
+		x.Data()[i] = rng.NormFloat64()
+	}
+	if r := must(Survey(t.Context(), be, x, upTo(3), Options{Fit: signed})); r.Clear || !strings.Contains(r.Reason, "does not predict") {
+		t.Errorf("noise: %+v", r)
+	}
+}
+
+// The least-squares core is found here from the Kronecker product itself.
+func TestCoreConsistencyByItsDefinition(t *testing.T) {
+	x := noisy(synth.CP([]int{6, 7, 5}, 2, 1), 0.3)
+	noise.Hide(x, 0.1, 1)
+	model := must(core.CP(t.Context(), be, x, 3, core.Options{})).Model
+	filled := must(tensor.NewDense(x.Shape(), append([]float64{}, x.Data()...)))
+	must(0, filled.Fill(model))
+	var factors [3]mat.Dense
+	for n, a := range model.Factors {
+		factors[n].Apply(func(_, j int, v float64) float64 { return v * math.Cbrt(model.Weights[j]) }, a)
+	}
+	var two, three, g mat.Dense
+	two.Kronecker(&factors[0], &factors[1])
+	three.Kronecker(&two, &factors[2])
+	must(0, g.Solve(&three, mat.NewVecDense(len(filled.Data()), filled.Data())))
+	for _, k := range []int{0, 13, 26} {
+		g.Set(k, 0, g.At(k, 0)-1)
+	}
+	want := 100 * (1 - math.Pow(mat.Norm(&g, 2), 2)/3)
+	for _, data := range []tensor.Tensor[float64]{x, must(x.Sparse(tensor.UnlistedMissing))} {
+		if got := must(coreConsistency(be, data, model, 0)); !(math.Abs(got-want) < 1e-6) || want > 99.9 {
+			t.Errorf("%T: got %v, want %v", data, got, want)
+		}
+	}
+}
+
+// The weights make the hidden entries of a sparse tensor a fair sample of all.
+func TestHiddenZerosAreWeighted(t *testing.T) {
+	x := must(tensor.NewDense[float64]([]int{300, 400}, nil))
+	for i := 0; i < len(x.Data()); i += 50 {
+		x.Data()[i] = 1
+	}
+	rest, h, err := hideListed(must(x.Sparse(tensor.UnlistedZero)), 0.25, rand.New(rand.NewPCG(1, 2)))
+	dense, ones, all := must(tensor.AsDense(must(rest, err))), 0.0, 0.0
+	for k, p := range h.points {
+		if at := p[0]*400 + p[1]; h.values[k] != x.Data()[at] || !math.IsNaN(dense.Data()[at]) {
+			t.Fatalf("%v is wrong, or not hidden", p)
+		}
+		ones, all = ones+h.weights[k]*h.values[k], all+h.weights[k]
+	}
+	if math.Abs(ones/all*50-1) > 0.1 {
+		t.Errorf("one in %v is 1", all/ones)
+	}
+}
+
+func TestInterruptedSurveyAndItsPlot(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	x := noisy(synth.CP([]int{9, 8, 7}, 2, 1), 0.05)
+	r := must(Survey(ctx, be, x, upTo(9), Options{Progress: func(e Evidence) {
+		if e.Rank == 4 {
+			cancel()
+		}
+	}}))
+	var plot bytes.Buffer
+	must(0, r.WriteSVG(&plot))
+	if err := xml.Unmarshal(plot.Bytes(), new(any)); err != nil || len(r.Ranks) != 4 || r.Recommended != 2 || strings.Contains(plot.String(), "NaN") {
+		t.Errorf("%+v, %v", r, err)
+	}
+	for _, o := range []Options{{Holdout: 0.9}, {Rounds: -1}, {Fit: core.Options{Checkpoint: "x"}}} {
+		if _, err := Survey(t.Context(), be, x, upTo(2), o); !errors.As(err, new(*OptionError)) {
+			t.Errorf("%+v: %v", o, err)
+		}
+	}
+}

@@ -16,7 +16,7 @@ LINT := build/tools/golangci-lint-$(LINT_VERSION)
 all: ## build bin/ntf-gpu, in pure Go (the default)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/ntf-gpu
 
-test: ## run the tests; NTF_DATA and NTF_PYTHON add those on real data and against NumPy
+test: ## run the tests; NTF_DATA, NTF_PYTHON and NTF_BROWSER add more (docs/files.md)
 	CGO_ENABLED=0 $(GO) test ./...
 
 lint: $(LINT) ## run golangci-lint, on the assembly generator too

@@ -133,7 +133,7 @@ func (p *progress) between(at engine.Position, stop Status) (Status, error) {
 		return "", nil
 	}
 	last := p.number == p.Starts-1 && (stop != "" || next > p.limits.MaxIter)
-	if !savable || at.Iterations == 0 && !(early && p.number > 0) || !ops.Any(p.d, early || last || p.journal.Due()) {
+	if !savable || at.Iterations == 0 && (!early || p.number == 0) || !ops.Any(p.d, early || last || p.journal.Due()) {
 		return stop, nil
 	}
 	s := p.journal.finished.Clone()

@@ -23,16 +23,20 @@ const (
 	panelWidth = 250
 )
 
-// components has the pictures, and then each mode that is not one.
+// components has the pictures, the modes that are in none, and then the sides of those that are products.
 func (s *subject) components() ([]section, error) {
-	sections, drawn, err := s.pictures()
+	sections, images, err := s.pictures()
+	var sides []section
 	for n, a := range s.factors {
-		if !slices.Contains(drawn, n) {
-			title, labels := s.rowsOf(n)
+		title, labels := s.rowsOf(n)
+		switch i := slices.IndexFunc(images, func(m Image) bool { return m.Rows == n || m.Columns == n }); {
+		case i < 0:
 			sections = append(sections, mode(title, a, labels))
+		case images[i].Rows != images[i].Columns:
+			sides = append(sides, mode(title, a, labels))
 		}
 	}
-	return sections, err
+	return append(sections, sides...), err
 }
 
 // dataModes returns those that index the rows of factor n.
@@ -118,9 +122,9 @@ func mode(title string, a *mat.Dense, labels tensorio.Labels) section {
 	axis := svg.Axis{Title: cmp.Or(labels.Mode, "index"), Whole: x == nil}
 	curves := !named(labels) && rows > 2 && (x != nil && rows > fewRows/2 || smoothness(a) > 0.8)
 	if x == nil || !curves {
-		x = indices(rows, 0)
+		x = indices(rows)
 	}
-	together := svg.Plot{Width: 700, Height: 250, X: axis, Y: svg.Axis{Title: "loading", Spans: []float64{0}}}
+	together := svg.Plot{Width: 4*panelWidth + 30, Height: 260, X: axis, Y: svg.Axis{Title: "loading", Spans: []float64{0}}}
 	for j := range rank {
 		series := svg.Series{Colour: svg.Colour(0), X: x, Y: mat.Col(nil, j, a), Stems: !curves}
 		if rank <= svg.Colours {
@@ -139,7 +143,6 @@ func mode(title string, a *mat.Dense, labels tensorio.Labels) section {
 	}
 	switch {
 	case together.Series != nil:
-		together.Width = max(together.Width, 60+100*rank)
 		s.Figures = []figure{chart("", together.String())}
 	case named(labels) && rows > fewRows:
 		s.Note = fmt.Sprintf("The %d largest of %d loadings in each component.", topTerms, rows)

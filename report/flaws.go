@@ -96,8 +96,8 @@ func flawsOf(where string, norms []float64, compare func(i, j int) (likeness, co
 		{"components%s that largely cancel: %s; constrain the model, or lower the rank", foes},
 	} {
 		const most = 8
-		if found := flaw.found; len(found) > most {
-			flaw.found = append(found[:most], fmt.Sprintf("and %d more", len(found)-most))
+		if more := len(flaw.found) - most; more > 0 {
+			flaw.found = append(flaw.found[:most], fmt.Sprintf("and %d more", more))
 		}
 		if flaw.found != nil {
 			warnings = append(warnings, fmt.Sprintf(flaw.format, where, strings.Join(flaw.found, ", ")))

@@ -34,12 +34,11 @@ type raster struct {
 	at                   func(k, row, column int) float64
 }
 
-// pictures returns their sections, and the factors that need no other.
-func (s *subject) pictures() (sections []section, drawn []int, err error) {
-	images := s.Images
-	if images == nil {
+// pictures returns their sections, and the modes that they are made of.
+func (s *subject) pictures() (sections []section, images []Image, err error) {
+	if images = s.Images; images == nil {
 		if title, r, ok := s.unfoldedPicture(); ok {
-			return []section{r.section(title, caption, false)}, []int{0}, nil
+			return []section{r.section(title, caption, false)}, []Image{{}}, nil
 		}
 		images = s.guess()
 	}
@@ -51,12 +50,10 @@ func (s *subject) pictures() (sections []section, drawn []int, err error) {
 		title, _ := s.rowsOf(m.Rows)
 		if other, _ := s.rowsOf(m.Columns); m.Rows != m.Columns {
 			title += " × " + other
-		} else {
-			drawn = append(drawn, m.Rows)
 		}
 		sections = append(sections, r.section(title, caption, false))
 	}
-	return sections, drawn, nil
+	return sections, images, nil
 }
 
 func (s *subject) picture(m Image) (raster, error) {
@@ -133,7 +130,7 @@ func (r raster) section(title string, caption func(int) string, shared bool) sec
 	if shared {
 		peaks = slices.Repeat([]float64{slices.Max(peaks)}, r.count)
 	}
-	ramp := indices(levels, 0)
+	ramp := indices(levels)
 	s.Scale = encode(ramp, levels, palette, func(v float64) float64 { return v / (levels - 1) })
 
 	shown := float64(panelWidth) // four to a row, or six, or eight

@@ -186,10 +186,10 @@ func (s *subject) facts() (facts [][2]string, warnings []string) {
 	return facts, r.Warnings
 }
 
-func indices(n, from int) []float64 {
+func indices(n int) []float64 {
 	v := make([]float64, n)
 	for i := range v {
-		v[i] = float64(from + i)
+		v[i] = float64(i)
 	}
 	return v
 }
@@ -198,7 +198,7 @@ func indices(n, from int) []float64 {
 func (s *subject) overview() []section {
 	var figures []figure
 	if history := s.Meta.History; len(history) > 0 {
-		series := svg.Series{Colour: svg.Colour(0), X: indices(len(history), 0), Dots: len(history) < 30}
+		series := svg.Series{Colour: svg.Colour(0), X: indices(len(history)), Dots: len(history) < 30}
 		for _, row := range history {
 			series.Y = append(series.Y, row[2])
 		}
@@ -209,7 +209,7 @@ func (s *subject) overview() []section {
 	if cp, ok := s.model.(*tensor.CP); ok {
 		figures = append(figures, chart("Weights: the norm of each component", svg.Plot{
 			Width: 480, Height: 220, X: svg.Axis{Title: "component", Whole: true}, Y: svg.Axis{Title: "weight"},
-			Series: []svg.Series{{Colour: svg.Colour(0), X: indices(cp.Rank(), 0), Y: sizes(cp), Stems: true}},
+			Series: []svg.Series{{Colour: svg.Colour(0), X: indices(cp.Rank()), Y: sizes(cp), Stems: true}},
 		}.String()))
 	}
 	if figures == nil {

@@ -43,7 +43,7 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 		}
 		series := svg.Series{Colour: svg.Colour(0), X: coordinates(labels), Y: rms}
 		if series.Stems = series.X == nil; series.Stems {
-			series.X = indices(len(rms), 0)
+			series.X = indices(len(rms))
 		}
 		plot := svg.Plot{Width: 335, Height: 180, X: svg.Axis{Whole: series.Stems}, Y: svg.Axis{Spans: []float64{0}}, Series: []svg.Series{series}}
 		typical := median(rms)

@@ -23,6 +23,7 @@ const (
 
 type demoCmd struct {
 	Output string `short:"o" aliases:"report" placeholder:"FILE.html" help:"Also write a report of the fit."`
+	Data   string `placeholder:"FILE" help:"Also save the data, in the format of this extension."`
 	Seed   uint64 `placeholder:"N" help:"Decides the data and the start (default 0)."`
 	machineFlags
 }
@@ -38,6 +39,11 @@ Example:
 func (c *demoCmd) Run(a *app) error {
 	if err := checkPage(c.Output, pageExtensions); err != nil {
 		return err
+	}
+	if c.Data != "" {
+		if err := tensorio.CheckWrite(c.Data); err != nil {
+			return err
+		}
 	}
 	if c.Precision == 32 {
 		return demo[float32](a, c)
@@ -59,6 +65,15 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 	}
 	noise.Add(x, demoNoise, c.Seed)
 	noise.Clip(x)
+	labels := []tensorio.Labels{{Mode: "y"}, {Mode: "x"}, {Mode: "wavelength (nm)"}}
+	for i := range demoLength {
+		labels[2].Names = append(labels[2].Names, fmt.Sprint(400+3*i))
+	}
+	if c.Data != "" {
+		if err := tensorio.Write(c.Data, x, append(a.reading(), tensorio.Labelled(&labels))...); err != nil {
+			return err
+		}
+	}
 	res, err := core.CP(a.stop, be, x, demoRank, core.Options{Seed: c.Seed, Starts: demoStarts, Progress: a.progress()})
 	a.live("")
 	if err != nil {
@@ -77,7 +92,7 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 	result.outcome(&t)
 	t.row("factor match", "%.5f, where 1 means that the known components were found exactly", result.Match)
 	if c.Output != "" {
-		if err := writeDemo(a, c, x, res, result.fitResult); err != nil {
+		if err := writeDemo(a, c, x, labels, res, result.fitResult); err != nil {
 			return err
 		}
 		result.Output = c.Output
@@ -94,11 +109,8 @@ Next, do the same with a file. Any NumPy .npy or .npz array can take the place o
 	return a.answer(result, t.String())
 }
 
-func writeDemo[T tensor.Float](a *app, c *demoCmd, x *tensor.Dense[T], res *core.Result[*tensor.CP], result fitResult) error {
-	labels, wide := []tensorio.Labels{{Mode: "y"}, {Mode: "x"}, {Mode: "wavelength (nm)"}}, make([]float64, len(x.Data()))
-	for i := range demoLength {
-		labels[2].Names = append(labels[2].Names, fmt.Sprint(400+3*i))
-	}
+func writeDemo[T tensor.Float](a *app, c *demoCmd, x *tensor.Dense[T], labels []tensorio.Labels, res *core.Result[*tensor.CP], result fitResult) error {
+	wide := make([]float64, len(x.Data()))
 	for i, v := range x.Data() {
 		wide[i] = float64(v)
 	}

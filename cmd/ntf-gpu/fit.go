@@ -95,6 +95,7 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 	var standby standby
 	if options.Progress = a.progress(); a.sharing && j.saves {
 		options.Watch = standby.watch(a, func(model tensor.Model, report core.Report) {
+			report.Method, report.Order, report.Loss, report.Backend, report.Kernels = f.Method, f.Order, f.Loss, be.Info().Name, be.Info().Kernels
 			_, _ = f.save(a.abort, j, model, labels, describe(model, report), report.History) // the fit's own end may yet do better
 		})
 	}
@@ -135,7 +136,7 @@ func readOwn[T tensor.Float](a *app, path string, memory int64, read func(tensor
 		x, named = read(tensorio.Sieved(sieve))
 		return x, named
 	})
-	if _, elsewhere := errors.AsType[*team.Failure](err); err != nil && named == nil && !elsewhere {
+	if _, elsewhere := errors.AsType[*team.RankError](err); err != nil && named == nil && !elsewhere {
 		err = fmt.Errorf("%s: %w", path, err)
 	}
 	return x, err

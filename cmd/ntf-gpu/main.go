@@ -123,7 +123,7 @@ func (a *app) run(args []string) (err error) {
 	}
 	a.mode(c.JSON, c.Quiet)
 	// Under MPI the fitting commands are shared, and rank 0 does any other alone.
-	_, fits := parsed.Selected().Target.Addr().Interface().(interface{ shared() })
+	_, fits := reflect.TypeAssert[interface{ shared() }](parsed.Selected().Target.Addr())
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
 	}

@@ -56,7 +56,7 @@ func transform[T tensor.Float](a *app, c *transformCmd) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.Model, err)
 	}
-	c.limitFlags.set(&o)
+	c.set(&o)
 	o.Memory, o.Progress = c.limit(a), a.progress()
 	be, err := openBackend[T](c.machineFlags)
 	if err != nil {

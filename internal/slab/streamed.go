@@ -72,9 +72,10 @@ type Batch[T tensor.Float] struct {
 
 // All yields each box with its entries.
 func (b Batch[T]) All(yield func(Box, *tensor.Dense[T]) bool) {
+	rest := b.Entries
 	for _, box := range b.Boxes {
-		entries, _ := tensor.NewDense(box.Shape(), b.Entries[:box.Size()])
-		if b.Entries = b.Entries[box.Size():]; !yield(box, entries) {
+		entries, _ := tensor.NewDense(box.Shape(), rest[:box.Size()])
+		if rest = rest[box.Size():]; !yield(box, entries) {
 			return
 		}
 	}

@@ -120,16 +120,17 @@ func (p Plot) String() string {
 	x := newScale(p.X, left+4, float64(p.Width)-16, xs...)
 
 	d := newDrawing(p.Width, p.Height)
-	frame := fmt.Sprintf("M%.0f %.0fV%.0fH%.0f", left, top, bottom, x.to)
+	var frame strings.Builder
+	fmt.Fprintf(&frame, "M%.0f %.0fV%.0fH%.0f", left, top, bottom, x.to)
 	for _, v := range x.ticks(48) {
-		frame += fmt.Sprintf("M%.0f %.0fv4", x.at(v), bottom)
+		fmt.Fprintf(&frame, "M%.0f %.0fv4", x.at(v), bottom)
 		d.text(x.at(v), bottom+15, "middle", Number(v, 7))
 	}
 	for _, v := range y.ticks(24) {
-		frame += fmt.Sprintf("M%.0f %.0fh-4", left, y.at(v))
+		fmt.Fprintf(&frame, "M%.0f %.0fh-4", left, y.at(v))
 		d.text(left-6, y.at(v)+4, "end", Number(v, 6))
 	}
-	if fmt.Fprintf(d, `<path d="%s" fill="none" stroke="#555"/>`, frame); p.X.Title != "" {
+	if fmt.Fprintf(d, `<path d="%s" fill="none" stroke="#555"/>`, &frame); p.X.Title != "" {
 		d.text((x.from+x.to)/2, bottom+30, "middle", Shorten(p.X.Title, p.Width/7))
 	}
 	if p.Y.Title != "" {

@@ -46,17 +46,17 @@ func (t *Team) Check(err error) error {
 	}
 	messages := t.Link.Gather(message)
 	first := max(0, slices.IndexFunc(messages, func(m []byte) bool { return len(m) > 0 }))
-	t.failure = cmp.Or[error](err, &Failure{first, string(messages[first])})
+	t.failure = cmp.Or[error](err, &RankError{first, string(messages[first])})
 	return t.failure
 }
 
-// Failure is another process's error.
-type Failure struct {
+// RankError is another process's error.
+type RankError struct {
 	Rank    int
 	Message string
 }
 
-func (f *Failure) Error() string { return fmt.Sprintf("rank %d: %s", f.Rank, f.Message) }
+func (f *RankError) Error() string { return fmt.Sprintf("rank %d: %s", f.Rank, f.Message) }
 
 // Sum is that of [Link], after a Check of err.
 func (t *Team) Sum(v []float64, err error) error {

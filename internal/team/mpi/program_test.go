@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -38,7 +39,7 @@ func launch(t *testing.T, ranks int, program, args string) *job {
 		t.Skip("NTF_MPIRUN is not set: run make test-mpi")
 	}
 	const wrapper = `n=${OMPI_COMM_WORLD_RANK:-$PMI_RANK}; echo $$ >pid$n; NTF_TESTDRIVER_REPORT=report$n exec "$@"`
-	line := append(launcher, "-n", strconv.Itoa(ranks), "sh", "-c", wrapper, "-", filepath.Join(root, "bin", program))
+	line := slices.Concat(launcher, []string{"-n", strconv.Itoa(ranks), "sh", "-c", wrapper, "-", filepath.Join(root, "bin", program)})
 	if ranks == 0 {
 		line = []string{filepath.Join(root, "bin", "ntf-gpu")}
 	}

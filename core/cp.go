@@ -62,7 +62,10 @@ func NMF[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Te
 func cpJob(f *fit, rank int) ops.Job {
 	r, rows, bytes, ranks := float64(rank), f.rows(), float64(f.bytes), slices.Repeat([]int{rank}, len(f.shape))
 	if f.sparse {
-		return f.sparseJob(ranks, float64(len(f.shape)*rank))
+		if f.wantsRowGrams(rank) {
+			return f.sparseJob(ranks, float64(len(f.shape))*r, r*(r+1)/2)
+		}
+		return f.sparseJob(ranks, float64(len(f.shape))*r, 0)
 	}
 	order, size, split := float64(len(f.shape)), ops.Product(f.shape), ops.Split(f.shape)
 	longer := max(ops.Product(f.shape[:split]), ops.Product(f.shape[split:]))

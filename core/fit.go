@@ -128,7 +128,7 @@ func (f *fit) inspect(s tensor.Summary) error {
 		f.warn("every entry is zero, so the best model is zero")
 	case nonnegative && s.Max <= 0:
 		f.hopeless = true
-		f.warn("no entry is positive, so the best nonnegative model is zero; use --constraint none to fit signed data")
+		f.warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with --constraint none")
 	case nonnegative && s.Negative > 0:
 		f.warn(fmt.Sprintf("%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise",
 			s.Negative, f.observed, s.Min))

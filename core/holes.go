@@ -23,7 +23,7 @@ func (f *fit) noteHoles(observed [][]int) {
 				f.sparsest = min(f.sparsest, float64(count)/min(f.size/float64(f.shape[n]), math.MaxInt))
 			}
 		}
-		if empty := f.unobserved[n]; empty != nil {
+		if empty := f.unobserved[n]; empty != nil && !slices.Contains(f.Fixed, n) {
 			f.warn(fmt.Sprintf("nothing is observed in %s of mode %d, so the model cannot predict there", listSlices(empty), n))
 		}
 	}

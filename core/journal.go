@@ -40,11 +40,11 @@ func openJournal[T tensor.Float](f *fit, be backend.Backend[T], x tensor.Tensor[
 	return j, be.Run(ops.Job{}, func(d ops.Device[T]) error {
 		j.Facts, j.Warnings = nil, nil
 		j.describe(f, ranks, ops.Total(d, sum))
-		if err := cmp.Or(d.Fetch(nil, d.NewSums(1)), j.Open()); err != nil {
+		if err := cmp.Or(ops.Err(d), j.Open()); err != nil {
 			return err
 		}
 		if some, none := ops.Any(d, !j.Resumed.Empty()), ops.Any(d, j.Resumed.Empty()); some && none {
-			return cmp.Or(d.Fetch(nil, d.NewSums(1)), j.Refuse(errors.New("only some of the ranks see it; keep it on a file system that they share")))
+			return cmp.Or(ops.Err(d), j.Refuse(errors.New("only some of the ranks see it; keep it on a file system that they share")))
 		}
 		return j.Begin()
 	})

@@ -74,6 +74,29 @@ func TestTheMemoryDecidesHowDataIsHeld(t *testing.T) {
 	}
 }
 
+func TestWhatARefusalAsksForIsEnough(t *testing.T) {
+	be, dense := must(cpu.New[float64]("", 0)), noisy(3, 4000, 20)
+	path := saved(t, dense, "x.npy")
+	for _, read := range []func(int64) tensor.Tensor[float64]{
+		func(memory int64) tensor.Tensor[float64] {
+			return must(tensorio.Read[float64](path, tensorio.Memory(memory)))
+		},
+		func(int64) tensor.Tensor[float64] { return must(dense.Sparse(tensor.UnlistedZero)) },
+	} {
+		_, err := CP(t.Context(), be, read(1000), 9, Options{Memory: 1000})
+		var mebibytes float64
+		if _, scanning := fmt.Sscanf(fmt.Sprint(err), "the fit needs at least %g MiB", &mebibytes); scanning != nil || mebibytes > 8 {
+			t.Fatal(err)
+		}
+		for share := 1.0; share < 1.5; share += 0.05 { // and so is any more
+			memory := int64(share * mebibytes * (1 << 20))
+			if _, err := CP(t.Context(), be, read(memory), 9, Options{Memory: memory, MaxIter: new(1)}); err != nil {
+				t.Error(err)
+			}
+		}
+	}
+}
+
 // The file is mapped, so losing its end while a slab is in use is a memory fault.
 func TestAFileThatChangesEndsTheFit(t *testing.T) {
 	x := noisy(3, 60, 50, 40)

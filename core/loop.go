@@ -60,7 +60,10 @@ func (p *progress) snapshot() (tensor.Model, error) {
 }
 
 func (p *progress) Sweep() (change float64, err error) {
-	p.best, change, err = p.method.sweep()
+	// A transform's tolerance is so tight that rounding alone could keep it going.
+	if p.best, change, err = p.method.sweep(); p.transforms && change <= p.rounding(p.best) {
+		change = 0
+	}
 	return change, err
 }
 

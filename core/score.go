@@ -29,6 +29,17 @@ func (s score) objective() float64 {
 // blur bounds, with a margin, the rounding error of an objective that is not exact.
 func (f *fit) blur() float64 { return 4 * f.epsilon * f.energy }
 
+// rounding returns how far the objective may move from sweep to sweep by that alone.
+func (f *fit) rounding(s score) float64 {
+	switch {
+	case f.Loss == KL:
+		return f.epsilon * f.total
+	case f.holes > 0 && !f.unlistedZeros: // every score is exact
+		return f.epsilon * f.norm * math.Sqrt(s.misfit)
+	}
+	return 16 * f.blur()
+}
+
 // estimate scores a point at which block n has been formed, without reading the
 // tensor: ‖X − model‖² = ‖X‖² − 2 tr(AᵀM) + tr(A G Aᵀ).
 func (p *problem) estimate(at *point, n int) error {

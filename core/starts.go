@@ -101,6 +101,9 @@ func runOne[T tensor.Float](f *fit, be backend.Backend[T], x tensor.Tensor[T], j
 		job.Warn = f.warn
 		err = be.Run(job, func(d ops.Device[T]) (err error) {
 			loaded := d.Load(x, ops.Input{Scale: math.Ldexp(1, -f.exponent), Holes: f.holes > 0, Tucker: f.kind.hasCore()})
+			if err := ops.Err(d); err != nil { // before the solver takes memory that may not be there
+				return err
+			}
 			if r, err = solve(f, d, loaded); err == nil {
 				r.Backend, r.Kernels = d.Describe()
 				r.Slabs, r.Warnings = ops.Slabs(loaded), append(f.warnings, r.Warnings...)

@@ -65,16 +65,18 @@ func (f *fit) dataWorkspace() float64 {
 	return copies * f.size * bytes
 }
 
-// sparseJob sizes a fit of a sparse tensor, given the flops that an entry takes in each mode.
-func (f *fit) sparseJob(ranks []int, flops float64) ops.Job {
+// sparseJob sizes a fit of a sparse tensor, given the flops that an entry takes in each mode, and
+// the numbers in a row of what it forms slab by slab.
+func (f *fit) sparseJob(ranks []int, flops, slabRow float64) ops.Job {
 	const lanes = 8 // that a backend may add to the rows of its own copy of the factors
 	order, rows, copies, widest := float64(len(f.shape)), f.rows(), f.copies()+1, float64(slices.Max(ranks))
 	if f.holes > 0 { // the model that fills them
 		copies++
 	}
+	slabs := min(ops.SlabBudget, slabRow*float64(slices.Max(f.shape))*float64(f.bytes))
 	return ops.Job{
 		Flops: sparseCost*order*f.stored*flops + 2*halsPasses*rows*widest*widest, Ranks: ranks,
-		Workspace: (copies*widest+lanes)*f.ownRows*float64(f.bytes) + ops.SlabBudget + 64*order*widest*widest,
+		Workspace: (copies*widest+lanes)*f.ownRows*float64(f.bytes) + slabs + 64*order*widest*widest,
 		Host:      8 * (rows*widest + 3*order*widest*widest),
 	}
 }

@@ -187,8 +187,12 @@ func transformTucker[T tensor.Float](ctx context.Context, be backend.Backend[T],
 		}
 		return newDescent(p.problem, start, als{problem: p.problem}, engine.None)
 	}))
-	if err == nil {
-		r.Method = Auto
+	if err != nil {
+		return nil, err
 	}
-	return r, err
+	if r.Method = Auto; trained.bounded(mode) && floats.Norm(entries(slab.Factors(r.Model)[mode]), math.Inf(1)) >= 1 {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("some scores are at 1, the bound on mode %d in a fit that penalises only other blocks; "+
+			"a sample that is stronger than the model's own is cut off there, unless the fit gives this mode an l1 too", mode))
+	}
+	return r, nil
 }

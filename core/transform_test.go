@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/noise"
 	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -72,6 +73,27 @@ func TestTransformFindsNewSamples(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestTransformStopsAtRounding(t *testing.T) {
+	be := must(cpu.New[float64]("", 1))
+	for seed := range uint64(6) {
+		x := full(synth.CP([]int{40, 30, 20}, 4, seed))
+		noise.Add(x, 0.01, seed)
+		model := must(CP(t.Context(), be, x, 4, Options{})).Model
+		for mode := range 3 {
+			if r := must(Transform(t.Context(), be, model, x, mode, Options{})); r.Iterations > 5 {
+				t.Errorf("seed %d, mode %d: %d sweeps", seed, mode, r.Iterations)
+			}
+		}
+	}
+}
+
+func TestTransformWarnsOfTuckersBound(t *testing.T) {
+	x, o := noisy(3, 9, 8, 7), Options{L1Core: 0.1}
+	if r := must(Transform(t.Context(), must(cpu.New[float64]("", 1)), tucker(t, x, []int{2}, o).Model, convert[float64](x, 5), 0, o)); !warns(r, "cut off") {
+		t.Error(r.Warnings)
 	}
 }
 

@@ -98,7 +98,7 @@ func checkTuckerStart(f *fit, ranks []int) error {
 func tuckerJob(f *fit, ranks []int) ops.Job {
 	size, core, widest := f.size, ops.Size(ranks), float64(slices.Max(ranks))
 	if f.sparse {
-		job := f.sparseJob(ranks, 2*core/widest)
+		job := f.sparseJob(ranks, 2*core/widest, core/float64(slices.Min(ranks)))
 		job.Workspace, job.Host = job.Workspace+12*core*float64(f.bytes), job.Host+16*core
 		return job
 	}

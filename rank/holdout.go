@@ -36,10 +36,10 @@ func (h *held) add(point []int, value, weight float64) {
 }
 
 // heldOut hides the same entries for every rank, so that the ranks can be compared entry by entry.
-func (s survey[T]) heldOut(x tensor.Tensor[T], rank int) (losses []float64, relative float64, err error) {
+func (s *survey[T]) heldOut(x tensor.Tensor[T], rank int) (losses []float64, relative float64, err error) {
 	losses, total, count := make([]float64, groups), 0.0, 0
 	for round := range s.Rounds {
-		rest, h, err := s.hide(x, rand.New(rand.NewPCG(s.Fit.Seed+uint64(round), holdoutStream)))
+		rest, h, err := s.hide(x, round)
 		if err != nil {
 			return nil, 0, err
 		} else if len(h.points) == 0 {
@@ -74,11 +74,26 @@ func divergence(x, m float64) float64 {
 	return x*math.Log(x/m) - x + m
 }
 
+// A lot picks a share of the entries. Rounds pick different ones, until all have had a turn.
+type lot struct {
+	rng   *rand.Rand
+	share float64
+	fold  int
+}
+
+func newLot(seed uint64, round int, share float64) lot {
+	folds := max(1, int(1/share))
+	return lot{rand.New(rand.NewPCG(seed+uint64(round/folds), holdoutStream)), share, round % folds}
+}
+
+// drawn is asked once for each entry.
+func (l lot) drawn() bool { return int(l.rng.Float64()/l.share) == l.fold }
+
 // hide returns a copy of x with more holes, and what was in them.
-func (s survey[T]) hide(x tensor.Tensor[T], rng *rand.Rand) (tensor.Tensor[T], held, error) {
+func (s *survey[T]) hide(x tensor.Tensor[T], round int) (tensor.Tensor[T], held, error) {
 	var h held
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		return hideListed(sparse, min(s.Holdout, mostHeld/float64(len(sparse.Values()))), rng)
+		return hideListed(sparse, newLot(s.Fit.Seed, round, min(s.Holdout, mostHeld/float64(len(sparse.Values())))))
 	}
 	shape, bytes := x.Shape(), ops.Size(x.Shape())*float64(ops.Bytes[T]())
 	if err := hostmem.Within(bytes, float64(s.Fit.Memory)); err != nil {
@@ -88,9 +103,9 @@ func (s survey[T]) hide(x tensor.Tensor[T], rng *rand.Rand) (tensor.Tensor[T], h
 	if err != nil {
 		return nil, h, err
 	}
-	share := min(s.Holdout, mostHeld/ops.Size(shape))
+	l := newLot(s.Fit.Seed, round, min(s.Holdout, mostHeld/ops.Size(shape)))
 	for k, v := range rest.Data() {
-		if rng.Float64() >= share || math.IsNaN(float64(v)) {
+		if !l.drawn() || math.IsNaN(float64(v)) {
 			continue
 		}
 		point := make([]int, len(shape))
@@ -105,14 +120,14 @@ func (s survey[T]) hide(x tensor.Tensor[T], rng *rand.Rand) (tensor.Tensor[T], h
 
 // hideListed also hides unlisted zeros, which may be too many to list: at most as many as
 // there are listed entries, each with a weight that makes up for that.
-func hideListed[T tensor.Float](x *tensor.Sparse[T], share float64, rng *rand.Rand) (tensor.Tensor[T], held, error) {
+func hideListed[T tensor.Float](x *tensor.Sparse[T], l lot) (tensor.Tensor[T], held, error) {
 	var h held
 	shape, own, indices, values := x.Shape(), x.Indices(), x.Indices(), slices.Clone(x.Values())
 	for n := range indices {
 		indices[n] = slices.Clip(indices[n])
 	}
 	for k, v := range values {
-		if rng.Float64() >= share || math.IsNaN(float64(v)) {
+		if !l.drawn() || math.IsNaN(float64(v)) {
 			continue
 		}
 		point := make([]int, len(shape))
@@ -123,7 +138,7 @@ func hideListed[T tensor.Float](x *tensor.Sparse[T], share float64, rng *rand.Ra
 		values[k] = T(math.NaN())
 	}
 
-	listed, size := len(values), ops.Size(shape)
+	listed, size, share, rng := len(values), ops.Size(shape), l.share, rand.New(rand.NewPCG(l.rng.Uint64(), uint64(l.fold)))
 	draws := min(share*size, float64(min(listed, mostHeld)))
 	for k := 0; x.Unlisted() == tensor.UnlistedZero && k < int(draws); k++ {
 		point := make([]int, len(shape))

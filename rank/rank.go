@@ -12,6 +12,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -24,7 +25,7 @@ type Options struct {
 	Tucker bool
 	// Holdout is the share of the entries that each round hides. Zero means 0.1.
 	Holdout float64
-	// Rounds is how many sets of entries are held out in turn. Zero means 2.
+	// Rounds is how many sets of entries are held out in turn. Zero means 2, or for small data, up to 10.
 	Rounds int
 	// Progress, if set, is called with each rank's evidence.
 	Progress func(Evidence)
@@ -46,7 +47,8 @@ type Evidence struct {
 	// interact. It is NaN for Tucker, for a matrix, and where a factor's columns are dependent.
 	CoreConsistency float64
 
-	losses []float64 // in each of some groups of the held-out entries, which add up to HeldOut²
+	unfinished bool      // the best start reached MaxIter
+	losses     []float64 // in each of some groups of the held-out entries, which add up to HeldOut²
 }
 
 // Result is a survey.
@@ -70,7 +72,8 @@ const (
 	defaultStarts  = 6
 	heldOutStarts  = 3 // enough to miss most poor minima
 	defaultHoldout = 0.1
-	defaultRounds  = 2
+	// Small data gets more rounds, until about so many entries have been held out.
+	enoughHeld = 2000
 )
 
 // Survey fits each rank several times, to all of x and with entries held out. It holds a
@@ -80,7 +83,14 @@ func Survey[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 	if err := o.resolve(ranks); err != nil {
 		return nil, &OptionError{err}
 	}
-	s, r := survey[T]{ctx, be, o}, &Result{}
+	if x != nil && o.Rounds == 0 {
+		observed := ops.Size(x.Shape()) - float64(x.Summary().Missing)
+		if sparse, ok := x.(*tensor.Sparse[T]); ok {
+			observed = float64(len(sparse.Values()))
+		}
+		o.Rounds = int(min(max(2, math.Ceil(enoughHeld/(o.Holdout*observed))), 10))
+	}
+	s, r := &survey[T]{ctx: ctx, be: be, Options: o}, &Result{}
 	for _, rank := range ranks {
 		e, warnings, err := s.examine(x, rank)
 		if ctx != nil && ctx.Err() != nil && len(r.Ranks) > 0 {
@@ -96,18 +106,20 @@ func Survey[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 			o.Progress(e)
 		}
 	}
-	r.Recommended, r.Clear, r.Reason = recommend(r.Ranks)
+	if r.Recommended, r.Clear, r.Reason = recommend(r.Ranks); s.timedOut {
+		r.Clear, r.Reason = false, r.Reason+" Some fits ran out of time, so none of this may hold."
+	}
 	return r, nil
 }
 
 func (o *Options) resolve(ranks []int) error {
-	o.Fit.Starts, o.Holdout, o.Rounds = cmp.Or(o.Fit.Starts, defaultStarts), cmp.Or(o.Holdout, defaultHoldout), cmp.Or(o.Rounds, defaultRounds)
+	o.Fit.Starts, o.Holdout = cmp.Or(o.Fit.Starts, defaultStarts), cmp.Or(o.Holdout, defaultHoldout)
 	switch {
 	case len(ranks) == 0 || ranks[0] < 1:
 		return errors.New("give some ranks, each 1 or more")
 	case !(o.Holdout > 0 && o.Holdout <= 0.5):
 		return fmt.Errorf("the share to hold out must be above 0 and at most 0.5, not %v", o.Holdout)
-	case o.Rounds < 1:
+	case o.Rounds < 0:
 		return fmt.Errorf("there must be 1 round or more, not %d", o.Rounds)
 	case o.Fit.Start != nil || o.Fit.Checkpoint != "" || o.Fit.Resume != "":
 		return errors.New("a survey takes no given start and no checkpoint")
@@ -119,15 +131,16 @@ type survey[T tensor.Float] struct {
 	ctx context.Context
 	be  backend.Backend[T]
 	Options
+	timedOut bool
 }
 
-func (s survey[T]) examine(x tensor.Tensor[T], rank int) (e Evidence, warnings []string, err error) {
+func (s *survey[T]) examine(x tensor.Tensor[T], rank int) (e Evidence, warnings []string, err error) {
 	model, report, err := s.fit(x, rank, s.Fit.Starts)
 	if err != nil {
 		return e, nil, err
 	}
 	e = Evidence{Rank: rank, RelativeError: report.RelativeError, Stability: math.NaN(), Starts: max(1, len(report.Starts)), Agreeing: 1, CoreConsistency: math.NaN()}
-	if len(report.Starts) > 1 {
+	if e.unfinished = report.Status == core.MaxIter; len(report.Starts) > 1 {
 		e.Stability, e.Agreeing = -1, 0 // the best matches itself
 		for _, attempt := range report.Starts {
 			if e.Stability += attempt.Match; attempt.Same {
@@ -145,14 +158,14 @@ func (s survey[T]) examine(x tensor.Tensor[T], rank int) (e Evidence, warnings [
 	return e, report.Warnings, err
 }
 
-func (s survey[T]) fit(x tensor.Tensor[T], rank, starts int) (tensor.Model, core.Report, error) {
+func (s *survey[T]) fit(x tensor.Tensor[T], rank, starts int) (tensor.Model, core.Report, error) {
 	o := s.Fit
 	if o.Starts = starts; !s.Tucker || x == nil {
 		r, err := core.CP(s.ctx, s.be, x, rank, o)
 		if err != nil {
 			return nil, core.Report{}, err
 		}
-		return r.Model, r.Report, s.ctx.Err()
+		return s.ended(r.Model, r.Report)
 	}
 	ranks := x.Shape()
 	for n, length := range ranks {
@@ -162,5 +175,10 @@ func (s survey[T]) fit(x tensor.Tensor[T], rank, starts int) (tensor.Model, core
 	if err != nil {
 		return nil, core.Report{}, err
 	}
-	return r.Model, r.Report, s.ctx.Err()
+	return s.ended(r.Model, r.Report)
+}
+
+func (s *survey[T]) ended(m tensor.Model, r core.Report) (tensor.Model, core.Report, error) {
+	s.timedOut = s.timedOut || r.Status == core.MaxTime
+	return m, r, s.ctx.Err()
 }

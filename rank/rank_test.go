@@ -59,6 +59,22 @@ func TestFindsTheTrueRank(t *testing.T) {
 	}
 }
 
+func TestSmallDataIsRightOrUnclear(t *testing.T) {
+	for _, shape := range [][]int{{30, 12}, {20, 10}, {12, 9}, {8, 6, 5}, {6, 5, 4}} {
+		right, wrong := 0, 0
+		for seed := range uint64(10) {
+			if r := must(Survey(t.Context(), be, noisy(synth.CP(shape, 3, seed), 0.05), upTo(5), Options{})); r.Recommended == 3 {
+				right++
+			} else if r.Clear {
+				wrong++
+			}
+		}
+		if t.Logf("%v: %d right, %d clear but wrong", shape, right, wrong); wrong > 1 {
+			t.Fail()
+		}
+	}
+}
+
 func TestOtherKindsOfData(t *testing.T) {
 	shape := []int{24, 20, 16}
 	holes, counts := noisy(synth.CP(shape, 3, 1), 0.05), noisy(synth.CP(shape, 3, 2), 0)
@@ -91,7 +107,7 @@ func TestAmino(t *testing.T) {
 	}
 	r := must(Survey(t.Context(), be, must(tensorio.Read[float64](filepath.Join(os.Getenv("NTF_DATA"), "data", "amino.npy"))), upTo(8), Options{}))
 	if r.Recommended != 3 || !r.Clear || !(r.Ranks[2].CoreConsistency > 99) {
-		t.Errorf("%+v", r)
+		t.Error(r.Recommended, r.Clear, r.Reason, r.Ranks[2].CoreConsistency)
 	}
 }
 
@@ -101,6 +117,9 @@ func TestSaysWhenItCannotTell(t *testing.T) {
 		if r := must(Survey(t.Context(), be, x, ranks, Options{})); r.Clear || !strings.Contains(r.Reason, want) {
 			t.Errorf("%v: %+v", ranks, r)
 		}
+	}
+	if r := must(Survey(t.Context(), be, x, upTo(3), Options{Fit: core.Options{MaxTime: 1}})); r.Clear || !strings.Contains(r.Reason, "out of time") {
+		t.Errorf("%+v", r)
 	}
 	signed := core.Options{Constraints: []core.Constraint{core.Unconstrained}, MaxIter: new(100)}
 	rng := rand.New(rand.NewPCG(1, 1))
@@ -144,7 +163,7 @@ func TestHiddenZerosAreWeighted(t *testing.T) {
 	for i := 0; i < len(x.Data()); i += 50 {
 		x.Data()[i] = 1
 	}
-	rest, h, err := hideListed(must(x.Sparse(tensor.UnlistedZero)), 0.25, rand.New(rand.NewPCG(1, 2)))
+	rest, h, err := hideListed(must(x.Sparse(tensor.UnlistedZero)), newLot(1, 0, 0.25))
 	dense, ones, all := must(tensor.AsDense(must(rest, err))), 0.0, 0.0
 	for k, p := range h.points {
 		if at := p[0]*400 + p[1]; h.values[k] != x.Data()[at] || !math.IsNaN(dense.Data()[at]) {

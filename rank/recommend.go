@@ -13,10 +13,14 @@ const (
 	// A higher rank predicts better if its held-out loss is lower by two standard errors,
 	// and by this share for each component more.
 	leastGain = 0.005
+	// So it does if it removes this share of the loss, which few entries may not prove.
+	plainGain = 0.3
 	// A fit with less held-out error than this is exact, as far as the solver's tolerance goes.
 	exact = 2e-4
 	// At an elbow, a component has removed this many times the held-out loss that any later one does.
 	elbow = 20
+	// Beyond an elbow, components are believed only if the starts agree this well.
+	unanimous = 0.99
 	// Below these, the starts disagree and the components interact.
 	stable     = 0.9
 	consistent = 50
@@ -37,7 +41,7 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 
 	pick := flat
 	switch levels := flat < last || ranks[flat].HeldOut <= exact; {
-	case bend >= 0 && (!levels || ranks[flat].doubts() != nil || sharpness > dropAfter(ranks, flat)):
+	case bend >= 0 && (!levels || ranks[flat].doubts() != nil || ranks[flat].Stability < unanimous || sharpness > dropAfter(ranks, flat)):
 		pick = bend
 		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no later component gains 1/%.0f of what that one did.",
 			ranks[pick].HeldOut, ranks[pick].Rank, math.Floor(sharpness))
@@ -53,8 +57,13 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	} else if ranks[pick].Rank > below+1 {
 		doubts = append(doubts, fmt.Sprintf("no rank between %d and %d was tried", below, ranks[pick].Rank))
 	}
-	if ranks[pick].HeldOut >= 1 {
+	switch e := ranks[pick]; {
+	case e.HeldOut >= 1:
 		doubts = append(doubts, "the model does not predict at all")
+	case e.unfinished:
+		doubts = append(doubts, "that fit had not converged")
+	case pick < last && ranks[pick+1].RelativeError < e.RelativeError/2 && e.HeldOut > exact:
+		doubts = append(doubts, fmt.Sprintf("rank %d halves the fitted error, and there may be too few entries to predict with it", ranks[pick+1].Rank))
 	}
 	if doubts != nil {
 		return ranks[pick].Rank, false, reason + " But " + strings.Join(doubts, ", and ") + "."
@@ -82,7 +91,8 @@ func (e Evidence) worseThan(other Evidence) bool {
 	gain, n := floats.Sum(gains), float64(len(gains))
 	floats.AddConst(-gain/n, gains)
 	standardError := floats.Norm(gains, 2) * math.Sqrt(n/(n-1))
-	return gain > max(2*standardError, leastGain*float64(other.Rank-e.Rank)*e.HeldOut*e.HeldOut)
+	loss := e.HeldOut * e.HeldOut
+	return gain > max(min(2*standardError, plainGain*loss), leastGain*float64(other.Rank-e.Rank)*loss)
 }
 
 // gain returns the held-out loss that each component removes, from one rank to a higher.

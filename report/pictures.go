@@ -10,10 +10,12 @@ import (
 	"image/png"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/svg"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -129,6 +131,8 @@ func (r raster) section(title string, caption func(int) string, shared bool) sec
 	}
 	if shared {
 		peaks = slices.Repeat([]float64{slices.Max(peaks)}, r.count)
+		s.High = svg.Number(peaks[0], 3)
+		s.Low = strings.Replace(s.Low, "peak", s.High, 1)
 	}
 	ramp := indices(levels)
 	s.Scale = encode(ramp, levels, palette, func(v float64) float64 { return v / (levels - 1) })

@@ -152,6 +152,24 @@ func (s *subject) modeName(mode int) string {
 	return fmt.Sprint("mode ", mode)
 }
 
+// A result is what the page needs of a fit's JSON. Error is nil if there is none.
+type result struct {
+	Method, Status, Loss string
+	Iterations           int
+	Error                *float64 `json:"relative_error"`
+	Objective, Seconds   float64
+	Agreeing             int
+	Starts               []struct{}
+	Warnings             []string
+}
+
+func (s *subject) result() (r result) {
+	if json.Unmarshal(s.Meta.Result, &r) != nil {
+		return result{}
+	}
+	return r
+}
+
 func (s *subject) facts() (facts [][2]string, warnings []string) {
 	add := func(name, format string, args ...any) {
 		facts = append(facts, [2]string{name, fmt.Sprintf(format, args...)})
@@ -162,22 +180,15 @@ func (s *subject) facts() (facts [][2]string, warnings []string) {
 		add("Model", "%s, rank %d", map[bool]string{true: "Matrix factorization", false: "CP"}[len(s.factors) == 2], s.model.(*tensor.CP).Rank())
 	}
 	add("Data", "%s", words.Shape(s.dataShape()))
-	var r struct {
-		Method, Status, Loss string
-		Iterations           int
-		Error                *float64 `json:"relative_error"`
-		Objective, Seconds   float64
-		Agreeing             int
-		Starts               []struct{}
-		Warnings             []string
-	}
-	if json.Unmarshal(s.Meta.Result, &r) != nil || r.Error == nil {
+	r := s.result()
+	if r.Error == nil {
 		return facts, nil
 	}
 	if add("Relative error", "%.4g", *r.Error); r.Loss == "kl" {
 		add("Objective (KL)", "%.7g", r.Objective)
 	}
-	if add("Fit", "%s: %s after %s, %.3g s", r.Method, r.Status, words.Count(r.Iterations, "sweep"), r.Seconds); len(r.Starts) > 0 {
+	status := cmp.Or(map[string]string{"max_iter": "at its limit", "max_time": "out of time", "target_reached": "at its target"}[r.Status], r.Status)
+	if add("Fit", "%s: %s after %s, %.3g s", r.Method, status, words.Count(r.Iterations, "sweep"), r.Seconds); len(r.Starts) > 0 {
 		add("Starts", "%d of %d found this solution", r.Agreeing, len(r.Starts))
 	}
 	if r.Status != "converged" && r.Status != "target_reached" {
@@ -199,11 +210,15 @@ func (s *subject) overview() []section {
 	var figures []figure
 	if history := s.Meta.History; len(history) > 0 {
 		series := svg.Series{Colour: svg.Colour(0), X: indices(len(history)), Dots: len(history) < 30}
+		column, title := 2, "relative error"
+		if s.result().Loss == "kl" { // under which that need not fall
+			column, title = 1, "objective"
+		}
 		for _, row := range history {
-			series.Y = append(series.Y, row[2])
+			series.Y = append(series.Y, row[column])
 		}
 		figures = append(figures, chart("Convergence", svg.Plot{
-			Width: 480, Height: 220, X: svg.Axis{Title: "sweep", Whole: true}, Y: svg.Axis{Title: "relative error", Log: true}, Series: []svg.Series{series},
+			Width: 480, Height: 220, X: svg.Axis{Title: "sweep", Whole: true}, Y: svg.Axis{Title: title, Log: true}, Series: []svg.Series{series},
 		}.String()))
 	}
 	if cp, ok := s.model.(*tensor.CP); ok {

@@ -35,7 +35,11 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 		return nil, nil, err
 	}
 	own.Note = fmt.Sprintf("The root mean square of data − model over each slice's observed entries. The highest slices above %d times the median are labelled.", outlying)
-	inexact := math.Sqrt(floats.Sum(squares[0])) > exact*s.Data.Summary().Norm
+	relative := math.Sqrt(max(0, floats.Sum(squares[0]))) / s.Data.Summary().Norm
+	inexact := relative > exact
+	if r := s.result(); r.Error != nil && math.Abs(relative-*r.Error) > 0.02**r.Error+exact {
+		warnings = append(warnings, fmt.Sprintf("the relative error on this data is %.4g, so it is not the data that was fitted, or was read in another way", relative))
+	}
 	for n, counts := range s.Data.Observed() {
 		labels, rms := s.labels(n), make([]float64, len(counts))
 		for i, count := range counts {
@@ -57,7 +61,11 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 					svg.Shorten(nameOf(labels, i), 40), s.modeName(n), rms[i]/typical, 100*share))
 			}
 		}
-		own.Figures = append(own.Figures, chart(s.modeName(n), plot.String()))
+		drawing := plot.String()
+		if named(labels) && len(rms) <= fewRows {
+			drawing = svg.Bars(plot.Width, labels.Names, rms, series.Colour)
+		}
+		own.Figures = append(own.Figures, chart(s.modeName(n), drawing))
 	}
 	return []section{own}, warnings, nil
 }

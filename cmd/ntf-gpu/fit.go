@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/safefile"
 	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/spread"
 	"github.com/ntf-gpu/ntf/internal/team"
@@ -42,6 +43,9 @@ func solved[M tensor.Model](res *core.Result[M], err error) (tensor.Model, core.
 func (f *fitFlags) run(a *app, j job, narrow solver[float32], wide solver[float64]) error {
 	if err := f.check(f.Output); err != nil {
 		return err
+	}
+	if f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output) {
+		return usagef("resuming needs the start, which -o would replace; give -o another name than --init")
 	}
 	j.saves = f.Output != ""
 	if !a.leads() {

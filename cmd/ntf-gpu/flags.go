@@ -81,8 +81,11 @@ type checkpointFlags struct {
 	Resume          string        `group:"Checkpoints" placeholder:"FILE" help:"Carry on from such a file, given the same data and flags. If it is also --checkpoint, it need not exist yet." json:"-"`
 }
 
-// check keeps the output from replacing either file.
+// check also keeps the output from replacing either file.
 func (f checkpointFlags) check(output string) error {
+	if f.Checkpoint == "" && f.CheckpointEvery != time.Minute {
+		return usagef("--checkpoint-every says how often to write --checkpoint FILE, so give that too")
+	}
 	for _, path := range []string{f.Checkpoint, f.Resume} {
 		if path != "" && output != "" && safefile.Same(path, output) {
 			return usagef("-o and the checkpoint both name %s; give two files", output)

@@ -14,6 +14,7 @@ import (
 type infoCmd struct {
 	File string `arg:"" help:"A data file or a model file."`
 	fileFlags
+	memoryFlag
 }
 
 func (*infoCmd) Help() string {
@@ -48,7 +49,7 @@ func (c *infoCmd) Run(a *app) error {
 	if facts, err := checkpoint.Facts(c.File); err == nil {
 		return describeCheckpoint(a, file, facts)
 	}
-	contents, err := tensorio.Inspect(c.File, c.reading(tensorio.Context(a.abort),
+	contents, err := tensorio.Inspect(c.File, c.reading(tensorio.Context(a.abort), tensorio.Memory(c.limit(a)),
 		tensorio.Notes(func(s string) { file.Notes = append(file.Notes, s) }))...)
 	if err != nil {
 		return err

@@ -25,7 +25,7 @@ type rankCmd struct {
 	Unfold  *int     `placeholder:"MODE" help:"Survey the matrix that has this mode as its columns, as nmf does."`
 	Starts  int      `default:"6" placeholder:"N" help:"Starts for each rank (default 6)."`
 	Holdout float64  `default:"0.1" placeholder:"SHARE" help:"The share of the entries to hold out (default 0.1)."`
-	Rounds  int      `default:"2" placeholder:"N" help:"How many such sets to hold out in turn (default 2)."`
+	Rounds  int      `placeholder:"N" help:"How many such sets to hold out in turn (default 2, or for small data up to 10)."`
 	dataFlags
 	modelFlags
 	penaltyOfCore
@@ -71,8 +71,8 @@ Examples:
 }
 
 func (c *rankCmd) Run(a *app) error {
-	if c.Starts < 1 || c.Rounds < 1 || c.Holdout == 0 {
-		return usagef("--starts and --rounds must be 1 or more, and --holdout above 0")
+	if c.Starts < 1 || c.Holdout == 0 {
+		return usagef("--starts must be 1 or more, and --holdout above 0")
 	}
 	if err := checkPage(c.Output, []string{".svg"}, c.Input, c.Mask); err != nil {
 		return err

@@ -57,8 +57,10 @@ func (c *regressCmd) Run(a *app) error {
 		return usagef("give the penalty's weight with --lambda, or ask for several with --path 20")
 	case len(c.Lambda) > 1 && c.Path != 0:
 		return usagef("--path ends at one --lambda; give one, or leave out --path")
+	case c.check(c.Output) != nil:
+		return c.check(c.Output)
 	case c.Output != "":
-		if err := cmp.Or(c.check(c.Output), tensorio.CheckWriteModel(c.Output, c.X, c.Y)); err != nil {
+		if err := tensorio.CheckWriteModel(c.Output, c.X, c.Y); err != nil {
 			return err
 		}
 	}

@@ -9,9 +9,11 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/safefile"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/report"
@@ -141,6 +143,13 @@ func commandOf(meta tensorio.Meta) string {
 	if nanoseconds, ok := flags["max_time_ns"].(json.Number); ok {
 		n, _ := nanoseconds.Int64()
 		flags["max_time"] = time.Duration(n)
+	}
+	// What the clock or a signal ended, or a checkpoint carried further, is repeated by its count of sweeps.
+	limit, _ := strconv.Atoi(fmt.Sprint(flags["max_iter"]))
+	if result.Status == core.MaxTime || result.Status == core.Interrupted || result.Status == core.MaxIter && result.Iterations != limit {
+		flags["max_iter"] = result.Iterations
+		flags["starts"] = 1 + max(0, slices.IndexFunc(result.Starts, func(s startResult) bool { return s.Objective == result.Objective }))
+		delete(flags, "max_time")
 	}
 	defaults := map[string]string{"loss": "ls", "method": "auto", "init": "auto", "seed": "0", "starts": "1", "backend": "auto", "precision": "64"}
 	for _, key := range slices.Sorted(maps.Keys(flags)) {

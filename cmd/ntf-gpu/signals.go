@@ -37,7 +37,7 @@ func (a *app) watch(signals <-chan os.Signal) {
 	if first := time.Now(); a.fitting.Load() {
 		// A launcher also signals when it has lost a rank, and then has its own message.
 		if a.cancelStop(); a.team == nil {
-			a.tell("interrupted", "stopping after this sweep; press Ctrl-C again to quit without the model")
+			a.tell("interrupted", "stopping after this sweep; press Ctrl-C again to quit without the result")
 		}
 		for range signals {
 			if time.Since(first) > echoWindow {

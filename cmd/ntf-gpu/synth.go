@@ -72,7 +72,7 @@ func (c *synthCmd) Run(a *app) error {
 			core *= float64(c.Rank[n])
 		}
 	}
-	if err := hostmem.Check(8 * (rows*float64(slices.Max(c.Rank)) + 2*core)); err != nil {
+	if err := hostmem.Within(8*(rows*float64(slices.Max(c.Rank))+2*core), float64(c.Memory)); err != nil {
 		return fmt.Errorf("shape %s at rank %s %w", c.Shape, words.Shape(c.Rank), err)
 	}
 	if c.Precision == 32 {

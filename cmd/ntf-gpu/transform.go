@@ -1,10 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"reflect"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -57,6 +61,7 @@ func transform[T tensor.Float](a *app, c *transformCmd) error {
 		return fmt.Errorf("%s: %w", c.Model, err)
 	}
 	c.set(&o)
+	c.inherit(meta)
 	o.Memory, o.Progress = c.limit(a), a.progress()
 	be, err := openBackend[T](c.machineFlags)
 	if err != nil {
@@ -91,6 +96,22 @@ func transform[T tensor.Float](a *app, c *transformCmd) error {
 	text := result.text()
 	text.row("wrote", "%s: the %s factor of mode %d", c.Output, words.Shape(factor.Shape()), mode)
 	return a.answer(result, text.String())
+}
+
+// inherit reads new data as the fit read its own: what an unlisted entry means, and, for a
+// file of the same kind, how it is laid out.
+func (c *transformCmd) inherit(meta tensorio.Meta) {
+	var fitted struct {
+		Input string
+		fileFlags
+	}
+	if json.Unmarshal(meta.Options, &fitted) != nil || fitted.Separator.Validate() != nil {
+		return
+	}
+	c.Unlisted = cmp.Or(c.Unlisted, fitted.Unlisted)
+	if strings.EqualFold(filepath.Ext(fitted.Input), filepath.Ext(c.Input)) && reflect.ValueOf(c.tableFlags).IsZero() {
+		c.tableFlags, c.Ones = fitted.tableFlags, c.Ones || fitted.Ones
+	}
 }
 
 // optionsOf returns what a model was fitted under. One from elsewhere is nonnegative where it happens to be.
@@ -162,11 +183,18 @@ func readSamples[T tensor.Float](a *app, c *transformCmd, model tensor.Model, me
 	}
 	// Reading has moved any unfolded mode last.
 	isFree := func(n int) bool { return u == nil && n == mode || u != nil && (n == len(want)-1) == (mode == 1) }
+	read := x.Shape()
+	if u != nil && len(read) == len(want) {
+		read = slices.Insert(slices.Clone(read[:len(read)-1]), u.Mode, read[len(read)-1])
+	}
 	if x, err = conform(x, want, isFree); err == nil && u != nil {
 		x, _, err = unfold.Matrix(x, u.Mode)
 	}
 	if err != nil {
-		return nil, 0, samples, fmt.Errorf("%s does not suit %s, which is of %s: %w", c.Input, c.Model, describeShape(shape, meta.Unfolding), err)
+		if u != nil && mode == 0 {
+			err = fmt.Errorf("--mode 0 means the matrix's rows; for new samples along the data's mode %d, use --mode 1", u.Mode)
+		}
+		return nil, 0, samples, fmt.Errorf("%s is %s, and %s is of %s: %w", c.Input, words.Shape(read), c.Model, describeShape(shape, meta.Unfolding), err)
 	}
 	return x, mode, samples, nil
 }
@@ -195,7 +223,7 @@ func conform[T tensor.Float](x tensor.Tensor[T], want []int, isFree func(mode in
 		case len(have) == len(want) && isSparse && length < want[n]:
 			have[n] = want[n]
 		default:
-			return nil, errors.New("only its length along --mode may differ; if this is the wrong mode, choose another")
+			return nil, errors.New("only its length along --mode may differ; mark what was not measured as missing")
 		}
 	}
 	if isSparse {

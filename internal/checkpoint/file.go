@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"archive/zip"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -67,6 +68,14 @@ func write(path string, facts []Fact, s State) error {
 	})
 }
 
+// nameOffset is that of the name in a zip member's own header.
+const nameOffset = 30
+
+// Begins reports whether the start of a file is that of a checkpoint.
+func Begins(head []byte) bool {
+	return bytes.HasPrefix(head, []byte("PK")) && bytes.HasPrefix(head[min(len(head), nameOffset):], []byte(headerName))
+}
+
 // Facts returns those of the fit that saved a checkpoint.
 func Facts(path string) ([]Fact, error) {
 	facts, _, err := read(path, false)
@@ -86,9 +95,8 @@ func read(path string, withState bool) ([]Fact, State, error) {
 		return nil, s, safefile.Cause(err)
 	}
 	defer file.Close()
-	const nameOffset = 30 // in a member's own header
-	name := make([]byte, len(headerName))
-	if _, err := file.ReadAt(name, nameOffset); err != nil || string(name) != headerName {
+	head := make([]byte, nameOffset+len(headerName))
+	if _, err := file.ReadAt(head, 0); err != nil || !Begins(head) {
 		return nil, s, errForeign
 	}
 	z, err := zip.NewReader(file, info.Size())

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"time"
 
@@ -70,20 +71,29 @@ func (j *Journal) Refuse(err error) error {
 	return fmt.Errorf("cannot resume from %s: %w", j.Resume, err)
 }
 
-// Begin makes sure that checkpoints can be written. Where there is none yet, it writes
-// one of a fit that has not begun. An old one stays until there is something to replace it.
+// Begin makes sure that checkpoints can be written, by writing the first. One that is there
+// already, unless it is being resumed, is set aside: a forgotten flag then loses nothing.
 func (j *Journal) Begin() error {
 	if j.Path == "" || j.Silent {
 		return nil
 	}
 	_, err := Facts(j.Path)
+	aside := j.Path + ".old"
+	_, errAside := Facts(aside)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		err = write(j.Path, j.Facts, New())
+		err = write(j.Path, j.Facts, j.Resumed)
 	case errors.Is(err, errForeign):
 		err = errors.New("it exists, and is not a checkpoint; choose another name")
-	default:
+	case j.Resume != "" && safefile.Same(j.Path, j.Resume):
 		err = safefile.Check(j.Path)
+	case errors.Is(errAside, errForeign):
+		err = fmt.Errorf("it exists, and so does %s; remove one, or choose another name", aside)
+	default:
+		if err = safefile.Cause(os.Rename(j.Path, aside)); err == nil {
+			j.Warnings = append(j.Warnings, fmt.Sprintf("the checkpoint that was in %s is now %s; --resume carries on from one", j.Path, aside))
+			err = write(j.Path, j.Facts, j.Resumed)
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write the checkpoint %s: %w", j.Path, err)

@@ -31,6 +31,9 @@ func Abreast(backend any, job Job) int {
 	return 1
 }
 
+// Err returns the failure of a device, if it has had one.
+func Err(d Ops) error { return d.Fetch(nil, d.NewSums(1)) }
+
 // Job tells a backend what is coming, so that it can refuse it or place it.
 type Job struct {
 	Flops float64      // of one sweep

@@ -31,9 +31,12 @@ func Stream[T tensor.Float](s Source[T], memory float64) *Streamed[T] {
 	return &Streamed[T]{Source: s, Piece: Piece[T](memory)}
 }
 
-// TooLarge reports whether a tensor of so many bytes should stay on disk under a limit, or 0
-// for none: a fit may need two more copies of it, and partial products.
-func TooLarge(bytes, memory float64) bool { return hostmem.Within(4*bytes, memory) != nil }
+// TooLarge reports whether a tensor of so many bytes should stay on disk, until the fit decides.
+// That may need two more copies of it and partial products or, under a limit other than 0,
+// nearly all of that for its factors.
+func TooLarge(bytes, memory float64) bool {
+	return hostmem.Check(4*bytes) != nil || memory > 0 && 16*bytes > memory
+}
 
 // Piece returns how many entries to handle at a time within so many bytes, or with no limit for 0.
 func Piece[T tensor.Float](memory float64) int {

@@ -194,15 +194,15 @@ func (d *drawing) series(s Series, x, y scale) {
 	fmt.Fprintf(d, `<path transform="scale(.25)" d="%s" fill="none" stroke="%s" stroke-width="%.1f" stroke-linejoin="round"/>`, &path, s.Colour, width)
 }
 
-// marks leaves out a label that would cover an earlier one.
+// marks leaves out one whose label would cover an earlier one.
 func (d *drawing) marks(marks []Mark, x, y scale) {
 	var taken [][3]float64
 	for _, m := range marks {
 		text := Shorten(m.Text, 18)
 		half := widthOf(text) / 2
 		px, py := min(max(x.at(m.X), x.from+half), x.to+14-half), y.at(m.Y)-6
-		fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
 		if !slices.ContainsFunc(taken, func(t [3]float64) bool { return math.Abs(t[0]-px) < t[2]+half+4 && math.Abs(t[1]-py) < 12 }) {
+			fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
 			d.text(px, py, "middle", text)
 			taken = append(taken, [3]float64{px, py, half})
 		}
@@ -223,7 +223,9 @@ func Bars(width int, names []string, values []float64, colour string) string {
 	var path strings.Builder
 	for i, v := range values {
 		y := float64(row*i + 12)
-		d.text(left-5, y, "end", names[i])
+		if d.text(left-5, y, "end", names[i]); !x.draws(v) {
+			continue
+		}
 		fmt.Fprintf(&path, "M%.1f %.0fH%.1f", x.at(0), y-4, x.at(v))
 		fmt.Fprintf(d, `<text x="%.0f" y="%.0f" fill="#666" font-size="10">%s</text>`, x.at(max(0, v))+4, y, Number(v, 2))
 	}

@@ -2,6 +2,7 @@ package tensorio
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/ntf-gpu/ntf/internal/hostmem"
@@ -76,7 +77,7 @@ func loadSparse[T tensor.Float](a *array, s settings, order []int) (*tensor.Spar
 		}
 	}
 	values, err := raster.Narrow[T](l.values)
-	if err != nil {
+	if err != nil && (l.dropped == 0 || !errors.Is(err, raster.ErrTooSmall)) { // which a part cannot show
 		return nil, err
 	}
 	return tensor.NewSparse(pick(a.Shape, order), pick(l.indices, order), values, cmp.Or(s.unlisted, l.unlisted))

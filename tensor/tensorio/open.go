@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/safefile"
 )
 
@@ -53,6 +54,9 @@ func openArchive(path string, files *openFiles, s settings) (*archive, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if checkpoint.Begins(in.head()) {
+		return nil, errors.New("it is a checkpoint; repeat its fit's command with --resume, and -o for the model")
 	}
 	f, in, err := inputFormat(in)
 	if err != nil {

@@ -124,9 +124,9 @@ func pour[T tensor.Float](a *array, to string, s settings) (writing, reading err
 	writing = writeFunc(to, a.Shape, !slices.IsSorted(flat.Order), func(dst []T, first int) error {
 		flat.Shape, flat.Order = []int{len(dst)}, []int{0}
 		if reading = raster.Load(s.ctx, dst, flat.Order, raster.Source{Stream: r}, flat); errors.Is(reading, raster.ErrTooSmall) {
-			tooSmall, reading = reading, nil
+			tooSmall, reading = errAllTooSmall, nil
 		}
-		normal = normal || slices.ContainsFunc(dst, func(v T) bool { return math.Abs(float64(v)) >= 0x1p-126 })
+		normal = normal || slices.ContainsFunc(dst, func(v T) bool { return math.Abs(float64(v)) >= smallestNormal })
 		if reading == nil && first+len(dst) == size {
 			if reading = drain(s.ctx, r); reading == nil && !normal { // to any checksum
 				reading = tooSmall

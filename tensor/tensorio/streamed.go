@@ -21,7 +21,7 @@ import (
 
 // Memory holds reading and writing to so many bytes; 0 means what the machine has free.
 //
-// With it, [Read] leaves on disk a .npy file that would take over a quarter of that, and
+// With it, [Read] leaves on disk a .npy file that would take much of that, and
 // returns a tensor that is neither dense nor sparse. Fits read it in slabs, or whole if it
 // turns out to fit; [tensor.AsDense] loads it. The file must not change, and stays open
 // until the tensor is garbage.
@@ -69,7 +69,7 @@ type onDisk[T tensor.Float] struct {
 	place
 	layout   raster.Layout
 	order    []int
-	tooSmall atomic.Pointer[error] // of some box, which does not make it so of the whole
+	tooSmall atomic.Bool // said of some box, which does not make it so of the whole
 }
 
 func newOnDisk[T tensor.Float](a *array, order []int) (*onDisk[T], error) {
@@ -103,7 +103,7 @@ func (d *onDisk[T]) Read(dst []T, b slab.Box) error {
 	src, layout, _ := d.window(b)
 	err := raster.Load(context.Background(), dst, d.order, src, layout)
 	if errors.Is(err, raster.ErrTooSmall) {
-		d.tooSmall.Store(new(err))
+		d.tooSmall.Store(true)
 		err = nil
 	}
 	if changed := d.changed(); changed != nil {
@@ -121,10 +121,15 @@ func (d *onDisk[T]) changed() error {
 	return nil
 }
 
+// smallestNormal is that of float32.
+const smallestNormal = 0x1p-126
+
+var errAllTooSmall = fmt.Errorf("its values are all %w; use --precision 64", raster.ErrTooSmall)
+
 // Judge is called with the summary of all the entries.
 func (d *onDisk[T]) Judge(s tensor.Summary) error {
-	if err := d.tooSmall.Load(); err != nil && max(s.Max, -s.Min) < 0x1p-126 {
-		return *err
+	if d.tooSmall.Load() && max(s.Max, -s.Min) < smallestNormal {
+		return errAllTooSmall
 	}
 	return nil
 }

@@ -37,13 +37,11 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 	host, card := job.Host, m.Card()
 	if card == nil {
 		host += need
-	} else if job.Memory > 0 && need > job.Memory {
-		return card.Refuse(need, job.Memory)
 	}
 	if err := hostmem.Check(host); err != nil {
 		return fmt.Errorf("the fit %w", err)
-	} else if job.Memory > 0 && job.Data+host > job.Memory {
-		return overLimit(job.Data+host, job.Memory)
+	} else if need = max(need, job.Data+host); job.Sparse && job.Memory > 0 && need > job.Memory { // Load judges a dense one
+		return overLimit(need, job.Memory)
 	}
 
 	d := &Device[T, A]{Machine: m, job: job}
@@ -65,7 +63,7 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 
 func overLimit(need, limit float64) error {
 	return fmt.Errorf("the fit needs at least %s of memory, but is limited to %s; raise --memory, or try --precision 32 or a lower rank",
-		hostmem.Format(need), hostmem.Format(limit))
+		hostmem.Format(need*1.001), hostmem.Format(limit)) // rounded up
 }
 
 // Fetch is that of ops.Ops.
@@ -135,10 +133,11 @@ func (d *Device[T, A]) plan(t task, onDisk bool) (plan, error) {
 	if card := d.Card(); card != nil {
 		room := d.limited(card.Free())
 		p, ok := newPlan(t, room-d.job.Workspace, host/3)
-		if !ok && p.need+d.job.Workspace <= room {
-			return p, overLimit(d.job.Data+d.job.Host+3*ops.Size(t.shape)/float64(slices.Max(t.shape))*t.width, d.limited(free))
+		if need := p.need + d.job.Workspace; !ok && need > card.Free() {
+			return p, card.Refuse(need, card.Free())
 		} else if !ok {
-			return p, card.Refuse(p.need+d.job.Workspace, room)
+			buffers := 3 * float64(p.height) * ops.Size(t.shape) / float64(t.shape[p.mode]) * t.width
+			return p, overLimit(max(need, d.job.Data+d.job.Host+buffers), d.limited(free))
 		}
 		return p, nil
 	}

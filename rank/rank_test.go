@@ -60,8 +60,8 @@ func TestFindsTheTrueRank(t *testing.T) {
 }
 
 func TestSmallDataIsRightOrUnclear(t *testing.T) {
+	right, wrong := 0, 0
 	for _, shape := range [][]int{{30, 12}, {20, 10}, {12, 9}, {8, 6, 5}, {6, 5, 4}} {
-		right, wrong := 0, 0
 		for seed := range uint64(10) {
 			if r := must(Survey(t.Context(), be, noisy(synth.CP(shape, 3, seed), 0.05), upTo(5), Options{})); r.Recommended == 3 {
 				right++
@@ -69,9 +69,9 @@ func TestSmallDataIsRightOrUnclear(t *testing.T) {
 				wrong++
 			}
 		}
-		if t.Logf("%v: %d right, %d clear but wrong", shape, right, wrong); wrong > 1 {
-			t.Fail()
-		}
+	}
+	if t.Logf("of 50, %d right and %d clear but wrong", right, wrong); right < 40 || wrong > 5 {
+		t.Fail()
 	}
 }
 

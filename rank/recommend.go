@@ -129,7 +129,7 @@ func (e Evidence) doubts() (doubts []string) {
 		doubts = append(doubts, fmt.Sprintf("the starts disagree (stability %.2f)", e.Stability))
 	}
 	if e.CoreConsistency < consistent {
-		doubts = append(doubts, fmt.Sprintf("the core consistency is low (%.0f%%)", e.CoreConsistency))
+		doubts = append(doubts, fmt.Sprintf("the core consistency is below %d%%", consistent))
 	}
 	return doubts
 }

@@ -11,7 +11,7 @@ LINT := build/tools/golangci-lint-$(LINT_VERSION)
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test lint generate bench race reproduce fuzz dist clean help
+.PHONY: all test lint linter generate bench race reproduce fuzz dist clean help
 
 all: ## build bin/ntf-gpu, in pure Go (the default)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/ntf-gpu
@@ -22,6 +22,8 @@ test: ## run the tests; NTF_DATA, NTF_PYTHON and NTF_BROWSER add more (docs/file
 lint: $(LINT) ## run golangci-lint, on the assembly generator too
 	$(LINT) run
 	cd kernels/_gen && ../../$(LINT) run --config ../../.golangci.yml
+
+linter: $(LINT)
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

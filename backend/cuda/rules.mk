@@ -60,5 +60,5 @@ build/cuda/host/libcuda.so.1: $(wildcard kernels/cuda/host/*) build/cuda/host/f3
 
 lint-cuda: $(LINT) $(CUDA_INCLUDE)/cuda.h ## vet and lint what the cuda tag adds
 	$(CUDA_ENV) $(GO) vet -tags cuda ./backend/cuda/... ./backend/auto
-	$(CUDA_ENV) $(LINT) run --build-tags cuda ./backend/cuda/... ./backend/auto
+	$(CUDA_ENV) $(LINT) run --allow-parallel-runners --build-tags cuda ./backend/cuda/... ./backend/auto
 	$(CC) -fsyntax-only $(CUDA_WARNINGS) -I$(CUDA_SHIM)/include -isystem $(CUDA_INCLUDE) $(CUDA_SHIM)/shim.c

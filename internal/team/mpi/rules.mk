@@ -25,4 +25,4 @@ test-mpi: all mpi mpi-cuda test-driver ## test those two under mpirun, the secon
 
 lint-mpi: $(LINT) mpi-installed ## vet and lint what the mpi tag adds
 	$(MPI_ENV) $(GO) vet -tags mpi ./internal/team/mpi
-	$(MPI_ENV) $(LINT) run --build-tags mpi ./internal/team/mpi
+	$(MPI_ENV) $(LINT) run --allow-parallel-runners --build-tags mpi ./internal/team/mpi

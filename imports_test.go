@@ -25,7 +25,7 @@ var layers = [][]string{
 	{"backend/cpu", "backend/cuda", "internal/spread"},
 	{"backend/internal/stream"},
 	{"backend/backendtest", "backend/internal/sparse", "backend/internal/rowgram"},
-	{"backend/internal/chain"},
+	{"backend/internal/chain", "internal/selftest"},
 	{"backend"},
 	{"internal/ops"},
 	{"internal/limit"},

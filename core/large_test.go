@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
-	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/spread"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/teamtest"
@@ -123,9 +122,8 @@ func TestAFileThatChangesEndsTheFit(t *testing.T) {
 func together(ctx context.Context, size int, path string, reading tensorio.Option, run func(*team.Team, tensor.Tensor[float64]) (outcome, error)) ([]outcome, []error) {
 	outcomes := make([]outcome, size)
 	return outcomes, teamtest.Run(size, func(t *team.Team) error {
-		x, err := spread.Read(ctx, t, 0, func(sieve *slab.Sieve) (tensor.Tensor[float64], error) {
-			sieve.Sample = 10
-			return tensorio.Read[float64](path, tensorio.Sieved(sieve), reading)
+		x, err := spread.Read(ctx, t, 0, func(ctx context.Context) (tensor.Tensor[float64], error) {
+			return tensorio.Read[float64](path, tensorio.Context(ctx), reading)
 		})
 		if err == nil {
 			outcomes[t.Rank], err = run(t, x)
@@ -200,30 +198,4 @@ func TestATeamStopsAsOne(t *testing.T) {
 	if _, errs := stopping(func(o *Options, _ func()) { o.Memory = 1 }); errs[0] == nil || !strings.HasPrefix(errs[0].Error(), "rank 1: the fit needs") {
 		t.Errorf("a failure of one: %v", errs)
 	}
-}
-
-func TestMembersHoldEqualShares(t *testing.T) {
-	// Three quarters of the entries are in the first quarter of the slices, and the file has no header.
-	var lines strings.Builder
-	const slices, listed = 400, 100*60 + 300*7
-	for i := range slices {
-		for j := range map[bool]int{true: 60, false: 7}[i < 100] {
-			fmt.Fprintln(&lines, j+1, i+1, 1)
-		}
-	}
-	path := filepath.Join(t.TempDir(), "x.tns")
-	must(0, os.WriteFile(path, []byte(lines.String()), 0o666))
-	must(0, errors.Join(teamtest.Run(2, func(m *team.Team) error {
-		most := 0
-		x, err := spread.Read(t.Context(), m, 0, func(sieve *slab.Sieve) (tensor.Tensor[float64], error) {
-			sieve.Sample = 400
-			x := must(tensorio.Read[float64](path, tensorio.Sieved(sieve)))
-			most = max(most, len(x.(*tensor.Sparse[float64]).Values()))
-			return x, nil
-		})
-		if own := len(slab.Local(x).(*tensor.Sparse[float64]).Values()); own < listed*3/10 || most > listed*3/4 || x.Summary().Nonzero != listed {
-			t.Errorf("rank %d keeps %d of %d entries, and read up to %d", m.Rank, own, x.Summary().Nonzero, most)
-		}
-		return err
-	})...))
 }

@@ -23,7 +23,6 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/backend/cuda"
-	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -36,10 +35,7 @@ var tiers = []string{"avx512", "avx2", "neon", "generic"}
 // Option adjusts a backend that [Open] makes.
 type Option func(*settings)
 
-type settings struct {
-	threads int
-	team    *team.Team
-}
+type settings struct{ threads int }
 
 // Threads limits work on the CPU to n threads. Zero means all cores.
 func Threads(n int) Option { return func(s *settings) { s.threads = n } }
@@ -54,9 +50,6 @@ func Open[T tensor.Float](name string, options ...Option) (backend.Backend[T], e
 	}
 	if s.threads < 0 {
 		return nil, fmt.Errorf("cannot run on %d threads: give a positive number, or 0 for all cores", s.threads)
-	}
-	if s.team != nil {
-		return openMember[T](name, s)
 	}
 	kind, detail, detailed := strings.Cut(name, ":")
 	switch {

@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/backend/cuda"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/selftest"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -69,7 +70,7 @@ func (f *fallback[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	}
 	f.once.Do(func() {
 		if f.gpu, f.gpuErr = f.openGPU(); f.gpuErr == nil {
-			f.gpuErr = agree(f.gpu, f.cpu)
+			f.gpuErr = selftest.Agree(f.gpu, f.cpu)
 		}
 	})
 	err := f.gpuErr

@@ -1,13 +1,13 @@
 package cpu
 
 import (
+	"context"
 	"errors"
 	"math"
 	"testing"
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/spread"
 	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/internal/team"
@@ -47,7 +47,7 @@ func TestCostModel(t *testing.T) {
 	}
 	for _, size := range []int{2, 4, 12} {
 		if err := errors.Join(teamtest.Run(size, func(m *team.Team) error {
-			own, err := spread.Read(t.Context(), m, 0, func(*slab.Sieve) (tensor.Tensor[float64], error) { return x, nil })
+			own, err := spread.Read(t.Context(), m, 0, func(context.Context) (tensor.Tensor[float64], error) { return x, nil })
 			if err != nil {
 				return err
 			}

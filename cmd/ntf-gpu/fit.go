@@ -9,10 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/ntf-gpu/ntf/backend"
-	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/safefile"
-	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/internal/spread"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/unfold"
@@ -63,7 +61,7 @@ func (f *fitFlags) run(a *app, j job, narrow solver[float32], wide solver[float6
 }
 
 func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
-	be, err := openBackend[T](f.machineFlags, auto.Member(a.team))
+	be, err := openMember[T](a.team, f.machineFlags)
 	if err != nil {
 		return err
 	}
@@ -77,10 +75,8 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 	var labels []tensorio.Labels
 	var unfolding *tensorio.Unfolding
 	options.Memory = f.limit(a)
-	before := len(notes)
-	x, err := readOwn(a, f.Input, options.Memory, func(part tensorio.Option) (x tensor.Tensor[T], err error) {
-		notes = notes[:before]
-		x, unfolding, err = readData[T](f.Input, j.unfold, f.reading(append(reading, aligned, part, tensorio.Labelled(&labels), tensorio.Memory(options.Memory))...))
+	x, err := readOwn(a, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
+		x, unfolding, err = readData[T](f.Input, j.unfold, f.reading(append(reading, aligned, tensorio.Context(ctx), tensorio.Labelled(&labels), tensorio.Memory(options.Memory))...))
 		return x, err
 	})
 	if err != nil {
@@ -131,13 +127,13 @@ func fit[T tensor.Float](a *app, f *fitFlags, j job, solve solver[T]) error {
 }
 
 // readOwn returns the data, of which a process that shares the fit holds a part.
-func readOwn[T tensor.Float](a *app, path string, memory int64, read func(tensorio.Option) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
+func readOwn[T tensor.Float](a *app, path string, memory int64, read func(context.Context) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
 	if !a.sharing {
-		return read(nil)
+		return read(a.abort)
 	}
 	var named error
-	x, err := spread.Read(a.abort, a.team, float64(memory), func(sieve *slab.Sieve) (x tensor.Tensor[T], _ error) {
-		x, named = read(tensorio.Sieved(sieve))
+	x, err := spread.Read(a.abort, a.team, float64(memory), func(ctx context.Context) (x tensor.Tensor[T], _ error) {
+		x, named = read(ctx)
 		return x, named
 	})
 	if _, elsewhere := errors.AsType[*team.RankError](err); err != nil && named == nil && !elsewhere {

@@ -122,11 +122,11 @@ func limitThreads(threads int) error {
 	return nil
 }
 
-func openBackend[T tensor.Float](m machineFlags, options ...auto.Option) (backend.Backend[T], error) {
+func openBackend[T tensor.Float](m machineFlags) (backend.Backend[T], error) {
 	if err := limitThreads(m.Threads); err != nil {
 		return nil, err
 	}
-	return auto.Open[T](m.Backend, append(options, auto.Threads(m.Threads))...)
+	return auto.Open[T](m.Backend, auto.Threads(m.Threads))
 }
 
 // options reads the start, if --init names a file, with the option that aligns the data with it.

@@ -1,11 +1,6 @@
 package slab
 
-import (
-	"math/bits"
-
-	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/tensor"
-)
+import "github.com/ntf-gpu/ntf/tensor"
 
 // Shared is a tensor of which this process holds one slab. Its methods describe the whole.
 type Shared[T tensor.Float] struct {
@@ -41,21 +36,4 @@ func Local[T tensor.Float](x tensor.Tensor[T]) tensor.Tensor[T] {
 		return shared.Tensor
 	}
 	return x
-}
-
-// A Sieve tells a reader that only a slab of the file is wanted. The reader leaves packed
-// numbers on disk, and may drop lines of sparse text. It never changes the shape.
-type Sieve struct {
-	// Until Hi is set, about Sample entries are wanted from all over the tensor. From then on
-	// it is the slab, to which the reader may add other entries.
-	Sample       int
-	Mode, Lo, Hi int
-	// Dropped is the reader's word that it left something out.
-	Dropped bool
-}
-
-// Sampled reports whether entry number k is one of a sample of about one in so many.
-func Sampled(k, oneIn int) bool {
-	hi, _ := bits.Mul64(checkpoint.Mix(uint64(k)), uint64(oneIn))
-	return hi == 0
 }

@@ -20,67 +20,51 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// sample entries of a sparse tensor share it out to within a percent or so.
-const sample = 1 << 14
-
-// Read returns the tensor that read does, of which this process keeps its slab: in memory,
-// if that takes a small enough part of so many bytes. It may call read twice.
-func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, read func(*slab.Sieve) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
-	sieve := &slab.Sieve{Sample: sample}
-	x, err := read(sieve)
-	if err != nil {
-		return nil, err
-	}
-	shape := x.Shape()
-	mode, bounds := divide(x, t.Size)
-	rank, first, theirs, err := t.Differing(fmt.Sprintf("%s, cut at %v", words.Shape(shape), bounds), nil)
-	if err != nil {
-		return nil, err
-	} else if rank > 0 {
-		return nil, fmt.Errorf("the ranks see different data: rank 0 has %.80s, and rank %d has %.80s; give each the same file", first, rank, theirs)
-	}
-
-	lo, hi := bounds[t.Rank], bounds[t.Rank+1]
-	shared := &slab.Shared[T]{Mode: mode, Lo: min(lo, shape[mode]-1), Idle: lo == hi, First: t.Rank == 0, Length: shape[mode]}
-	if lo, hi = shared.Lo, max(hi, shared.Lo+1); sieve.Dropped {
-		sieve.Mode, sieve.Lo, sieve.Hi = mode, lo, hi
-		if x, err = read(sieve); err != nil {
+// Read returns the tensor that read does under the context that it is given. This process
+// keeps its slab: in memory, if that takes a small enough part of so many bytes.
+func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, read func(context.Context) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
+	var d *division
+	pool := &slab.Pool{Team: t, Deal: func(shape []int, total int, indices [][]int32, values *[]float64) (own []int, err error) {
+		if d, err = deal(t, shape, total, indices, values); err != nil {
 			return nil, err
-		} else if !slices.Equal(x.Shape(), shape) {
-			return nil, errors.New("the data changed while it was being read")
+		}
+		lo, hi, _ := d.slab(t.Rank)
+		return slices.Replace(slices.Clone(shape), d.mode, d.mode+1, hi-lo), nil
+	}}
+	x, err := read(slab.WithPool(ctx, pool))
+	if elsewhere, ok := errors.AsType[*team.RankError](err); ok {
+		return nil, elsewhere // which names the file itself
+	} else if err != nil {
+		return nil, err
+	}
+	dealt := d != nil
+	if !dealt {
+		d = divide(x, t.Size)
+	}
+	if err := pool.Agree(fmt.Sprintf("%s, cut at %v", words.Shape(d.shape), d.bounds)); err != nil {
+		return nil, err
+	}
+	lo, hi, idle := d.slab(t.Rank)
+	if !dealt {
+		if x, err = cut(ctx, x, d.mode, lo, hi, memory); err != nil {
+			return nil, err
 		}
 	}
-	if shared.Tensor, err = cut(ctx, x, mode, lo, hi, memory); err != nil {
-		return nil, err
-	}
-	debug.FreeOSMemory() // of the rest, if that was read
+	debug.FreeOSMemory() // of whatever else was read
+	shared := &slab.Shared[T]{Tensor: x, Mode: d.mode, Lo: lo, Idle: idle, First: t.Rank == 0, Length: d.shape[d.mode]}
 	return shared, describe(t, shared)
 }
 
-// divide returns the longest mode, and where each rank's slab begins. The slabs have
-// about the same number of stored entries, and some may have no slices.
-func divide[T tensor.Float](x tensor.Tensor[T], size int) (mode int, bounds []int) {
+// divide cuts the longest mode into slabs that have about the same number of stored entries.
+func divide[T tensor.Float](x tensor.Tensor[T], size int) *division {
 	shape := x.Shape()
-	mode = slices.Index(shape, slices.Max(shape))
-	if source := slab.SourceOf(x); source != nil { // of equals, the one whose slabs lie together
-		mode = slices.MaxFunc(source.Order(), func(m, n int) int { return cmp.Compare(shape[m], shape[n]) })
-	}
-	var drawn []int32
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		index := sparse.Indices()[mode]
-		for k, i := range index {
-			if slab.Sampled(k, max(1, len(index)/sample)) {
-				drawn = append(drawn, i)
-			}
-		}
-		slices.Sort(drawn)
+		index := sparse.Indices()[longest(shape)]
+		return newDivision(shape, longest(shape), size, draw(index, len(index)))
 	}
-	for rank := range size + 1 {
-		if bounds = append(bounds, (rank*shape[mode]+size-1)/size); drawn != nil && rank%size != 0 {
-			bounds[rank] = int(drawn[rank*len(drawn)/size])
-		}
-	}
-	return mode, bounds
+	// Of equals, it takes the one whose slabs lie together.
+	mode := slices.MaxFunc(slab.SourceOf(x).Order(), func(m, n int) int { return cmp.Compare(shape[m], shape[n]) })
+	return newDivision(shape, mode, size, nil)
 }
 
 func cut[T tensor.Float](ctx context.Context, x tensor.Tensor[T], mode, lo, hi int, memory float64) (tensor.Tensor[T], error) {

@@ -7,6 +7,9 @@ import (
 	"encoding/gob"
 	"fmt"
 	"slices"
+	"unsafe"
+
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 )
 
 // A Link joins a process to the others. All of them make the same calls in the same order.
@@ -15,6 +18,8 @@ type Link interface {
 	Sum(v []float64)
 	// Gather returns everyone's bytes, by rank.
 	Gather(mine []byte) [][]byte
+	// Swap sends bytes to one rank, and receives as many as another sends.
+	Swap(to int, out []byte, from int, in []byte)
 }
 
 // Team is one process's view of the group. It is for one goroutine at a time.
@@ -80,6 +85,39 @@ func Gather[V any](t *Team, mine V, err error) ([]V, error) {
 		err = cmp.Or(err, gob.NewDecoder(bytes.NewReader(theirs)).Decode(&all[rank]))
 	}
 	return all, err
+}
+
+// Exchange sends v[starts[r]:starts[r+1]] to each rank r, after a Check. It returns
+// what all have sent to this one, in their order.
+func Exchange[V int32 | float64](t *Team, v []V, starts []int) ([]V, error) {
+	if err := t.Check(nil); err != nil {
+		return nil, err
+	}
+	swapAll := func(out func(to int) []byte, in func(from int) []byte) {
+		for step := range t.Size {
+			to, from := (t.Rank+step)%t.Size, (t.Rank-step+t.Size)%t.Size
+			t.Link.Swap(to, out(to), from, in(from))
+		}
+	}
+	places := make([]int, t.Size+1)
+	swapAll(func(to int) []byte { return bytesOf([]int{starts[to+1] - starts[to]}) },
+		func(from int) []byte { return bytesOf(places[from+1:][:1]) })
+	for rank := range t.Size {
+		places[rank+1] += places[rank]
+	}
+	if err := hostmem.Check(float64(places[t.Size]) * float64(unsafe.Sizeof(V(0)))); err != nil {
+		return nil, fmt.Errorf("a share of %d entries %w", places[t.Size], err)
+	} else if err := t.Check(nil); err != nil {
+		return nil, err
+	}
+	received := hostmem.Aligned[V](places[t.Size])
+	swapAll(func(to int) []byte { return bytesOf(v[starts[to]:starts[to+1]]) },
+		func(from int) []byte { return bytesOf(received[places[from]:places[from+1]]) })
+	return received, nil
+}
+
+func bytesOf[V int | int32 | float64](v []V) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(v))), len(v)*int(unsafe.Sizeof(V(0))))
 }
 
 // Differing returns the first rank whose text is not that of rank 0, with both texts; or 0.

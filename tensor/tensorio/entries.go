@@ -18,22 +18,13 @@ type entryLines struct {
 	ones  bool  // there are no values
 }
 
-// read lists the scanner's remaining lines, with room for so many from the start,
-// or those that pass a sifter unless that is nil.
-func (e entryLines) read(lines *text.Scanner, room int, f *sifter) (*listing, error) {
-	if f != nil {
-		room = 0
-	}
+// read lists the scanner's remaining lines, with room for so many from the start.
+func (e entryLines) read(lines *text.Scanner, room int) (*listing, error) {
 	l, err := newListing(len(e.shape), room)
 	if err != nil {
 		return nil, err
 	}
-	return l, text.Parse(lines, e.parse, func(chunk *listing) error {
-		if f != nil {
-			f.sift(chunk)
-		}
-		return l.append(chunk)
-	})
+	return l, text.Parse(lines, e.parse, l.append)
 }
 
 func isComment(field []byte) bool {

@@ -16,7 +16,7 @@ type listing struct {
 	indices  [][]int32
 	values   []float64
 	unlisted tensor.Unlisted // unless the caller says otherwise
-	dropped  int             // by a sifter
+	whole    *extent         // of the file, if these are only a part of its entries
 }
 
 // newListing has room for so many entries.
@@ -44,7 +44,7 @@ func (l *listing) append(other *listing) error {
 	if err := l.reserve(len(other.values)); err != nil {
 		return err
 	}
-	l.values, l.dropped = append(l.values, other.values...), l.dropped+other.dropped
+	l.values = append(l.values, other.values...)
 	for n, index := range other.indices {
 		l.indices[n] = append(l.indices[n], index...)
 	}
@@ -53,7 +53,11 @@ func (l *listing) append(other *listing) error {
 
 // promised holds the entries against a header's count.
 func (l *listing) promised(entries int) error {
-	if found := len(l.values) + l.dropped; found < entries {
+	found := len(l.values)
+	if l.whole != nil {
+		found = l.whole.Entries
+	}
+	if found < entries {
 		return fmt.Errorf("it is cut short: its header promises %d entries, but %d follow; copy or save it again", entries, found)
 	} else if found > entries {
 		return fmt.Errorf("its header promises %d entries, but %d follow", entries, found)
@@ -76,11 +80,20 @@ func loadSparse[T tensor.Float](a *array, s settings, order []int) (*tensor.Spar
 			l.indices[n][k] = places[l.indices[n][k]]
 		}
 	}
+	shape := a.Shape
+	if l.whole != nil {
+		if shape, err = s.pool.Deal(shape, l.whole.Entries, l.indices, &l.values); err != nil {
+			return nil, err
+		}
+	}
 	values, err := raster.Narrow[T](l.values)
-	if err != nil && (l.dropped == 0 || !errors.Is(err, raster.ErrTooSmall)) { // which a part cannot show
+	if l.whole != nil && errors.Is(err, raster.ErrTooSmall) { // which a part cannot show
+		_, err = raster.Narrow[T]([]float64{l.whole.Largest})
+	}
+	if err != nil {
 		return nil, err
 	}
-	return tensor.NewSparse(pick(a.Shape, order), pick(l.indices, order), values, cmp.Or(s.unlisted, l.unlisted))
+	return tensor.NewSparse(pick(shape, order), pick(l.indices, order), values, cmp.Or(s.unlisted, l.unlisted))
 }
 
 func pick[E any](from []E, order []int) []E {

@@ -23,7 +23,7 @@ func Mask(path, name string) Option {
 var errMaskNaN = errors.New("it holds NaN; a mask is 0 where an entry is missing, and another number where it is observed")
 
 func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], error) {
-	mask, err := withArchive(s.maskPath, []Option{Context(s.ctx), Var(s.maskName)}, func(a *archive, own settings) (tensor.Tensor[T], error) {
+	mask, err := withArchive(s.maskPath, []Option{Context(slab.WithPool(s.ctx, nil)), Var(s.maskName)}, func(a *archive, own settings) (tensor.Tensor[T], error) {
 		chosen, err := a.choose(own)
 		if err != nil {
 			return nil, err
@@ -37,7 +37,7 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 		}
 		own.last, own.unlisted = s.last, tensor.UnlistedZero
 		if own.memory = s.memory; !data.Sparse && data.staysOnDisk(s, storedBytes(raster.TypeOf[T](), data.Shape)) {
-			own.streams, own.streamsAny, own.sieve = s.streams, true, &slab.Sieve{Sample: math.MaxInt}
+			own.streams, own.streamsAny, own.onDisk = s.streams, true, true
 		}
 		mask, err := load[T](chosen, own)
 		if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {

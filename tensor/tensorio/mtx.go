@@ -104,7 +104,7 @@ func openMTX(in input, s settings) (*archive, error) {
 	a := array{Array: Array{Type: h.field, Shape: h.shape, Sparse: h.coordinate}}
 	a.labels = func(s settings) []Labels { return tenXLabels(in, h.shape, s) }
 	if h.coordinate {
-		a.list = func(s settings) (*listing, error) { return h.list(lines, s) }
+		a.list = func(s settings) (*listing, error) { return h.list(lines, in, s) }
 	} else {
 		a.layout = columnMajor(raster.TypeOf[float64](), h.shape)
 		a.with = func(_ settings, use func(raster.Source) error) error {
@@ -114,12 +114,11 @@ func openMTX(in input, s settings) (*archive, error) {
 	return single(a), nil
 }
 
-func (h mtxHeader) list(lines *text.Scanner, s settings) (*listing, error) {
-	var f *sifter
-	if h.mirror == 0 {
-		f = newSifter(s, 2, int64(h.entries))
+func (h mtxHeader) list(lines *text.Scanner, in input, s settings) (*listing, error) {
+	if h.mirror != 0 {
+		s.pool = nil
 	}
-	l, err := entryLines{shape: h.shape, base: 1, ones: h.field == "pattern"}.read(lines, h.entries, f)
+	l, err := entryLines{shape: h.shape, base: 1, ones: h.field == "pattern"}.readOwn(lines, h.entries, in, s)
 	if err == nil {
 		err = l.promised(h.entries)
 	}

@@ -29,9 +29,6 @@ func Memory(bytes int64) Option {
 	return func(s *settings) { s.streams, s.memory = true, float64(bytes) }
 }
 
-// Sieved is how each process of this module's MPI program reads only its own part of a file.
-func Sieved(sieve *slab.Sieve) Option { return func(s *settings) { s.sieve = sieve } }
-
 // A place is where in a file an array's numbers lie, one after another.
 type place struct {
 	in     input
@@ -44,7 +41,7 @@ func (a *array) staysOnDisk(s settings, bytes float64) bool {
 	if a.place == nil || a.place.in.gzipped || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
 		return false
 	}
-	return s.sieve != nil || s.streams && (a.place.npy || s.streamsAny) && slab.TooLarge(bytes, s.memory)
+	return s.onDisk || s.streams && (a.place.npy || s.streamsAny) && slab.TooLarge(bytes, s.memory)
 }
 
 // checkRoom refuses a dense array that has to be loaded, and cannot be.

@@ -65,7 +65,8 @@ type settings struct {
 	memory     float64
 	streams    bool // a .npy file may stay on disk
 	streamsAny bool // and so may any packed array
-	sieve      *slab.Sieve
+	onDisk     bool // any packed array must
+	pool       *slab.Pool
 }
 
 func settle(options []Option) settings {
@@ -78,6 +79,8 @@ func settle(options []Option) settings {
 	if s.ctx == nil {
 		s.ctx = context.Background()
 	}
+	s.pool = slab.PoolOf(s.ctx)
+	s.onDisk = s.pool != nil
 	if s.note == nil {
 		s.note = func(string) {}
 	}

@@ -58,7 +58,7 @@ func openTNS(in input, s settings) (*archive, error) {
 	if shape != nil && slices.Max(shape) <= math.MaxInt32 {
 		entries.shape, entries.base = shape, 1
 	}
-	l, err := entries.read(lines, 0, newSifter(s, order, in.Size()/int64(5*order+5)))
+	l, err := entries.readOwn(lines, 0, in, s)
 	if err != nil {
 		return nil, err
 	}
@@ -74,17 +74,16 @@ func openTNS(in input, s settings) (*archive, error) {
 // countFromZero takes indices to count from 1 unless any is 0, and returns the
 // least shape that holds them.
 func countFromZero(l *listing, note func(string)) (shape []int, fromZero bool) {
-	base := int32(1)
-	if slices.ContainsFunc(l.indices, func(index []int32) bool { return slices.Contains(index, 0) }) {
+	base, all := int32(1), l.extent()
+	if all.HasZero {
 		base = 0
 		note("an index is 0, so all are taken to count from 0")
 	}
-	for _, index := range l.indices {
-		largest := int32(0)
-		for k, i := range index {
-			index[k], largest = i-base, max(largest, i-base)
+	for n, index := range l.indices {
+		for k := range index {
+			index[k] -= base
 		}
-		shape = append(shape, int(largest)+1)
+		shape = append(shape, int(max(0, all.Most[n]-base))+1)
 	}
-	return shape, base == 0
+	return shape, all.HasZero
 }

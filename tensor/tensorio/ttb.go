@@ -94,7 +94,7 @@ func ttbSparse(in input, lines *text.Scanner, words []string, shape []int, note 
 	for n := 0; stated == "" && n < len(shape); n++ {
 		entries.shape[n]++
 	}
-	l, err := entries.read(lines, listed[0], nil)
+	l, err := entries.read(lines, listed[0])
 	if err == nil {
 		err = l.promised(listed[0])
 	}

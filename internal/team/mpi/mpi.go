@@ -39,6 +39,12 @@ static void sum(double *v, int n) { MPI_Allreduce(MPI_IN_PLACE, v, n, MPI_DOUBLE
 static void gather(char *all, int *counts, int *starts) {
 	MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_BYTE, all, counts, starts, MPI_BYTE, MPI_COMM_WORLD);
 }
+
+// Nothing passes to or from a rank for which there are no bytes.
+static void swap(int to, void *out, int sent, int from, void *in, int received) {
+	MPI_Sendrecv(out, sent, MPI_BYTE, sent ? to : MPI_PROC_NULL, 0, in, received, MPI_BYTE, received ? from : MPI_PROC_NULL, 0,
+		MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+}
 */
 import "C"
 
@@ -80,8 +86,10 @@ func Join() (t *team.Team, leave func(), err error) {
 
 type world struct{ rank, size int }
 
+// most goes into one call: a count is a C int, and the library may copy what it is given.
+const most = 1 << 22
+
 func (world) Sum(v []float64) {
-	const most = 1 << 22 // a count is a C int, and the library may copy what it is given
 	for piece := range slices.Chunk(v, most) {
 		C.sum((*C.double)(&piece[0]), C.int(len(piece)))
 	}
@@ -101,4 +109,12 @@ func (w world) Gather(mine []byte) [][]byte {
 		all[rank] = buffer[starts[rank]:starts[rank+1]]
 	}
 	return all
+}
+
+func (world) Swap(to int, out []byte, from int, in []byte) {
+	for len(out)+len(in) > 0 {
+		sent, received := min(len(out), most), min(len(in), most)
+		C.swap(C.int(to), unsafe.Pointer(unsafe.SliceData(out)), C.int(sent), C.int(from), unsafe.Pointer(unsafe.SliceData(in)), C.int(received))
+		out, in = out[sent:], in[received:]
+	}
 }

@@ -60,3 +60,11 @@ func (l *Link) Sum(v []float64) {
 
 // Gather is that of team.Link.
 func (l *Link) Gather(mine []byte) [][]byte { return exchange(l, mine) }
+
+// Swap is that of team.Link.
+func (l *Link) Swap(to int, out []byte, from int, in []byte) {
+	l.mail[l.rank][to] <- slices.Clone(out)
+	if sent := (<-l.mail[from][l.rank]).([]byte); copy(in, sent) != max(len(in), len(sent)) {
+		panic("teamtest: the members disagree on a length")
+	}
+}

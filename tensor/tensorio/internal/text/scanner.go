@@ -70,10 +70,21 @@ type Scanner struct {
 	last  []byte // lines, before the last call of Line
 	rest  []byte // what has been read beyond them
 	err   error
+
+	file *io.SectionReader // that r passes on unchanged, or nil
+	read int64             // where in it rest ends
 }
 
 // NewScanner decodes r.
-func NewScanner(ctx context.Context, r io.Reader) *Scanner { return &Scanner{ctx: ctx, r: Decode(r)} }
+func NewScanner(ctx context.Context, r io.Reader) *Scanner {
+	s := &Scanner{ctx: ctx, r: Decode(r)}
+	file, seeks := r.(*io.SectionReader)
+	if buffered, plain := s.r.(*bufio.Reader); seeks && plain {
+		at, _ := file.Seek(0, io.SeekCurrent)
+		s.file, s.read = file, at-int64(buffered.Buffered())
+	}
+	return s
+}
 
 // Err returns what ended the lines, unless that was the end of the text.
 func (s *Scanner) Err() error {
@@ -98,6 +109,7 @@ func (s *Scanner) fill(buffer []byte) bool {
 		if buffer = buffer[:n]; errors.Is(s.err, io.EOF) && n > 0 && buffer[n-1] != '\n' {
 			buffer = append(buffer, '\n')
 		}
+		s.read += int64(len(buffer) - old)
 		endLoneReturns(buffer)
 		if end = bytes.LastIndexByte(buffer, '\n') + 1; end == 0 && n >= MaxLine {
 			s.err = fmt.Errorf("line %d %w", s.Number+1, ErrLongLine)

@@ -1,4 +1,4 @@
-package auto
+package main
 
 import (
 	"errors"
@@ -8,30 +8,31 @@ import (
 	"strconv"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/backend/cuda"
+	"github.com/ntf-gpu/ntf/internal/selftest"
 	"github.com/ntf-gpu/ntf/internal/spread"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Member is how each process of this module's MPI program opens its backend. A nil team is none.
-func Member(t *team.Team) Option { return func(s *settings) { s.team = t } }
-
-// openMember settles the backend for the whole team, which cannot fall back in mid-fit.
-func openMember[T tensor.Float](name string, s settings) (backend.Backend[T], error) {
-	t := s.team
-	if s.threads == 0 { // the launcher may not have given each rank cores of its own
-		s.threads = max(1, min(runtime.GOMAXPROCS(0), t.Cores/t.LocalSize))
+// openMember settles the backend for the whole team, which cannot fall back in mid-fit. A nil team is none.
+func openMember[T tensor.Float](t *team.Team, m machineFlags) (be backend.Backend[T], err error) {
+	if t == nil {
+		return openBackend[T](m)
+	} else if err := limitThreads(m.Threads); err != nil {
+		return nil, err
 	}
-	var be backend.Backend[T]
-	var err error
-	switch name {
+	if m.Threads == 0 { // the launcher may not have given each rank cores of its own
+		m.Threads = max(1, min(runtime.GOMAXPROCS(0), t.Cores/t.LocalSize))
+	}
+	switch m.Backend {
 	case "", "auto":
-		be, err = bestForAll[T](s)
+		be, err = bestForAll[T](t, m.Threads)
 	case "cuda":
 		be, err = localGPU[T](t)
 	default:
-		be, err = Open[T](name, Threads(s.threads))
+		be, err = auto.Open[T](m.Backend, auto.Threads(m.Threads))
 	}
 	var kind string
 	if err == nil {
@@ -58,22 +59,22 @@ func localGPU[T tensor.Float](t *team.Team) (backend.Backend[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	return Open[T]("cuda:" + strconv.Itoa(t.LocalRank%len(cards)))
+	return auto.Open[T]("cuda:" + strconv.Itoa(t.LocalRank%len(cards)))
 }
 
 // bestForAll takes the GPUs if every rank has one, and fails if one of them does.
-func bestForAll[T tensor.Float](s settings) (backend.Backend[T], error) {
-	processor, err := Open[T]("cpu", Threads(s.threads))
+func bestForAll[T tensor.Float](t *team.Team, threads int) (backend.Backend[T], error) {
+	processor, err := auto.Open[T]("cpu", auto.Threads(threads))
 	_, noCard := cuda.Cards()
-	absent, err := team.Gather(s.team, errors.Is(noCard, cuda.ErrAbsent), err)
+	absent, err := team.Gather(t, errors.Is(noCard, cuda.ErrAbsent), err)
 	if err != nil || slices.Contains(absent, true) {
 		return processor, err
 	}
-	gpu, err := localGPU[T](s.team)
+	gpu, err := localGPU[T](t)
 	if err != nil {
 		return nil, err
 	}
-	if err := agree(gpu, processor); err != nil {
+	if err := selftest.Agree(gpu, processor); err != nil {
 		return nil, errors.Join(err, gpu.Close())
 	}
 	return gpu, nil

@@ -1,4 +1,5 @@
-package auto
+// Package selftest tries a GPU before it is trusted with a fit.
+package selftest
 
 import (
 	"errors"
@@ -11,8 +12,8 @@ import (
 
 var errDisagree = errors.New("the GPU and the CPU disagree on a test problem; please send us the output of `ntf-gpu backends --check`")
 
-// agree tries the GPU on a small problem whose answer the CPU supplies.
-func agree[T tensor.Float](gpu, cpu backend.Backend[T]) error {
+// Agree tries the GPU on a small problem whose answer the CPU supplies.
+func Agree[T tensor.Float](gpu, cpu backend.Backend[T]) error {
 	want, err := sample(cpu)
 	if err != nil {
 		return err

@@ -38,6 +38,7 @@ func (k *flopCounter) HALS(a, m kernels.Matrix[float64], table []float64, least,
 }
 
 // TestCostModel holds the formulas of docs/large.md against rank 0's counts in its second sweep.
+// The generic tier's tiles divide these lengths, so no padding is counted, whatever the processor.
 func TestCostModel(t *testing.T) {
 	const rank = 16
 	shape := []int{192, 96, 80}
@@ -51,7 +52,7 @@ func TestCostModel(t *testing.T) {
 			if err != nil {
 				return err
 			}
-			be, link := open[float64](t, "", 1), m.Link.(*teamtest.Link)
+			be, link := open[float64](t, "generic", 1), m.Link.(*teamtest.Link)
 			k := &flopCounter{Set: be.tier.Set}
 			be.tier.Set = k
 			var counts [][3]int
@@ -69,7 +70,7 @@ func TestCostModel(t *testing.T) {
 			} {
 				got := counts[2][i] - counts[1][i]
 				t.Logf("%d ranks: %d %s for a model of %d", size, got, []string{"flops", "numbers", "sums"}[i], want)
-				if math.Abs(float64(got-want)) > []float64{0.05, 0.01, 0}[i]*float64(want) {
+				if math.Abs(float64(got-want)) > []float64{0.02, 0.01, 0}[i]*float64(want) {
 					t.Error("the model is off")
 				}
 			}

@@ -6,7 +6,7 @@ import "github.com/ntf-gpu/ntf/tensor"
 type Shared[T tensor.Float] struct {
 	tensor.Tensor[T] // the slab
 	Mode, Lo         int
-	// Idle says that the others hold everything, and this slab is a copy that does not count.
+	// Idle says that the others hold everything, and this slab does not count.
 	Idle bool
 	// First says that this is the process that writes files.
 	First bool

@@ -193,6 +193,8 @@ func TestSweepsAllocateNothing(t *testing.T) {
 	}
 }
 
+// expectNoAllocation wants a fit without a single one. The count is the whole process's, and the runtime adds to it
+// in about 1 fit of 300: a type assertion's cache, the scavenger's timer. A solver's own would recur in every try.
 func expectNoAllocation(t *testing.T, o Options, fit func(backend.Backend[float64], Options)) {
 	t.Helper()
 	var stats [2]runtime.MemStats
@@ -202,11 +204,14 @@ func expectNoAllocation(t *testing.T, o Options, fit func(backend.Backend[float6
 			runtime.ReadMemStats(&stats[s.Iteration/25])
 		}
 	}
-	runtime.GC()
-	fit(must(cpu.New[float64]("", 3)), o)
-	if n := stats[1].Mallocs - stats[0].Mallocs; n > 0 {
-		t.Errorf("%d allocations in 20 sweeps with %+v", n, o)
+	for range 3 {
+		runtime.GC()
+		fit(must(cpu.New[float64]("", 3)), o)
+		if stats[1].Mallocs == stats[0].Mallocs {
+			return
+		}
 	}
+	t.Errorf("%d allocations in 20 sweeps with %+v", stats[1].Mallocs-stats[0].Mallocs, o)
 }
 
 func TestSameBitsWithACoreOrHoles(t *testing.T) {

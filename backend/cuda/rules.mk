@@ -44,9 +44,10 @@ test-cuda: cuda test-driver ## test the CUDA backend and the fallback on the tes
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' NTF_CUDA_BIN='$(abspath $(CUDA_BIN))' \
 		$(GO) test -trimpath -tags cuda -count=1 $(TESTFLAGS) ./backend/cuda/... ./backend/auto
 
+# Go's heap gets its guards, but Go's code is not instrumented: that is mostly the reference, and would take most of the time.
 test-cuda-asan: build/cuda/host/libcuda.so.1 ## run the kernels' sources on the host under AddressSanitizer
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/cuda/host' \
-		$(GO) test -trimpath -asan -tags cuda -count=1 $(TESTFLAGS) -run '^TestConformance' ./backend/cuda
+		$(GO) test -trimpath -asan -gcflags='all=-asan=false -d=checkptr=0' -tags cuda -count=1 $(TESTFLAGS) -run '^TestConformance' ./backend/cuda
 
 CUDA_HOST_FLAGS := -std=c++17 -O1 -g -fPIC -ffp-contract=off -fno-strict-aliasing -fcf-protection=none \
 	-fsanitize=address,undefined -fno-sanitize-recover=all $(CUDA_WARNINGS)

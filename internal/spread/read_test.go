@@ -104,6 +104,9 @@ func TestSlabsMakeUpWhatOneProcessReads(t *testing.T) {
 				if !reflect.DeepEqual(x.Shape(), whole.Shape()) || int(x.Listed) != len(want) || len(want) > 1000 && len(own)*size > len(want)*11/10 {
 					t.Errorf("%s: rank %d of %d has %d of %v entries in %v", name, rank, size, len(own), x.Listed, x.Shape())
 				}
+				if got, want := x.Summary().Nonzero, whole.Summary().Nonzero; got != want {
+					t.Errorf("%s: rank %d of %d counts %v nonzeros, not %v", name, rank, size, got, want)
+				}
 			}
 			if !maps.Equal(got, want) {
 				t.Errorf("%s: %d ranks have other entries than one", name, size)

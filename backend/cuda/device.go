@@ -10,6 +10,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -173,11 +174,6 @@ func flag(set bool) int {
 	return 0
 }
 
-// bytesOf returns the memory behind a slice of numbers.
-func bytesOf[E int | int32 | tensor.Float](s []E) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(E(0))))
-}
-
 // send copies to the device once the queued kernels have run.
 func (d *device[T]) send(to address, src []byte) {
 	if d.err == nil && len(src) > 0 {
@@ -193,7 +189,7 @@ func (d *device[T]) put(to address, src []byte) {
 		return
 	}
 	for done := 0; done < len(src); done += putBytes {
-		n := copy(bytesOf(d.fields[2:]), src[done:])
+		n := copy(hostmem.Bytes(d.fields[2:]), src[done:])
 		d.fields[0], d.fields[1] = to+done, n/4
 		d.launchFields("put", 1, maxFields)
 	}

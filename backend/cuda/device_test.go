@@ -12,6 +12,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -43,16 +44,16 @@ func TestChainOffsetsPast32Bits(t *testing.T) {
 		err := be.Run(ops.Job{}, func(o ops.Device[float32]) error {
 			d, got := inner(o), make([]float32, 2)
 			x, u, out := d.zeros(4*(far+2)), d.zeros(8), d.zeros(8)
-			d.send(x, bytesOf([]float32{1, 2}))
-			d.send(d.Advance(x, far), bytesOf([]float32{3, 4}))
-			d.send(u, bytesOf([]float32{1, 10}))
+			d.send(x, hostmem.Bytes([]float32{1, 2}))
+			d.send(d.Advance(x, far), hostmem.Bytes([]float32{3, 4}))
+			d.send(u, hostmem.Bytes([]float32{1, 10}))
 			p := modeProduct{x: x, u: u, rows: 2, depth: 2, columns: 1, xRows: even(2, far), xDepth: even(2, 1), uDepth: even(2, 1), outRows: even(2, 1), along: along}
 			want := []float32{21, 43}
 			if !along {
 				p.xRows, p.xDepth, want = p.xDepth, p.xRows, []float32{31, 42}
 			}
 			d.form(out, p, false)
-			err := d.receive(bytesOf(got), out)
+			err := d.receive(hostmem.Bytes(got), out)
 			if !slices.Equal(got, want) {
 				t.Errorf("got %v, want %v", got, want)
 			}
@@ -82,7 +83,7 @@ func TestTensorGoesUpInPieces(t *testing.T) {
 		d := inner(o)
 		loaded := d.Load(x, ops.Input{Scale: 0.5}).(*dense)
 		got := make([]float32, loaded.lines*loaded.pitch)
-		err := d.receive(bytesOf(got), loaded.at)
+		err := d.receive(hostmem.Bytes(got), loaded.at)
 		for i, v := range data {
 			if at := i%cols*loaded.pitch + i/cols; got[at] != v/2 {
 				t.Fatalf("entry %d arrived as %v, want %v", i, got[at], v/2)

@@ -5,6 +5,7 @@ package cuda
 import (
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
 	"github.com/ntf-gpu/ntf/backend/internal/rowgram"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -99,7 +100,7 @@ func (d *device[T]) arrange(x *dense, data []T) {
 	landing := d.allocate(min(len(data), pieceEntries) * d.width)
 	for first := 0; first < len(data); first += pieceEntries {
 		count := min(len(data)-first, pieceEntries)
-		d.send(landing.at, bytesOf(data[first:][:count]))
+		d.send(landing.at, hostmem.Bytes(data[first:][:count]))
 		d.arrangePiece(x, landing.at, first, count)
 	}
 	d.free(landing)

@@ -7,6 +7,7 @@ import (
 
 	"gorgonia.org/cu"
 
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -54,7 +55,7 @@ func (d *device[T]) Upload(dst ops.Matrix, src []float64) {
 			host[j*m.rows+i] = T(v)
 		}
 	}
-	d.send(m.at, bytesOf(host))
+	d.send(m.at, hostmem.Bytes(host))
 }
 
 func (d *device[T]) SetColumn(dst ops.Matrix, j int, src []float64) {
@@ -63,13 +64,13 @@ func (d *device[T]) SetColumn(dst ops.Matrix, j int, src []float64) {
 	for i := range host {
 		host[i] = T(src[i])
 	}
-	d.put(m.at+j*m.rows*d.width, bytesOf(host))
+	d.put(m.at+j*m.rows*d.width, hostmem.Bytes(host))
 }
 
 func (d *device[T]) Download(dst []float64, src ops.Matrix) error {
 	m := read(src)
 	host := d.staging(m.size())
-	if err := d.receive(bytesOf(host), m.at); err != nil {
+	if err := d.receive(hostmem.Bytes(host), m.at); err != nil {
 		return err
 	}
 	for i := range m.rows {
@@ -81,11 +82,11 @@ func (d *device[T]) Download(dst []float64, src ops.Matrix) error {
 }
 
 func (d *device[T]) Store(dst ops.Sums, src []float64) {
-	d.put(sumsAt(dst), bytesOf(src[:min(len(src), dst.Len)]))
+	d.put(sumsAt(dst), hostmem.Bytes(src[:min(len(src), dst.Len)]))
 }
 
 func (d *device[T]) Fetch(dst []float64, src ops.Sums) error {
-	return d.receive(bytesOf(dst[:min(len(dst), src.Len)]), sumsAt(src))
+	return d.receive(hostmem.Bytes(dst[:min(len(dst), src.Len)]), sumsAt(src))
 }
 
 func (d *device[T]) Copy(dst, a ops.Matrix) {

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -52,8 +53,8 @@ func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[addr
 }
 
 func place[T tensor.Float, E int | int32 | tensor.Float](d *device[T], numbers []E) address {
-	at := d.allocate(len(bytesOf(numbers))).at
-	d.send(at, bytesOf(numbers))
+	at := d.allocate(len(hostmem.Bytes(numbers))).at
+	d.send(at, hostmem.Bytes(numbers))
 	return at
 }
 
@@ -106,7 +107,7 @@ func (e *entries[T]) bind(p sparse.Pass) {
 		}
 		e.fields = append(e.fields, t.at, a.cols, v.indices[i])
 	}
-	d.put(e.bound, bytesOf(e.fields))
+	d.put(e.bound, hostmem.Bytes(e.fields))
 }
 
 func (e *entries[T]) Sum(dst sparse.Slab[address], p sparse.Pass, w sparse.Weight) {

@@ -2,7 +2,10 @@
 
 package cuda
 
-import "github.com/ntf-gpu/ntf/internal/ops"
+import (
+	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/ops"
+)
 
 // modes is the run of modes from first up to, but not including, end.
 type modes struct{ first, end int }
@@ -41,7 +44,7 @@ func (d *device[T]) bind(x *dense, factors []ops.Matrix, skip int) {
 		}
 	}
 	if changed {
-		d.put(x.table, bytesOf(x.entries))
+		d.put(x.table, hostmem.Bytes(x.entries))
 	}
 }
 

@@ -58,9 +58,14 @@ func Aligned[T int32 | float32 | float64](n int) []T {
 	skip := int(-uintptr(unsafe.Pointer(&s[0]))%line) / size
 	s = s[skip : skip+n : skip+n]
 	if n*size >= large {
-		preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), n*size))
+		preferHugePages(Bytes(s))
 	}
 	return s
+}
+
+// Bytes returns the memory behind a slice of numbers.
+func Bytes[E int | int8 | int16 | int32 | int64 | uint8 | uint16 | uint32 | uint64 | float32 | float64](s []E) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(E(0))))
 }
 
 // Format writes a number of bytes as 1.5 GiB.

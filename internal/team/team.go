@@ -100,8 +100,8 @@ func Exchange[V int32 | float64](t *Team, v []V, starts []int) ([]V, error) {
 		}
 	}
 	places := make([]int, t.Size+1)
-	swapAll(func(to int) []byte { return bytesOf([]int{starts[to+1] - starts[to]}) },
-		func(from int) []byte { return bytesOf(places[from+1:][:1]) })
+	swapAll(func(to int) []byte { return hostmem.Bytes([]int{starts[to+1] - starts[to]}) },
+		func(from int) []byte { return hostmem.Bytes(places[from+1:][:1]) })
 	for rank := range t.Size {
 		places[rank+1] += places[rank]
 	}
@@ -111,13 +111,9 @@ func Exchange[V int32 | float64](t *Team, v []V, starts []int) ([]V, error) {
 		return nil, err
 	}
 	received := hostmem.Aligned[V](places[t.Size])
-	swapAll(func(to int) []byte { return bytesOf(v[starts[to]:starts[to+1]]) },
-		func(from int) []byte { return bytesOf(received[places[from]:places[from+1]]) })
+	swapAll(func(to int) []byte { return hostmem.Bytes(v[starts[to]:starts[to+1]]) },
+		func(from int) []byte { return hostmem.Bytes(received[places[from]:places[from+1]]) })
 	return received, nil
-}
-
-func bytesOf[V int | int32 | float64](v []V) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(v))), len(v)*int(unsafe.Sizeof(V(0))))
 }
 
 // Differing returns the first rank whose text is not that of rank 0, with both texts; or 0.

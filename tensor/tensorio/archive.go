@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
@@ -151,7 +152,7 @@ func memoryArray(name string, data []float64, shape ...int) array {
 		Array:  Array{Name: name, Type: "float64", Shape: shape},
 		layout: raster.Layout{Type: raster.TypeOf[float64](), Shape: shape, Order: raster.COrder(len(shape))},
 		with: func(_ settings, use func(raster.Source) error) error {
-			return use(raster.Source{At: bytes.NewReader(raster.Bytes(data))})
+			return use(raster.Source{At: bytes.NewReader(hostmem.Bytes(data))})
 		},
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"unsafe"
 
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
@@ -23,12 +24,12 @@ type block struct {
 }
 
 func newBlock[T tensor.Float](name string, data []T, shape ...int) block {
-	return block{name: name, shape: shape, kind: raster.TypeOf[T](), data: raster.Bytes(data)}
+	return block{name: name, shape: shape, kind: raster.TypeOf[T](), data: hostmem.Bytes(data)}
 }
 
 func integerBlock[I int32 | int64](name string, data []I, shape ...int) block {
 	kind := raster.Type{Kind: raster.Int, Size: int(unsafe.Sizeof(I(0))), BigEndian: raster.HostBigEndian()}
-	return block{name: name, shape: shape, kind: kind, data: raster.Bytes(data)}
+	return block{name: name, shape: shape, kind: kind, data: hostmem.Bytes(data)}
 }
 
 // size returns how many entries it stores.

@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ntf-gpu/ntf/internal/bucket"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -41,7 +41,7 @@ func (p matPart) write(w *bufio.Writer) {
 	if p.small() {
 		tag = []uint32{uint32(p.size)<<16 | p.kind}
 	}
-	_, _ = w.Write(raster.Bytes(tag))
+	_, _ = w.Write(hostmem.Bytes(tag))
 	p.body(w)
 	_, _ = w.Write(make([]byte, p.length()-4*len(tag)-p.size))
 }
@@ -55,12 +55,12 @@ func matIntegers[I int | int32](v []I) matPart {
 	for i, n := range v {
 		narrow[i] = int32(n)
 	}
-	return matBytes(miInt32, raster.Bytes(narrow))
+	return matBytes(miInt32, hostmem.Bytes(narrow))
 }
 
 func matMatrix(name string, class, room int, shape []int, contents ...matPart) matPart {
 	shape = append(slices.Clone(shape), 1, 1)[:max(2, len(shape))]
-	header := []matPart{matBytes(miUint32, raster.Bytes([]uint32{uint32(class), uint32(room)})), matIntegers(shape), matBytes(miInt8, []byte(name))}
+	header := []matPart{matBytes(miUint32, hostmem.Bytes([]uint32{uint32(class), uint32(room)})), matIntegers(shape), matBytes(miInt8, []byte(name))}
 	parts, size := slices.Concat(header, contents), 0
 	for _, p := range parts {
 		size += p.length()
@@ -91,7 +91,7 @@ func matSparse(name string, a block) matPart {
 		rows, sorted := make([]int32, max(1, len(values))), make([]float64, max(1, len(values)))
 		bucket.Scatter(rows, a.indices[0], a.indices[1], 0, starts)
 		bucket.Scatter(sorted, values, a.indices[1], 0, starts)
-		return matMatrix(name, mxSparse, len(rows), a.shape, matIntegers(rows), matIntegers(starts), matBytes(miDouble, raster.Bytes(sorted)))
+		return matMatrix(name, mxSparse, len(rows), a.shape, matIntegers(rows), matIntegers(starts), matBytes(miDouble, hostmem.Bytes(sorted)))
 	}
 	var subs, size []float64
 	for n, index := range a.indices {
@@ -101,7 +101,7 @@ func matSparse(name string, a block) matPart {
 		size = append(size, float64(a.shape[n]))
 	}
 	field := func(v []float64, shape ...int) matPart {
-		return matMatrix("", mxDouble, 0, shape, matBytes(miDouble, raster.Bytes(v)))
+		return matMatrix("", mxDouble, 0, shape, matBytes(miDouble, hostmem.Bytes(v)))
 	}
 	names := matBytes(miInt8, []byte("subs\x00\x00\x00\x00vals\x00\x00\x00\x00size\x00\x00\x00\x00"))
 	return matMatrix(name, mxObject, 0, []int{1, 1}, matBytes(miInt8, []byte("sptensor")), matIntegers([]int{8}), names,

@@ -9,6 +9,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
@@ -77,7 +78,7 @@ func lendNumbers(use func(raster.Source) error, produce func(emit func([]float64
 	done := make(chan error)
 	go func() {
 		err := produce(func(numbers []float64) error {
-			_, err := w.Write(raster.Bytes(numbers))
+			_, err := w.Write(hostmem.Bytes(numbers))
 			return err
 		})
 		w.CloseWithError(err)

@@ -54,7 +54,7 @@ func writeFunc[T tensor.Float](path string, shape []int, fortran bool, fill func
 			if failure = fill(piece, first); failure != nil {
 				return failure
 			}
-			_, err = w.Write(raster.Bytes(piece))
+			_, err = w.Write(hostmem.Bytes(piece))
 		}
 		return err
 	})

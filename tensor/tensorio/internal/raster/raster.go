@@ -13,6 +13,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -56,7 +57,7 @@ func Narrow[T tensor.Float](v []float64) ([]T, error) {
 		return same, nil
 	}
 	narrow := make([]T, len(v))
-	return narrow, checkNarrowed(convert(narrow, Bytes(v), TypeOf[float64]()))
+	return narrow, checkNarrowed(convert(narrow, hostmem.Bytes(v), TypeOf[float64]()))
 }
 
 // Load fills dst with the array, its modes arranged from slowest to fastest as
@@ -161,7 +162,7 @@ func (w *worker[T]) do(t tile) error {
 
 // read fills dst with the stored entries from number first on.
 func (w *worker[T]) read(dst []T, first int) error {
-	raw := Bytes(dst)
+	raw := hostmem.Bytes(dst)
 	if w.stored.Kind != Float || w.stored.Size != TypeOf[T]().Size {
 		raw = w.aligned(len(dst), nil)
 	}
@@ -179,7 +180,7 @@ func (w *worker[T]) read(dst []T, first int) error {
 // aligned returns room for so many stored entries, which begins as data does.
 func (w *worker[T]) aligned(entries int, data []byte) []byte {
 	w.raw = resize(w.raw, (entries*w.stored.Size+7)/8)
-	raw := Bytes(w.raw)[:entries*w.stored.Size]
+	raw := hostmem.Bytes(w.raw)[:entries*w.stored.Size]
 	copy(raw, data)
 	return raw
 }
@@ -194,9 +195,9 @@ func (w *worker[T]) decode(dst []T, raw []byte) {
 		w.wide = resize(w.wide, len(dst))
 		convert(w.wide, raw, stored)
 		w.recoding.apply(w.wide)
-		raw, stored = Bytes(w.wide), TypeOf[float64]()
+		raw, stored = hostmem.Bytes(w.wide), TypeOf[float64]()
 	}
-	if len(dst) > 0 && &raw[0] != &Bytes(dst)[0] {
+	if len(dst) > 0 && &raw[0] != &hostmem.Bytes(dst)[0] {
 		if largest := convert(dst, raw, stored); TypeOf[T]().Size < 8 {
 			w.largest = max(w.largest, largest)
 		}

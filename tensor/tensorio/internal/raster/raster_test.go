@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/ntf-gpu/ntf/internal/hostmem"
 )
 
 // Each entry stores its own place in the destination, so a right load counts up.
@@ -33,7 +35,7 @@ func TestEveryOrderAndTileSize(t *testing.T) {
 			}
 		}
 		entries := []int{5, 64, 100, 1000, tileEntries}[rng.IntN(5)]
-		for _, src := range []Source{{At: bytes.NewReader(Bytes(stored))}, {Stream: bytes.NewReader(Bytes(stored))}} {
+		for _, src := range []Source{{At: bytes.NewReader(hostmem.Bytes(stored))}, {Stream: bytes.NewReader(hostmem.Bytes(stored))}} {
 			dst := slices.Repeat([]float32{-1}, size)
 			err := load(t.Context(), dst, newPlan(layout, order, entries, src.At == nil), src, layout)
 			for i, v := range dst {

@@ -59,12 +59,7 @@ type number interface {
 	int8 | int16 | int32 | int64 | uint8 | uint16 | uint32 | uint64 | float32 | float64
 }
 
-// Bytes returns the memory of s.
-func Bytes[S number](s []S) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(S(0))))
-}
-
-// view is the reverse of Bytes; raw must be aligned for S.
+// view is the reverse of hostmem.Bytes; raw must be aligned for S.
 func view[S number](raw []byte) []S {
 	return unsafe.Slice((*S)(unsafe.Pointer(unsafe.SliceData(raw))), len(raw)/int(unsafe.Sizeof(S(0))))
 }

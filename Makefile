@@ -8,10 +8,13 @@ FUZZTIME ?= 1m
 BUILD_FLAGS = -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 LINT_VERSION := v2.15.0
 LINT := build/tools/golangci-lint-$(LINT_VERSION)
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := build/tools/apidiff-$(APIDIFF_VERSION)
+MODULE := github.com/ntf-gpu/ntf
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test lint linter generate bench race reproduce fuzz dist clean help
+.PHONY: all test lint linter apidiff record generate bench race reproduce fuzz dist clean help
 
 all: ## build bin/ntf-gpu, in pure Go (the default)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/ntf-gpu
@@ -28,6 +31,21 @@ linter: $(LINT)
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv $(@D)/golangci-lint $@
+
+apidiff: $(APIDIFF) ## compare the exported Go names with those of each release
+	@set -e; for release in releases/testdata/*/api.export; do \
+		broken=$$(CGO_ENABLED=0 $(APIDIFF) -m -incompatible $$release $(MODULE) 2>&1 | { grep -v "^Ignoring internal" || true; }); \
+		[ -z "$$broken" ] || { echo "$$release:"; echo "$$broken"; exit 1; }; \
+	done
+
+record: $(APIDIFF) ## record this commit as a release, in releases/testdata
+	set -e; commit=$$(git rev-parse --short=7 HEAD); \
+	$(GO) test ./releases -record $$commit; \
+	CGO_ENABLED=0 GOFLAGS=-trimpath $(APIDIFF) -m -w releases/testdata/$$commit/api.export $(MODULE)
+
+$(APIDIFF):
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+	mv $(@D)/apidiff $@
 
 generate: ## regenerate the assembly kernels
 	$(GO) generate ./kernels

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -22,8 +23,15 @@ type solverCase struct {
 	o    Options
 }
 
+// String names the options that are set.
 func (c solverCase) String() string {
-	return fmt.Sprint(c.kind, " ", c.data, " ", c.o.Method, " ", c.o.Order, " ", c.o.Loss, c.o.Init, c.o.L1, c.o.L2, c.o.Constraints, c.o.Fixed)
+	name, o := fmt.Sprint(c.kind, " ", c.data), reflect.ValueOf(c.o)
+	for field, v := range o.Fields() {
+		if !v.IsZero() {
+			name += fmt.Sprint(" ", field.Name, "=", v)
+		}
+	}
+	return name
 }
 
 // solverCases reach every solver and every piece of state that one keeps between sweeps.

@@ -43,6 +43,8 @@ ptx: ## regenerate the kernels' PTX and the list of driver symbols
 test-cuda: cuda test-driver ## test the CUDA backend and the fallback on the test driver
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' NTF_CUDA_BIN='$(abspath $(CUDA_BIN))' \
 		$(GO) test -trimpath -tags cuda -count=1 $(TESTFLAGS) ./backend/cuda/... ./backend/auto
+	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' \
+		$(GO) test -trimpath -tags cuda -count=1 -run '^TestIterates' ./core -backend cuda
 
 # Go's heap gets its guards, but Go's code is not instrumented: that is mostly the reference, and would take most of the time.
 test-cuda-asan: build/cuda/host/libcuda.so.1 ## run the kernels' sources on the host under AddressSanitizer

@@ -1,0 +1,66 @@
+package core
+
+import (
+	"encoding/json"
+	"flag"
+	"math"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/ntf-gpu/ntf/backend/auto"
+)
+
+var (
+	newIterates = flag.Bool("iterates", false, "record the iterates of this tree in testdata")
+	backendName = flag.String("backend", "cpu", "where to compare the iterates")
+)
+
+const iteratesFile = "testdata/iterates_05363e0.json"
+
+// digest stands for a fit: the objective after each sweep, and three sums of the model's entries under unlike weights.
+func digest(o outcome) (numbers []float64) {
+	for _, step := range o.History {
+		numbers = append(numbers, step.Objective)
+	}
+	for _, frequency := range []float64{1, 2, 3} {
+		sum := 0.0
+		for i, v := range o.numbers {
+			sum += v * (1.5 + math.Sin(frequency*float64(i*i)))
+		}
+		numbers = append(numbers, sum)
+	}
+	return append(numbers, o.RelativeError)
+}
+
+func TestIteratesAreThoseOfTheRelease(t *testing.T) {
+	be := must(auto.Open[float64](*backendName))
+	defer be.Close()
+	cases, recorded := map[string]solverCase{}, map[string][]float64{}
+	for _, c := range solverCases() {
+		cases[c.String()] = c
+	}
+	fit := func(c solverCase) []float64 { return digest(must(c.run(t.Context(), be, c.tensor(13), 8, nil))) }
+	if *newIterates {
+		for name, c := range cases {
+			recorded[name] = fit(c)
+		}
+		must(0, os.WriteFile(iteratesFile, []byte(strings.ReplaceAll(string(must(json.Marshal(recorded))), `],"`, "],\n\"")+"\n"), 0o666))
+	}
+	if must(0, json.Unmarshal(must(os.ReadFile(iteratesFile)), &recorded)); len(cases) != len(solverCases()) || len(recorded) < 60 {
+		t.Fatalf("%d cases have %d names, and %d are on record", len(solverCases()), len(cases), len(recorded))
+	}
+	for name, want := range recorded {
+		c, ok := cases[name]
+		if !ok {
+			t.Fatalf("the case %q is gone", name)
+		}
+		got := fit(c)
+		for i := range want {
+			if len(got) != len(want) || !(math.Abs(got[i]-want[i]) <= 1e-9*max(1, math.Abs(want[i]))) {
+				t.Errorf("%s: got %v, want %v", name, got, want)
+				break
+			}
+		}
+	}
+}

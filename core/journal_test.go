@@ -156,15 +156,8 @@ func TestACheckpointOfAnotherFitIsRefused(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	for want, o := range map[string]Options{
-		"seed is 0, but this one's is 3": {Seed: 3}, "method is auto": {Method: HALS}, "order": {Order: Shuffle}, "its l1 is [0 0 0]": {L1: []float64{1}},
-		"its l2": {L2: []float64{1}}, "constraint": {Constraints: []Constraint{Unconstrained}}, "init": {Init: InitSVD}, "starts": {Starts: 2},
-		"given start": {Start: synth.CP(x.Shape(), 2, 1)}, "proximal": {Proximal: 1}, "radius": {Radius: 1},
-	} {
-		o.Resume = path
-		_, err := tryCP(t, x, 2, o)
-		refused(want, err)
-	}
+	_, err := tryCP(t, x, 2, Options{Resume: path, L1: []float64{1}})
+	refused("its l1 is [0 0 0], but this one's is [1 1 1]", err)
 	o, swapped := Options{Resume: path}, convert[float64](x, 1)
 	swapped.Data()[3], swapped.Data()[40] = x.Data()[40], x.Data()[3]
 	second := func(_ any, err error) error { return err }
@@ -185,6 +178,50 @@ func TestACheckpointOfAnotherFitIsRefused(t *testing.T) {
 	}
 	must(0, os.WriteFile(path, []byte("results"), 0o666))
 	refused("it exists, and is not a checkpoint", second(tryCP(t, x, 2, Options{Checkpoint: path})))
+}
+
+// Every field of Options is here, so that a new one cannot be left out of a checkpoint's facts.
+func TestACheckpointKnowsEveryOption(t *testing.T) {
+	mayChange := []string{"MaxTime", "Memory", "Checkpoint", "CheckpointEvery", "Resume", "Progress", "Watch"}
+	x, be := exact(2, 5, 6, 7), must(cpu.New[float64]("", 1))
+	start, several := synth.CP(x.Shape(), 3, 1), Options{Starts: 2}
+	changes := map[string]struct {
+		from solverCase
+		to   any
+	}{
+		"Method": {to: HALS}, "Order": {to: Shuffle}, "Loss": {to: KL}, "Init": {to: InitSVD}, "Seed": {to: uint64(3)}, "Starts": {to: 2},
+		"L1": {to: []float64{1}}, "L2": {to: []float64{0, 1, 0}}, "Constraints": {to: []Constraint{Unconstrained}},
+		"Start":          {solverCase{o: Options{Start: start}}, synth.CP(x.Shape(), 3, 2)},
+		"Fixed":          {solverCase{o: Options{Start: start}}, []int{1}},
+		"Proximal":       {solverCase{o: Options{Method: HALS}}, 1.0},
+		"Radius":         {solverCase{o: Options{Radius: 2}}, 1.0},
+		"RadiusDecay":    {solverCase{o: Options{Radius: 2}}, 0.5},
+		"L1Core":         {solverCase{kind: kindTucker}, 1.0},
+		"CoreConstraint": {solverCase{kind: kindTucker}, Unconstrained},
+		"Mu":             {solverCase{kind: kindHOPCA}, new(1.0)},
+		"Tol":            {solverCase{o: several}, new(0.1)},
+		"MaxIter":        {solverCase{o: several}, new(9)},
+		"TargetError":    {solverCase{o: several}, 0.01},
+	}
+	for field := range reflect.TypeFor[Options]().Fields() {
+		if !field.IsExported() || slices.Contains(mayChange, field.Name) {
+			continue
+		}
+		change, ok := changes[field.Name]
+		if !ok {
+			t.Fatalf("say whether %s may change when a fit resumes", field.Name)
+		}
+		path := filepath.Join(t.TempDir(), "state")
+		must(change.from.run(t.Context(), be, x, 2, func(o *Options) { o.Checkpoint = path }))
+		must(change.from.run(t.Context(), be, x, 2, func(o *Options) { o.Resume = path }))
+		_, err := change.from.run(t.Context(), be, x, 2, func(o *Options) {
+			o.Resume = path
+			reflect.ValueOf(o).Elem().FieldByIndex(field.Index).Set(reflect.ValueOf(change.to))
+		})
+		if err == nil || !strings.Contains(err.Error(), "it is of another fit") {
+			t.Errorf("with another %s: %v", field.Name, err)
+		}
+	}
 }
 
 func TestAFitOutlivesItsCheckpointsFolder(t *testing.T) {

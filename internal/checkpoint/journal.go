@@ -27,12 +27,37 @@ type Journal struct {
 	// Warnings are sentences for the user.
 	Warnings []string
 
-	last time.Time
+	defaults map[string]string // of the facts that have one
+	last     time.Time
 }
 
-// Note adds a fact.
+// Note adds a fact that every checkpoint of such a fit has.
 func (j *Journal) Note(name string, value any) {
 	j.Facts = append(j.Facts, Fact{name, fmt.Sprint(value)})
+}
+
+// NoteOption adds one that a checkpoint may be too old to have. It then stands for the default.
+func (j *Journal) NoteOption(name string, value, byDefault any) {
+	if j.Note(name, value); j.defaults == nil {
+		j.defaults = map[string]string{}
+	}
+	j.defaults[name] = fmt.Sprint(byDefault)
+}
+
+// compare refuses the facts of another fit, whichever of the two lacks one.
+func (j *Journal) compare(saved []Fact) error {
+	valueIn := func(facts []Fact, name string) string {
+		if i := slices.IndexFunc(facts, func(f Fact) bool { return f.Name == name }); i >= 0 {
+			return facts[i].Value
+		}
+		return cmp.Or(j.defaults[name], "not given")
+	}
+	for _, fact := range slices.Concat(j.Facts, saved) {
+		if then, now := valueIn(saved, fact.Name), valueIn(j.Facts, fact.Name); then != now {
+			return fmt.Errorf("it is of another fit: its %.60s is %.60s, but this one's is %.60s; repeat that fit's data and options, or start afresh", fact.Name, then, now)
+		}
+	}
+	return nil
 }
 
 // Open reads the checkpoint to resume from. That may be missing if it is also the one to
@@ -49,15 +74,8 @@ func (j *Journal) Open() error {
 	} else if err != nil {
 		return j.Refuse(err)
 	}
-	for _, now := range j.Facts {
-		then := Fact{Value: "not given"}
-		if i := slices.IndexFunc(facts, func(f Fact) bool { return f.Name == now.Name }); i >= 0 {
-			then = facts[i]
-		}
-		if then.Value != now.Value {
-			return j.Refuse(fmt.Errorf("it is of another fit: its %s is %.60s, but this one's is %.60s; repeat that fit's data and options, or start afresh",
-				now.Name, then.Value, now.Value))
-		}
+	if err := j.compare(facts); err != nil {
+		return j.Refuse(err)
 	}
 	j.Resumed = s
 	return nil

@@ -83,7 +83,7 @@ dist: ## pack the program and its docs into dist/, for each of PLATFORMS
 		rm -rf build/dist; mkdir -p build/dist/$$name; \
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build $(BUILD_FLAGS) -o build/dist/$$name/ ./cmd/ntf-gpu; \
 		cp -R README.md $(wildcard LICENSE*) docs build/dist/$$name; \
-		if [ $$os = windows ]; then $(GO) run ./internal/zipdir build/dist > dist/$$name.zip; \
+		if [ $$os = windows ]; then $(GO) run ./releases/internal/zipdir build/dist > dist/$$name.zip; \
 		else tar -czf dist/$$name.tar.gz -C build/dist $$name; fi; \
 	done
 

@@ -16,26 +16,25 @@ const module = "github.com/ntf-gpu/ntf/"
 // layers run from the top down. A package belongs with the longest of these
 // folders that holds it, and imports from that folder or from layers below.
 var layers = [][]string{
-	{"cmd", "internal/zipdir"},
+	{"cmd", "releases"},
 	{"bench"},
-	{"internal/measure"},
 	{"rank", "regress", "report"},
 	{"core"},
 	{"backend/auto"},
-	{"backend/cpu", "backend/cuda", "internal/spread"},
+	{"backend/cpu", "backend/cuda", "internal/team/spread"},
 	{"backend/internal/stream"},
 	{"backend/backendtest", "backend/internal/sparse", "backend/internal/rowgram"},
-	{"backend/internal/chain", "internal/selftest"},
+	{"backend/internal/chain", "internal/ops/selftest"},
 	{"backend"},
 	{"internal/ops"},
-	{"internal/limit"},
+	{"internal/host/limit"},
 	{"kernels"},
-	{"tensor/tensorio", "internal/match", "internal/noise", "internal/synth", "internal/unfold"},
-	{"internal/slab"},
+	{"tensor/tensorio", "internal/array/match", "internal/array/noise", "internal/array/synth", "internal/array/unfold"},
+	{"internal/array/slab"},
 	{"tensor"},
-	{"internal/bucket", "internal/engine", "internal/parallel", "internal/svg", "internal/team", "internal/words"},
+	{"internal/array/bucket", "internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
 	{"internal/checkpoint"},
-	{"internal/hostmem", "internal/safefile"},
+	{"internal/host/hostmem", "internal/host/safefile"},
 }
 
 // locate returns a package's folder in the table and its depth, or -1.

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
-	"github.com/ntf-gpu/ntf/internal/spread"
-	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/spread"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/engine"
-	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

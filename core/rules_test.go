@@ -15,8 +15,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/engine"
-	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

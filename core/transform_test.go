@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
-	"github.com/ntf-gpu/ntf/internal/noise"
-	"github.com/ntf-gpu/ntf/internal/slab"
-	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/internal/array/noise"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

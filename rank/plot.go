@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/svg"
+	"github.com/ntf-gpu/ntf/internal/show/svg"
 )
 
 // WriteSVG draws the evidence against the rank.

@@ -20,7 +20,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/ntf-gpu/ntf/core/bcd"
-	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

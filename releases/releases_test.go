@@ -168,7 +168,9 @@ func (p program) record(t *testing.T, into string) {
 			t.Fatalf("%s: %v", command, message)
 		}
 		// What info shows of a fit is stored, and so is not incidental.
-		maps.DeleteFunc(a.Leaves, func(path string, _ any) bool { return !strings.HasPrefix(path, ".result") && incidental.MatchString(path) })
+		maps.DeleteFunc(a.Leaves, func(path string, _ any) bool {
+			return !strings.HasPrefix(path, ".result") && incidental.MatchString(path)
+		})
 		r.Reading = append(r.Reading, a)
 	}
 	text := strings.ReplaceAll(string(must(json.Marshal(r))), `{"command"`, "\n"+`{"command"`)

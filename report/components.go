@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/ntf-gpu/ntf/internal/svg"
+	"github.com/ntf-gpu/ntf/internal/show/svg"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/ntf-gpu/ntf/internal/match"
+	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

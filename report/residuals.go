@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
-	"github.com/ntf-gpu/ntf/internal/svg"
-	"github.com/ntf-gpu/ntf/internal/unfold"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/array/unfold"
+	"github.com/ntf-gpu/ntf/internal/show/svg"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
 // Unlisted says what the entries are that a sparse tensor does not list.

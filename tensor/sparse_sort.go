@@ -4,8 +4,8 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/bucket"
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/array/bucket"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 const (

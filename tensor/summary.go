@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 // Summary describes a tensor's entries. Min, Max, Sum and Norm cover the

@@ -11,7 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/backend/cuda"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/selftest"
+	"github.com/ntf-gpu/ntf/internal/ops/selftest"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

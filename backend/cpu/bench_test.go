@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/limit"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/limit"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
 )

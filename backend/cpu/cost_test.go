@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/spread"
-	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/spread"
 	"github.com/ntf-gpu/ntf/internal/team/teamtest"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"

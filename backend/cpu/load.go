@@ -3,7 +3,7 @@ package cpu
 import (
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
 	"github.com/ntf-gpu/ntf/backend/internal/rowgram"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"

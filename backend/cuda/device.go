@@ -10,7 +10,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )

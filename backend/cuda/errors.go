@@ -7,7 +7,7 @@ import (
 	"reflect"
 
 	"github.com/ntf-gpu/ntf/backend/cuda/internal/shim"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
 // Result codes of the driver. Package cu lacks the newer ones.

@@ -5,7 +5,7 @@ package cuda
 import (
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
 	"github.com/ntf-gpu/ntf/backend/internal/rowgram"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )

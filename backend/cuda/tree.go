@@ -3,7 +3,7 @@
 package cuda
 
 import (
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 

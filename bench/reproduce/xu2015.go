@@ -9,9 +9,9 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/bench/reproduce/internal/chart"
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/noise"
-	"github.com/ntf-gpu/ntf/internal/synth"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/array/noise"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 )
 
 func xu2015(p *page) {

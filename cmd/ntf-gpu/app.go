@@ -14,10 +14,10 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/mpi"
-	"github.com/ntf-gpu/ntf/internal/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 

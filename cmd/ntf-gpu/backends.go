@@ -9,7 +9,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/backend/backendtest"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

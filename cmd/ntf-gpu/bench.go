@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/backend/auto"
-	"github.com/ntf-gpu/ntf/internal/measure"
-	"github.com/ntf-gpu/ntf/internal/safefile"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/cmd/ntf-gpu/internal/measure"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

@@ -10,10 +10,10 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/safefile"
-	"github.com/ntf-gpu/ntf/internal/spread"
+	"github.com/ntf-gpu/ntf/internal/array/unfold"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/team"
-	"github.com/ntf-gpu/ntf/internal/unfold"
+	"github.com/ntf-gpu/ntf/internal/team/spread"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

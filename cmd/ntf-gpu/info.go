@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

@@ -10,9 +10,9 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/backend/cuda"
-	"github.com/ntf-gpu/ntf/internal/selftest"
-	"github.com/ntf-gpu/ntf/internal/spread"
+	"github.com/ntf-gpu/ntf/internal/ops/selftest"
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/spread"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

@@ -7,9 +7,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
-	"github.com/ntf-gpu/ntf/internal/unfold"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/array/unfold"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )

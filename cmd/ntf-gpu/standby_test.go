@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/synth"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/teamtest"
 	"github.com/ntf-gpu/ntf/tensor"

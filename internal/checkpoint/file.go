@@ -13,8 +13,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 )
 
 // A checkpoint is an uncompressed zip archive. Its first member is the header, and

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 )
 
 const defaultEvery = time.Minute

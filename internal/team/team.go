@@ -9,7 +9,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
 // A Link joins a process to the others. All of them make the same calls in the same order.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 // This file lists the sparse arrays that a file holds as several dense ones.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/internal/parallel"
-	"github.com/ntf-gpu/ntf/internal/safefile"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/picture"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"

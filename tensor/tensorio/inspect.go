@@ -1,7 +1,7 @@
 package tensorio
 
 import (
-	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 )
 
 // withArchive opens a file or a folder for use, and puts its name before errors and notes.

@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/safefile"
-	"github.com/ntf-gpu/ntf/internal/slab"
-	"github.com/ntf-gpu/ntf/internal/words"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )

@@ -1,9 +1,9 @@
 package sparse
 
 import (
-	"github.com/ntf-gpu/ntf/internal/bucket"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/array/bucket"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

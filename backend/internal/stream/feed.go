@@ -3,7 +3,7 @@ package stream
 import (
 	"runtime"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend/internal/rowgram"
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

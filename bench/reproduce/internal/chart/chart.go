@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/ntf-gpu/ntf/internal/safefile"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
 )
 
 // Panel is one set of axes, with a logarithmic y.

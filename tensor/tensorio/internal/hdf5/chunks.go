@@ -11,8 +11,8 @@ import (
 
 	"github.com/klauspost/compress/zlib"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 

@@ -12,7 +12,7 @@ import (
 	"image/png"
 	"io"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 

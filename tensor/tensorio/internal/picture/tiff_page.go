@@ -10,7 +10,7 @@ import (
 	"github.com/klauspost/compress/zlib"
 	"golang.org/x/image/tiff/lzw"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 

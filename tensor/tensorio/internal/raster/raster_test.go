@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
 // Each entry stores its own place in the destination, so a right load counts up.

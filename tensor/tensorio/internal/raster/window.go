@@ -4,7 +4,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 )
 
 const (

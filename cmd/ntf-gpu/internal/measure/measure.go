@@ -13,10 +13,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/ntf-gpu/ntf/internal/hostmem"
-	"github.com/ntf-gpu/ntf/internal/limit"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/limit"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

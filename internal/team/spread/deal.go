@@ -5,9 +5,9 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/ntf-gpu/ntf/internal/bucket"
+	"github.com/ntf-gpu/ntf/internal/array/bucket"
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/team"
 )
 

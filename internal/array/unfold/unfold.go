@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

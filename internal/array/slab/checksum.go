@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/parallel"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

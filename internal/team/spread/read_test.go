@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ntf-gpu/ntf/internal/slab"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/teamtest"
 	"github.com/ntf-gpu/ntf/tensor"

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/ntf-gpu/ntf/internal/noise"
+	"github.com/ntf-gpu/ntf/internal/array/noise"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 

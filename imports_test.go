@@ -18,8 +18,10 @@ const module = "github.com/ntf-gpu/ntf/"
 var layers = [][]string{
 	{"cmd", "releases"},
 	{"bench"},
+	{"internal/job"},
 	{"rank", "regress", "report"},
-	{"core"},
+	{"core", "internal/job/record"},
+	{"internal/option"},
 	{"backend/auto"},
 	{"backend/cpu", "backend/cuda", "internal/team/spread"},
 	{"backend/internal/stream"},

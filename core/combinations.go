@@ -52,7 +52,7 @@ func (o Options) checkCombination(k kind, order int) error {
 	case k != kindCP && restrained:
 		return fmt.Errorf("%s takes no proximal term or radius: leave them out, or use cp", k)
 	case o.Radius == 0 && o.RadiusDecay != 0:
-		return errors.New("a radius needs a positive size besides its decay, as in --radius 1,0.5")
+		return errors.New("a radius needs a positive size besides its decay: give `Options.Radius` too")
 	case o.Method == RRI && order > 2:
 		return errors.New("rri is for matrices: unfold the data, or use hals")
 	case o.Method == RRI && (penalised || restrained || len(o.Fixed) > 0 || some(other(Nonnegative))):

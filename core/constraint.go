@@ -109,7 +109,7 @@ func (c Constraint) violation(a *mat.Dense) string {
 		for j, v := range row {
 			switch {
 			case v < 0 && lo == 0:
-				return fmt.Sprintf("is negative in row %d, column %d: clip it, or use --constraint none", i, j)
+				return fmt.Sprintf("is negative in row %d, column %d: clip it, or use `Options.Constraints = \"none\"`", i, j)
 			case v < lo || v > hi:
 				return fmt.Sprintf("holds %v in row %d, column %d, outside %s: clip it", v, i, j, c)
 			}

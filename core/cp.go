@@ -150,7 +150,7 @@ func checkCPStart(f *fit, rank int) error {
 		weighted := mat.DenseCopyOf(start.Factors[n])
 		scaleColumns(weighted, start.Weights)
 		if j := slices.IndexFunc(start.Weights, func(w float64) bool { return w < 0 }); j >= 0 && !f.Constraints[n].signed() {
-			return fmt.Errorf("the start's weight %d is negative, and would make mode %d so: clip it, or use --constraint none", j, n)
+			return fmt.Errorf("the start's weight %d is negative, and would make mode %d so: clip it, or use `Options.Constraints = \"none\"`", j, n)
 		}
 		if why := f.Constraints[n].violation(weighted); why != "" {
 			return fmt.Errorf("no mode is free to take the start's weights, and with them its factor of mode %d %s", n, why)

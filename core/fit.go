@@ -113,7 +113,7 @@ func (f *fit) inspect(s tensor.Summary) error {
 	case largest > 1e140 || largest < 1e-140:
 		return fmt.Errorf("the largest entry has magnitude %.3g, which puts the objective beyond float64: rescale the data", largest)
 	case f.bytes == 4 && (largest > 1e25 || largest < 1e-25):
-		return fmt.Errorf("the largest entry has magnitude %.3g, too near the end of float32's range: use --precision 64", largest)
+		return fmt.Errorf("the largest entry has magnitude %.3g, too near the end of float32's range: use `float64`", largest)
 	}
 	f.largest, f.exponent = math.Frexp(largest)
 	f.norm, f.total = math.Ldexp(s.Norm, -f.exponent), math.Ldexp(s.Sum, -f.exponent)
@@ -128,7 +128,7 @@ func (f *fit) inspect(s tensor.Summary) error {
 		f.warn("every entry is zero, so the best model is zero")
 	case nonnegative && s.Max <= 0:
 		f.hopeless = true
-		f.warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with --constraint none")
+		f.warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with `Options.Constraints = \"none\"`")
 	case nonnegative && s.Negative > 0:
 		f.warn(fmt.Sprintf("%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise",
 			s.Negative, f.observed, s.Min))

@@ -66,7 +66,7 @@ func TestNothingPositiveGivesTheZeroModel(t *testing.T) {
 				t.Errorf("all zeros: weights %v, %+v", r.Model.Weights, r.Report)
 			}
 			r = fit(negative, 2, Options{Init: init})
-			if floats.Norm(r.Model.Weights, 1) != 0 || !warns(r, "--constraint none") || len(r.Warnings) != 1 {
+			if floats.Norm(r.Model.Weights, 1) != 0 || !warns(r, "`Options.Constraints = \"none\"`") || len(r.Warnings) != 1 {
 				t.Errorf("all negative: weights %v, warnings %q", r.Model.Weights, r.Warnings)
 			}
 		}
@@ -279,10 +279,10 @@ func TestRefusals(t *testing.T) {
 		{x, 2, Options{Start: (*tensor.CP)(nil)}, "two factors", false},
 		{x, 0, Options{}, "rank", true},
 		{x, 2, Options{Method: "newton"}, "auto, apg, pgd, hals", true},
-		{x, 2, Options{Tol: new(math.NaN())}, "tol", true},
-		{x, 2, Options{MaxIter: new(-1)}, "max-iter", true},
-		{x, 2, Options{L1: []float64{1, 2}}, "l1 has 2 values", true},
-		{x, 2, Options{L2: []float64{-1}}, "l2", true},
+		{x, 2, Options{Tol: new(math.NaN())}, "`Options.Tol`", true},
+		{x, 2, Options{MaxIter: new(-1)}, "`Options.MaxIter`", true},
+		{x, 2, Options{L1: []float64{1, 2}}, "`Options.L1` has 2 values", true},
+		{x, 2, Options{L2: []float64{-1}}, "`Options.L2`", true},
 		{x, 2, Options{Constraints: []Constraint{"odd"}}, "nonneg, none", true},
 		{x, 2, Options{Fixed: []int{0}}, "give a start", true},
 		{x, 2, Options{Start: synth.CP(x.Shape(), 2, 1), Fixed: []int{3}}, "mode 3", true},
@@ -294,7 +294,7 @@ func TestRefusals(t *testing.T) {
 			t.Errorf("got %v (an option's fault: %v), want %q (%v)", err, option, c.want, c.option)
 		}
 	}
-	if _, err := tryCP(t, convert[float32](x, 1e30), 2, Options{}); !strings.Contains(fmt.Sprint(err), "--precision 64") {
+	if _, err := tryCP(t, convert[float32](x, 1e30), 2, Options{}); !strings.Contains(fmt.Sprint(err), "`float64`") {
 		t.Errorf("float32 near its limit: %v", err)
 	}
 }

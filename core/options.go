@@ -165,23 +165,23 @@ func (o Options) resolve(k kind, order int) (Options, error) {
 		engine.Choose("loss", &o.Loss, LeastSquares, KL),
 		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
 		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
-		engine.AtLeastZero("target-error", o.TargetError),
-		engine.AtLeastZero("starts", float64(o.Starts)),
-		engine.AtLeastZero("checkpoint-every", o.CheckpointEvery.Seconds()),
-		engine.AtLeastZero("memory", float64(o.Memory)),
-		engine.AtLeastZero("l1-core", o.L1Core),
-		engine.AtLeastZero("mu", *cmp.Or(o.Mu, new(0.0))),
-		engine.AtLeastZero("proximal", o.Proximal),
+		engine.AtLeastZero("`Options.TargetError`", o.TargetError),
+		engine.AtLeastZero("`Options.Starts`", float64(o.Starts)),
+		engine.AtLeastZero("`Options.CheckpointEvery`", o.CheckpointEvery.Seconds()),
+		engine.AtLeastZero("`Options.Memory`", float64(o.Memory)),
+		engine.AtLeastZero("`Options.L1Core`", o.L1Core),
+		engine.AtLeastZero("`Options.Mu`", *cmp.Or(o.Mu, new(0.0))),
+		engine.AtLeastZero("`Options.Proximal`", o.Proximal),
 		engine.AtLeastZero("the radius", o.Radius),
 		engine.AtLeastZero("the radius's decay", o.RadiusDecay),
-		perMode("l1", &o.L1, order),
-		perMode("l2", &o.L2, order),
-		perMode("constraint", &o.Constraints, order),
+		perMode("`Options.L1`", &o.L1, order),
+		perMode("`Options.L2`", &o.L2, order),
+		perMode("`Options.Constraints`", &o.Constraints, order),
 		o.checkStart(order),
 	}
 	for n := range order {
 		o.Constraints[n] = cmp.Or(o.Constraints[n], constraints[0])
-		errs = append(errs, engine.AtLeastZero("l1", o.L1[n]), engine.AtLeastZero("l2", o.L2[n]), o.Constraints[n].check())
+		errs = append(errs, engine.AtLeastZero("`Options.L1`", o.L1[n]), engine.AtLeastZero("`Options.L2`", o.L2[n]), o.Constraints[n].check())
 	}
 	if err := engine.First(errs...); err != nil {
 		return o, err

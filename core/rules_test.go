@@ -444,7 +444,7 @@ func TestSenselessCombinationsAreRefused(t *testing.T) {
 		{kindCP, Options{Method: RRI}, "unfold the data, or use hals"},
 		{kindCP, Options{Method: MU, Constraints: []Constraint{Box(-1, 1)}}, "use auto or apg"},
 		{kindCP, Options{Method: HALS, Constraints: []Constraint{Simplex}}, "use auto, apg or pgd"},
-		{kindCP, Options{RadiusDecay: 1}, "--radius 1,0.5"},
+		{kindCP, Options{RadiusDecay: 1}, "give `Options.Radius` too"},
 		{kindCP, Options{Constraints: []Constraint{"box:0"}}, "box:LO:HI"},
 		{kindCP, Options{Constraints: []Constraint{Box(0, math.NaN())}}, "box:LO:HI"},
 		{kindTucker, Options{Method: ALS}, "use one of auto, apg"},

@@ -89,7 +89,7 @@ func checkTuckerStart(f *fit, ranks []int) error {
 		return err
 	}
 	if f.CoreConstraint == Nonnegative && floats.Min(start.Core.Data()) < 0 {
-		return errors.New("the start's core has negative entries: clip them, or use --core-constraint none")
+		return errors.New("the start's core has negative entries: clip them, or use `Options.CoreConstraint = \"none\"`")
 	}
 	return nil
 }

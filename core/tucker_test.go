@@ -150,7 +150,7 @@ func TestTuckerOfZeros(t *testing.T) {
 				t.Errorf("mode %d: the row is %v", n, row)
 			}
 		}
-		for scale, warning := range map[float64]string{0: "zero", -1: "--constraint none"} {
+		for scale, warning := range map[float64]string{0: "zero", -1: "`Options.Constraints = \"none\"`"} {
 			r := fit(convert[float64](full(truth), scale), []int{2}, Options{})
 			if floats.Norm(r.Model.Core.Data(), 1) != 0 || !scalar.EqualWithinAbs(r.RelativeError, -scale, 1e-6) || !warns(r, warning) || len(r.Warnings) != 1 {
 				t.Errorf("times %v: core %v, %+v", scale, r.Model.Core.Data(), r.Report)
@@ -311,11 +311,11 @@ func TestTuckerRefusals(t *testing.T) {
 		{[]int{2, 6, 2}, Options{}, "mode 1 must be from 1 to 5", true},
 		{[]int{0}, Options{}, "not 0", true},
 		{nil, Options{}, "give a rank", true},
-		{[]int{2}, Options{L1Core: -1}, "l1-core", true},
+		{[]int{2}, Options{L1Core: -1}, "`Options.L1Core`", true},
 		{[]int{2}, Options{Mu: new(1.0)}, "use hopca", true},
 		{[]int{2, 3, 2}, start(func(*tensor.Tucker) {}), "mode 1 is 5×2", false},
 		{[]int{2}, start(func(m *tensor.Tucker) { m.Factors[2].Set(1, 0, -1) }), "mode 2 is negative", false},
-		{[]int{2}, start(func(m *tensor.Tucker) { m.Core.Data()[3] = -1 }), "--core-constraint none", false},
+		{[]int{2}, start(func(m *tensor.Tucker) { m.Core.Data()[3] = -1 }), "`Options.CoreConstraint = \"none\"`", false},
 		{[]int{2}, start(func(m *tensor.Tucker) { m.Core = nil }), "needs a core", false},
 		{[]int{2}, Options{Start: synth.CP(x.Shape(), 2, 1)}, "not a Tucker model", false},
 	} {

@@ -168,8 +168,8 @@ func (o *Options) resolve(lambdas []float64) error {
 		engine.Choose("penalty", &o.Penalty, Lasso, MCP, SCAD),
 		engine.Choose("method", &o.Method, Auto, CD, FISTA, Restart, Backtrack),
 		engine.Choose("order of coordinates", &o.Order, bcd.Cyclic, bcd.Shuffle),
-		engine.AtLeastZero("gamma", o.Gamma),
-		engine.AtLeastZero("checkpoint-every", o.CheckpointEvery.Seconds()),
+		engine.AtLeastZero("`Options.Gamma`", o.Gamma),
+		engine.AtLeastZero("`Options.CheckpointEvery`", o.CheckpointEvery.Seconds()),
 	}
 	for _, lambda := range lambdas {
 		errs = append(errs, engine.AtLeastZero("lambda", lambda))

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	_ "embed"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"html/template"
@@ -17,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/show/svg"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -80,6 +80,7 @@ type subject struct {
 	Options
 	model   tensor.Model
 	factors []*mat.Dense
+	result  *record.Result // or nil
 }
 
 // Write writes the page of a model.
@@ -114,7 +115,8 @@ func newSubject(model tensor.Model, o Options) (*subject, error) {
 	} else if err := model.Validate(); err != nil {
 		return nil, err
 	}
-	s, shape := &subject{o, model, slab.Factors(model)}, model.Shape()
+	fitted, _ := record.Describe(o.Meta) // the page does not show its options
+	s, shape := &subject{o, model, slab.Factors(model), fitted.Result}, model.Shape()
 	if u := o.Meta.Unfolding; u != nil {
 		_, isCP := model.(*tensor.CP)
 		if !isCP || len(shape) != 2 || u.Mode < 0 || u.Mode >= len(u.Shape) || u.Shape[u.Mode] != shape[1] || slab.All(u.Shape).Size() != shape[0]*shape[1] {
@@ -152,24 +154,6 @@ func (s *subject) modeName(mode int) string {
 	return fmt.Sprint("mode ", mode)
 }
 
-// A result is what the page needs of a fit's JSON. Error is nil if there is none.
-type result struct {
-	Method, Status, Loss string
-	Iterations           int
-	Error                *float64 `json:"relative_error"`
-	Objective, Seconds   float64
-	Agreeing             int
-	Starts               []struct{}
-	Warnings             []string
-}
-
-func (s *subject) result() (r result) {
-	if json.Unmarshal(s.Meta.Result, &r) != nil {
-		return result{}
-	}
-	return r
-}
-
 func (s *subject) facts() (facts [][2]string, warnings []string) {
 	add := func(name, format string, args ...any) {
 		facts = append(facts, [2]string{name, fmt.Sprintf(format, args...)})
@@ -180,14 +164,14 @@ func (s *subject) facts() (facts [][2]string, warnings []string) {
 		add("Model", "%s, rank %d", map[bool]string{true: "Matrix factorization", false: "CP"}[len(s.factors) == 2], s.model.(*tensor.CP).Rank())
 	}
 	add("Data", "%s", words.Shape(s.dataShape()))
-	r := s.result()
-	if r.Error == nil {
+	r := s.result
+	if r == nil {
 		return facts, nil
 	}
-	if add("Relative error", "%.4g", *r.Error); r.Loss == "kl" {
-		add("Objective (KL)", "%.7g", r.Objective)
+	if add("Relative error", "%.4g", r.RelativeError); !r.ByError() {
+		add("Objective ("+strings.ToUpper(r.Loss)+")", "%.7g", r.Objective)
 	}
-	status := cmp.Or(map[string]string{"max_iter": "at its limit", "max_time": "out of time", "target_reached": "at its target"}[r.Status], r.Status)
+	status := cmp.Or(map[string]string{"max_iter": "at its limit", "max_time": "out of time", "target_reached": "at its target"}[string(r.Status)], string(r.Status))
 	if add("Fit", "%s: %s after %s, %.3g s", r.Method, status, words.Count(r.Iterations, "sweep"), r.Seconds); len(r.Starts) > 0 {
 		add("Starts", "%d of %d found this solution", r.Agreeing, len(r.Starts))
 	}
@@ -211,7 +195,7 @@ func (s *subject) overview() []section {
 	if history := s.Meta.History; len(history) > 0 {
 		series := svg.Series{Colour: svg.Colour(0), X: indices(len(history)), Dots: len(history) < 30}
 		column, title := 2, "relative error"
-		if s.result().Loss == "kl" { // under which that need not fall
+		if s.result != nil && !s.result.ByError() {
 			column, title = 1, "objective"
 		}
 		for _, row := range history {

@@ -37,7 +37,7 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 	own.Note = fmt.Sprintf("The root mean square of data − model over each slice's observed entries. The highest slices above %d times the median are labelled.", outlying)
 	relative := math.Sqrt(max(0, floats.Sum(squares[0]))) / s.Data.Summary().Norm
 	inexact := relative > exact
-	if r := s.result(); r.Error != nil && math.Abs(relative-*r.Error) > 0.02**r.Error+exact {
+	if r := s.result; r != nil && math.Abs(relative-float64(r.RelativeError)) > 0.02*float64(r.RelativeError)+exact {
 		warnings = append(warnings, fmt.Sprintf("the relative error on this data is %.4g, so it is not the data that was fitted, or was read in another way", relative))
 	}
 	for n, counts := range s.Data.Observed() {

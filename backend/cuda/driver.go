@@ -21,7 +21,7 @@ const (
 	oldestCapability = 6
 )
 
-var errNoCard = fmt.Errorf("%w: NVIDIA's driver finds no card; check nvidia-smi and CUDA_VISIBLE_DEVICES, or use --backend cpu", ErrAbsent)
+var errNoCard = fmt.Errorf("%w: NVIDIA's driver finds no card; check nvidia-smi and CUDA_VISIBLE_DEVICES, or use `auto.Open(\"cpu\")`", ErrAbsent)
 
 // countCards starts the driver, which a process can do only once.
 var countCards = sync.OnceValues(func() (int, error) {
@@ -31,7 +31,7 @@ var countCards = sync.OnceValues(func() (int, error) {
 	}
 	switch {
 	case err != nil:
-		return 0, fmt.Errorf("%w: NVIDIA's driver did not load (%w); install it, or use --backend cpu", ErrAbsent, err)
+		return 0, fmt.Errorf("%w: NVIDIA's driver did not load (%w); install it, or use `auto.Open(\"cpu\")`", ErrAbsent, err)
 	case code == codeNoDevice:
 		return 0, errNoCard
 	case code != 0:
@@ -75,7 +75,7 @@ func findCard(n int) (card, error) {
 		return c, explain("describe itself", err)
 	}
 	if major < oldestCapability {
-		return c, fmt.Errorf("%w to start: %s has compute capability %d.x, and %d.0 or later is needed; use --backend cpu",
+		return c, fmt.Errorf("%w to start: %s has compute capability %d.x, and %d.0 or later is needed; use `auto.Open(\"cpu\")`",
 			ErrFailed, name, major, oldestCapability)
 	}
 	return c, nil

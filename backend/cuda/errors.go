@@ -28,8 +28,8 @@ const (
 )
 
 const (
-	lessMemory  = "free the card, or try --precision 32, a lower rank or --backend cpu"
-	newerDriver = "update NVIDIA's driver, or use --backend cpu"
+	lessMemory  = "free the card, or try `float32`, a lower rank or `auto.Open(\"cpu\")`"
+	newerDriver = "update NVIDIA's driver, or use `auto.Open(\"cpu\")`"
 )
 
 // wayOut says what a user can do about a result code.
@@ -40,19 +40,19 @@ func wayOut(code int) string {
 	case codeInvalidPTX, codeUnsupportedPTX:
 		return newerDriver
 	case codeNoCompiler, codeCompilerDisabled:
-		return "install the driver's libnvidia-ptxjitcompiler and unset CUDA_DISABLE_PTX_JIT, or use --backend cpu"
+		return "install the driver's libnvidia-ptxjitcompiler and unset CUDA_DISABLE_PTX_JIT, or use `auto.Open(\"cpu\")`"
 	case codeMismatchedModule, codeMismatchedLibrary:
-		return "the driver's library does not match its kernel module: reboot or reinstall it, or use --backend cpu"
+		return "the driver's library does not match its kernel module: reboot or reinstall it, or use `auto.Open(\"cpu\")`"
 	case codeUnavailable:
-		return "the card is reserved: choose another with --backend cuda:N, or use --backend cpu"
+		return "the card is reserved: choose another with `auto.Open(\"cuda:N\")`, or use `auto.Open(\"cpu\")`"
 	case codeUnknown: // also the answer of a card whose compute mode is "prohibited"
-		return "check the card's state and compute mode with nvidia-smi, or use --backend cpu"
+		return "check the card's state and compute mode with nvidia-smi, or use `auto.Open(\"cpu\")`"
 	case codeECC:
-		return "the card's memory is faulty: see `nvidia-smi -q -d ECC`, or use --backend cpu"
+		return "the card's memory is faulty: see `nvidia-smi -q -d ECC`, or use `auto.Open(\"cpu\")`"
 	case codeTimeout:
-		return "the display's watchdog stopped a kernel: use a card with no display, or --backend cpu"
+		return "the display's watchdog stopped a kernel: use a card with no display, or `auto.Open(\"cpu\")`"
 	}
-	return "run `ntf-gpu backends --check` and send us its report, or use --backend cpu"
+	return "run `ntf-gpu backends --check` and send us its report, or use `auto.Open(\"cpu\")`"
 }
 
 // failure describes a result code. The action reads on from "failed to".

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"runtime"
 	"strings"
@@ -15,10 +14,13 @@ import (
 	"syscall"
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/job"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/mpi"
-	"github.com/ntf-gpu/ntf/tensor/tensorio"
+	"github.com/ntf-gpu/ntf/rank"
 )
 
 // An app is one run of the program: its output streams and its signals.
@@ -87,10 +89,23 @@ func (a *app) tell(label string, remarks ...string) {
 	}
 }
 
-// reading returns the options that let a signal end a read, and that print its notes.
-func (a *app) reading() []tensorio.Option {
-	return []tensorio.Option{tensorio.Context(a.abort), tensorio.Notes(func(s string) { a.tell("note", s) })}
+// caller is the app as a job sees it.
+func (a *app) caller() *job.Caller {
+	c := &job.Caller{
+		Stop: a.stop, Abort: a.abort, OwnsProcess: true, Version: buildVersion(), Spelling: option.Flag,
+		Note: func(note string) { a.tell("note", note) }, Fitting: func() { a.fitting.Store(true) }, Progress: a.progress(),
+	}
+	if a.sharing {
+		c.Team = a.team
+	}
+	if a.onTerminal() {
+		c.Surveyed = func(e rank.Evidence) { a.live(fmt.Sprintf("rank %d  held-out error %.6g", e.Rank, e.HeldOut)) }
+	}
+	return c
 }
+
+// inFlags returns an error's text, with flags for the options that it names.
+func inFlags(err error) string { return job.Reword(err.Error(), option.Flag) }
 
 // join meets the other processes of an MPI job, of which only the first prints.
 func (a *app) join() (err error) {
@@ -127,21 +142,13 @@ func (a *app) conclude(err error) int {
 	}
 	if err != nil {
 		a.live("")
-		fmt.Fprintf(a.stderr, "%s: %v\n", program, err)
-		_ = a.answer(map[string]string{"error": err.Error()}, "") // the error above matters more
+		fmt.Fprintf(a.stderr, "%s: %s\n", program, inFlags(err))
+		_ = a.answer(map[string]string{"error": inFlags(err)}, "") // the error above matters more
 	}
 	return status
 }
 
-// A number is a float64 that JSON can always hold: it is null unless finite.
-type number float64
-
-func (n number) MarshalJSON() ([]byte, error) {
-	if v := float64(n); !math.IsNaN(v) && !math.IsInf(v, 0) {
-		return json.Marshal(v)
-	}
-	return []byte("null"), nil
-}
+type number = record.Number
 
 // A table is text with a label before each line.
 type table struct{ strings.Builder }

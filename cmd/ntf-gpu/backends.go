@@ -69,7 +69,7 @@ func (c *backendsCmd) Run(a *app) error {
 		if info.Available {
 			t.row(info.Name, "available: %s", cmp.Or(info.Device, "unnamed device"))
 		} else {
-			info.Reason = choice.Err.Error()
+			info.Reason = inFlags(choice.Err)
 			t.row(info.Name, "unavailable: %s", info.Reason)
 		}
 		if c.Check && info.Available {
@@ -106,7 +106,7 @@ func checkBackend[T tensor.Float](name string, precision int, t *table) []check 
 	record := func(o backendtest.Outcome) {
 		c := check{Operation: o.Operation, Precision: precision, Cases: o.Cases, Deviation: number(o.Deviation)}
 		if o.Err != nil {
-			c.Error = o.Err.Error()
+			c.Error = inFlags(o.Err)
 			failures = append(failures, c.Error)
 		}
 		checks, cases, worst = append(checks, c), cases+o.Cases, max(worst, o.Deviation)

@@ -11,6 +11,8 @@ import (
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/cmd/ntf-gpu/internal/measure"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/job"
+	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -65,11 +67,11 @@ type benchResult struct {
 func (c *benchCmd) Run(a *app) error {
 	switch {
 	case c.Input != "" && c.Shape != "":
-		return usagef("give a file or --shape, not both")
+		return job.Wrong("give a file or --shape, not both")
 	case c.Rank < 1 || c.Time < 0:
-		return usagef("the rank must be 1 or more, and --time 0 or more")
+		return job.Wrong("the rank must be 1 or more, and --time 0 or more")
 	case c.Plot != "" && !strings.EqualFold(filepath.Ext(c.Plot), ".svg"):
-		return usagef("the plot is an SVG file, so end its name in .svg")
+		return job.Wrong("the plot is an SVG file, so end its name in .svg")
 	case c.Plot != "":
 		if err := safefile.Check(c.Plot, c.Input); err != nil {
 			return fmt.Errorf("cannot write %s: %w", c.Plot, err)
@@ -79,7 +81,7 @@ func (c *benchCmd) Run(a *app) error {
 	if err != nil {
 		return err
 	}
-	if err := limitThreads(c.Threads); err != nil {
+	if err := a.caller().LimitThreads(c.Threads); err != nil {
 		return err
 	}
 	x, err := c.data(a)
@@ -105,12 +107,12 @@ func (c *benchCmd) Run(a *app) error {
 
 func (c *benchCmd) data(a *app) (*tensor.Dense[float64], error) {
 	if c.Input != "" {
-		return readDense[float64](c.Input, []tensorio.Option{tensorio.Var(c.Var), tensorio.Context(a.abort)})
+		return job.ReadDense(c.Input, a.caller().Files(tensorio.Var(c.Var))...)
 	}
 	if c.Shape == "" {
 		return measure.Random([]int{160, 160, 160})
 	}
-	shape, err := parseShape(c.Shape)
+	shape, err := job.ParseShape(c.Shape)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +136,7 @@ func (c *benchCmd) measure(a *app, w *measure.Workload, choice auto.Choice, resu
 		if bits == 32 {
 			on = measureOn[float32]
 		}
-		rows, err := on(a, w, machineFlags{Backend: choice.Name, Threads: c.Threads}, timing)
+		rows, err := on(a, w, option.Machine{Backend: choice.Name, Threads: c.Threads}, timing)
 		if err != nil {
 			return err
 		}
@@ -151,8 +153,8 @@ func (c *benchCmd) measure(a *app, w *measure.Workload, choice auto.Choice, resu
 	return nil
 }
 
-func measureOn[T tensor.Float](a *app, w *measure.Workload, m machineFlags, timing bool) ([]measure.Row, error) {
-	be, err := openBackend[T](m)
+func measureOn[T tensor.Float](a *app, w *measure.Workload, m option.Machine, timing bool) ([]measure.Row, error) {
+	be, err := job.Open[T](a.caller(), m)
 	if err != nil {
 		return nil, err
 	}

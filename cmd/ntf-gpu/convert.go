@@ -1,20 +1,8 @@
 package main
 
-import (
-	"errors"
-	"fmt"
+import "github.com/ntf-gpu/ntf/internal/job"
 
-	"github.com/ntf-gpu/ntf/tensor"
-	"github.com/ntf-gpu/ntf/tensor/tensorio"
-)
-
-type convertCmd struct {
-	Input  string `arg:"" help:"A data file or folder, or a model."`
-	Output string `arg:"" help:"The file to write, in the format of its extension."`
-	dataFlags
-	precisionFlag
-	memoryFlag
-}
+type convertCmd struct{ job.Convert }
 
 func (*convertCmd) Help() string {
 	return `Data stays dense or sparse where the output's format can be either. A text format may end in .gz.
@@ -26,42 +14,15 @@ Examples:
 	ntf-gpu convert model.npz model.xlsx`
 }
 
-func (c *convertCmd) Run(a *app) (err error) {
-	if err := tensorio.CheckWrite(c.Output, c.Input, c.Mask); err != nil && tensorio.CheckWriteModel(c.Output, c.Input) != nil {
-		return err
-	}
-	if c.Precision == 32 {
-		err = convert[float32](a, c)
-	} else {
-		err = convert[float64](a, c)
-	}
-	if errors.Is(err, tensorio.ErrModel) {
-		return c.convertModel(a)
-	}
-	return err
-}
-
-func convert[T tensor.Float](a *app, c *convertCmd) error {
-	shape, err := tensorio.Convert[T](c.Input, c.Output, c.reading(append(a.reading(), tensorio.Memory(c.limit(a)))...)...)
+func (c *convertCmd) Run(a *app) error {
+	result, err := c.Convert.Run(a.caller())
 	if err != nil {
 		return err
 	}
-	result := written{"convert", c.Output, shape, c.Precision}
-	return a.answer(result, result.text().String())
-}
-
-func (c *convertCmd) convertModel(a *app) error {
-	if err := tensorio.CheckWriteModel(c.Output, c.Input); err != nil {
-		return fmt.Errorf("%s is a model: %w", c.Input, err)
+	text := written(result.Written)
+	if result.ModelOf != "" {
+		text = &table{}
+		text.row("wrote", "%s: a model of %s", result.Output, result.ModelOf)
 	}
-	model, meta, err := tensorio.ReadModel(c.Input, a.reading()...)
-	if err != nil {
-		return err
-	}
-	if err := tensorio.WriteModel(c.Output, model, meta, a.reading()...); err != nil {
-		return err
-	}
-	var t table
-	t.row("wrote", "%s: a model of %s", c.Output, describeShape(model.Shape(), meta.Unfolding))
-	return a.answer(written{"convert", c.Output, model.Shape(), 64}, t.String())
+	return a.answer(result, text.String())
 }

@@ -8,6 +8,9 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/array/noise"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/job"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/report"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -25,7 +28,7 @@ type demoCmd struct {
 	Output string `short:"o" aliases:"report" placeholder:"FILE.html" help:"Also write a report of the fit."`
 	Data   string `placeholder:"FILE" help:"Also save the data, in the format of this extension."`
 	Seed   uint64 `placeholder:"N" help:"Decides the data and the start (default 0)."`
-	machineFlags
+	option.Machine
 }
 
 func (*demoCmd) Help() string {
@@ -37,7 +40,7 @@ Example:
 }
 
 func (c *demoCmd) Run(a *app) error {
-	if err := checkPage(c.Output, pageExtensions); err != nil {
+	if err := job.CheckReport(c.Output); err != nil {
 		return err
 	}
 	if c.Data != "" {
@@ -52,7 +55,7 @@ func (c *demoCmd) Run(a *app) error {
 }
 
 func demo[T tensor.Float](a *app, c *demoCmd) error {
-	be, err := openBackend[T](c.machineFlags)
+	be, err := job.Open[T](a.caller(), c.Machine)
 	if err != nil {
 		return err
 	}
@@ -70,7 +73,7 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 		labels[2].Names = append(labels[2].Names, fmt.Sprint(400+3*i))
 	}
 	if c.Data != "" {
-		if err := tensorio.Write(c.Data, x, append(a.reading(), tensorio.Labelled(&labels))...); err != nil {
+		if err := tensorio.Write(c.Data, x, a.caller().Files(tensorio.Labelled(&labels))...); err != nil {
 			return err
 		}
 	}
@@ -79,20 +82,20 @@ func demo[T tensor.Float](a *app, c *demoCmd) error {
 	if err != nil {
 		return err
 	}
-	a.tell("warning", res.Warnings...)
 	result := struct {
-		fitResult
+		*record.Result
 		Noise float64 `json:"noise"`
 		Match number  `json:"factor_match"`
-	}{newFitResult("demo", c.Precision, res.Model, res.Report), demoNoise, number(match.Score(truth, res.Model))}
+	}{a.caller().Describe("demo", c.Precision, res.Model, res.Report), demoNoise, number(match.Score(truth, res.Model))}
+	a.tell("warning", result.Warnings...)
 
 	var t table
 	fmt.Fprintf(&t, "Made a %s spectral image from %d known sources and %g%% noise, and factorized it.\n\n",
 		words.Shape(shape), demoRank, 100*demoNoise)
-	result.outcome(&t)
+	t.outcome(result.Result)
 	t.row("factor match", "%.5f, where 1 means that the known components were found exactly", result.Match)
 	if c.Output != "" {
-		if err := writeDemo(a, c, x, labels, res, result.fitResult); err != nil {
+		if err := writeDemo(a, c, x, labels, res, result.Result); err != nil {
 			return err
 		}
 		result.Output = c.Output
@@ -109,16 +112,17 @@ Next, do the same with a file. Any NumPy .npy or .npz array can take the place o
 	return a.answer(result, t.String())
 }
 
-func writeDemo[T tensor.Float](a *app, c *demoCmd, x *tensor.Dense[T], labels []tensorio.Labels, res *core.Result[*tensor.CP], result fitResult) error {
+func writeDemo[T tensor.Float](a *app, c *demoCmd, x *tensor.Dense[T], labels []tensorio.Labels, res *core.Result[*tensor.CP], result *record.Result) error {
 	wide := make([]float64, len(x.Data()))
 	for i, v := range x.Data() {
 		wide[i] = float64(v)
 	}
 	data, err := tensor.NewDense(x.Shape(), wide)
-	meta, again := newMeta(nil, labels, result, res.History)
+	meta, again := job.NewMeta(nil, result, res.History)
+	meta.Labels = labels
 	if err = cmp.Or(err, again); err != nil {
 		return err
 	}
 	command := fmt.Sprintf("%s demo --seed %d --precision %d", program, c.Seed, c.Precision)
-	return writeReport(a, c.Output, res.Model, report.Options{Title: "Demo: sources in a spectral image", Meta: meta, Data: data, Command: command})
+	return a.caller().WriteReport(c.Output, res.Model, report.Options{Title: "Demo: sources in a spectral image", Meta: meta, Data: data, Command: command})
 }

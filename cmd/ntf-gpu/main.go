@@ -1,5 +1,5 @@
 // Command ntf-gpu factorizes nonnegative tensors and matrices. It turns flags
-// into calls of the library and results into words, with one file per verb.
+// into the requests of package job and their results into words, with one file per verb.
 // docs/cli.md is its manual.
 package main
 
@@ -15,15 +15,10 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/ntf-gpu/ntf/backend/auto"
-	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/rank"
-	"github.com/ntf-gpu/ntf/regress"
-	"github.com/ntf-gpu/ntf/report"
-	"github.com/ntf-gpu/ntf/tensor/tensorio"
+	"github.com/ntf-gpu/ntf/internal/job"
 )
 
-const program = "ntf-gpu"
+const program = job.Program
 
 // Exit statuses.
 const (
@@ -119,11 +114,11 @@ func (a *app) run(args []string) (err error) {
 		if e, ok := errors.AsType[*kong.ParseError](err); ok && e.Context != nil && e.Context.Selected() != nil {
 			verb = " " + e.Context.Selected().Name
 		}
-		return usagef("%s\nSee %s%s --help.", strings.TrimSpace(err.Error()), program, verb)
+		return job.Wrong("%s\nSee %s%s --help.", strings.TrimSpace(err.Error()), program, verb)
 	}
 	a.mode(c.JSON, c.Quiet)
 	// Under MPI the fitting commands are shared, and rank 0 does any other alone.
-	_, fits := reflect.TypeAssert[interface{ shared() }](parsed.Selected().Target.Addr())
+	_, fits := reflect.TypeAssert[interface{ isShared() }](parsed.Selected().Target.Addr())
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
 	}
@@ -140,20 +135,11 @@ func decodeString(ctx *kong.DecodeContext, target reflect.Value) error {
 	return err
 }
 
-// A usageError is a wrong call, as against bad input or a failed run.
-type usageError struct{ error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
 func exitStatus(err error) int {
-	_, usage := errors.AsType[usageError](err)
-	_, option := errors.AsType[*core.OptionError](err)
-	_, regression := errors.AsType[*regress.OptionError](err)
-	_, survey := errors.AsType[*rank.OptionError](err)
 	switch {
 	case err == nil:
 		return 0
-	case usage, option, regression, survey, errors.Is(err, report.ErrImage), errors.Is(err, auto.ErrUnknown), errors.Is(err, tensorio.ErrNoSuchMode):
+	case job.IsWrong(err):
 		return exitUsage
 	}
 	return exitFailed

@@ -18,6 +18,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/ntf-gpu/ntf/internal/job"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -80,7 +81,7 @@ func jsonKey(ts *testscript.TestScript, _ bool, args []string) {
 
 // array FILE SHAPE VALUES… writes an array.
 func array(ts *testscript.TestScript, _ bool, args []string) {
-	shape, err := parseShape(args[1])
+	shape, err := job.ParseShape(args[1])
 	ts.Check(err)
 	var data []float64
 	for _, v := range args[2:] {

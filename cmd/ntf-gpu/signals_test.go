@@ -18,6 +18,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
@@ -58,7 +59,7 @@ func endlessFit(t *testing.T) (cmd *exec.Cmd, stdout *bytes.Buffer, stderr io.Re
 // savedModel checks that the printed result names a whole, interrupted model.
 func savedModel(t *testing.T, stdout *bytes.Buffer) (path string) {
 	t.Helper()
-	var result fitResult
+	var result record.Result
 	must(t, json.Unmarshal(stdout.Bytes(), &result))
 	_, meta, err := tensorio.ReadModel(result.Output)
 	must(t, err)
@@ -148,15 +149,4 @@ func TestAKilledFitResumesToTheSameBits(t *testing.T) {
 		t.Errorf("after %d kills the model differs, or they were too few", kills)
 	}
 	t.Logf("%d kills", kills)
-}
-
-func TestTheCommandInAReportStaysOneCommand(t *testing.T) {
-	const name = "a'; touch b; $(c) `d`"
-	options, _ := json.Marshal(map[string]any{"input": name, "var": name, name: true, "modes": []string{"x,y", name}})
-	line := commandOf(tensorio.Meta{Options: options, Result: []byte(`{"kind": "cp", "rank": [2]}`)})
-	t.Chdir(t.TempDir())
-	out, err := exec.CommandContext(t.Context(), "sh", "-c", `printf '%s\n' `+line).Output()
-	if want := strings.Join([]string{program, "cp", name, "-r", "2", "--" + name, "--modes", `x\,y,` + name, "--var", name, ""}, "\n"); err != nil || string(out) != want {
-		t.Errorf("%s gives %s, %v", line, out, err)
-	}
 }

@@ -109,7 +109,7 @@ func (j *Journal) Begin() error {
 		err = fmt.Errorf("it exists, and so does %s; remove one, or choose another name", aside)
 	default:
 		if err = safefile.Cause(os.Rename(j.Path, aside)); err == nil {
-			j.Warnings = append(j.Warnings, fmt.Sprintf("the checkpoint that was in %s is now %s; --resume carries on from one", j.Path, aside))
+			j.Warnings = append(j.Warnings, fmt.Sprintf("the checkpoint that was in %s is now %s; `Options.Resume` carries on from one", j.Path, aside))
 			err = write(j.Path, j.Facts, j.Resumed)
 		}
 	}

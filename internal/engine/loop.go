@@ -105,5 +105,5 @@ func NewLimits(tol *float64, maxIter *int, maxTime time.Duration, defaults Limit
 		l.MaxIter = *maxIter
 	}
 	l.MaxTime, l.Began = maxTime, time.Now()
-	return l, First(AtLeastZero("tol", l.Tol), AtLeastZero("max-iter", float64(l.MaxIter)), AtLeastZero("max-time", maxTime.Seconds()))
+	return l, First(AtLeastZero("`Options.Tol`", l.Tol), AtLeastZero("`Options.MaxIter`", float64(l.MaxIter)), AtLeastZero("`Options.MaxTime`", maxTime.Seconds()))
 }

@@ -56,7 +56,7 @@ func openArchive(path string, files *openFiles, s settings) (*archive, error) {
 		return nil, err
 	}
 	if checkpoint.Begins(in.head()) {
-		return nil, errors.New("it is a checkpoint; repeat its fit's command with --resume, and -o for the model")
+		return nil, errors.New("it is a checkpoint; to get its model, repeat its fit with `Options.Resume`")
 	}
 	f, in, err := inputFormat(in)
 	if err != nil {

@@ -34,7 +34,7 @@ func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], er
 		return nil, err
 	}
 	if s.unlisted == tensor.UnlistedMissing && !chosen.Sparse {
-		s.note("it lists every entry, so --unlisted has no effect; NaN or --mask marks a missing one")
+		s.note("it lists every entry, so `tensorio.Unlisted` has no effect; NaN or `tensorio.Mask` marks a missing one")
 	}
 	loader := load[T]
 	if s.maskPath != "" {
@@ -119,23 +119,23 @@ func (a *archive) choose(s settings) (*array, error) {
 	case s.name != "" && a.find(s.name) != nil:
 		return a.find(s.name), nil
 	case s.name != "" && a.find("") != nil:
-		return nil, errors.New("it holds one array, which has no name; leave out --var")
+		return nil, errors.New("it holds one array, which has no name; leave out `tensorio.Var`")
 	case s.name != "":
 		return nil, fmt.Errorf("it has no array named %q; it holds %s", s.name, a.list())
 	case len(a.arrays) == 1:
 		return &a.arrays[0], nil
 	case a.ambiguity != "":
-		return nil, fmt.Errorf("%s; choose between %s with --var", a.ambiguity, a.list())
+		return nil, fmt.Errorf("%s; choose between %s with `tensorio.Var`", a.ambiguity, a.list())
 	case a.isModel():
-		return nil, fmt.Errorf("%w; reconstruct it first, or choose one of its arrays with --var", ErrModel)
+		return nil, fmt.Errorf("%w; reconstruct it first, or choose one of its arrays with `tensorio.Var`", ErrModel)
 	}
 	chosen := a.onlySensible()
 	if chosen == nil && !slices.ContainsFunc(a.arrays, func(x array) bool { return x.Err == nil }) {
 		return &a.arrays[0], nil // which will say why not
 	} else if chosen == nil {
-		return nil, fmt.Errorf("it holds %s; choose one with --var", a.list())
+		return nil, fmt.Errorf("it holds %s; choose one with `tensorio.Var`", a.list())
 	}
-	s.note(fmt.Sprintf("took %v, of %d arrays; --var chooses another", chosen, len(a.arrays)))
+	s.note(fmt.Sprintf("took %v, of %d arrays; `tensorio.Var` chooses another", chosen, len(a.arrays)))
 	return chosen, nil
 }
 

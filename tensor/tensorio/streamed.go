@@ -121,7 +121,7 @@ func (d *onDisk[T]) changed() error {
 // smallestNormal is that of float32.
 const smallestNormal = 0x1p-126
 
-var errAllTooSmall = fmt.Errorf("its values are all %w; use --precision 64", raster.ErrTooSmall)
+var errAllTooSmall = fmt.Errorf("its values are all %w; use `float64`", raster.ErrTooSmall)
 
 // Judge is called with the summary of all the entries.
 func (d *onDisk[T]) Judge(s tensor.Summary) error {

@@ -39,9 +39,9 @@ func checkTable(t table.Options) error {
 	case t.Separator < 0 || t.Separator > '~' || strings.ContainsRune("\"\r\n.", t.Separator):
 		return fmt.Errorf("%q cannot separate cells", t.Separator)
 	case t.Values != "" && t.Modes == nil:
-		return errors.New("--values goes with --modes, which names the other columns")
+		return errors.New("`Table.Values` goes with `Table.Modes`, which names the other columns")
 	case t.Modes != nil && (len(t.Modes) == 0 || len(t.Modes) > maxOrder || slices.Contains(t.Modes, "")):
-		return fmt.Errorf("--modes names from 1 to %d columns", maxOrder)
+		return fmt.Errorf("`Table.Modes` names from 1 to %d columns", maxOrder)
 	}
 	return nil
 }
@@ -77,7 +77,7 @@ func longArray(t *table.Table) (array, error) {
 	a.labels = func(settings) []Labels { return labels }
 	a.list = func(s settings) (*listing, error) {
 		if s.unlisted == "" && float64(len(long.Values)) < storedBytes(raster.Type{Size: 1}, a.Shape) {
-			s.note("took the combinations that do not occur for missing; --unlisted zero says otherwise")
+			s.note("took the combinations that do not occur for missing; `tensorio.Unlisted(\"zero\")` says otherwise")
 		}
 		l := &listing{indices: long.Indices, values: long.Values, unlisted: cmp.Or(s.unlisted, tensor.UnlistedMissing)}
 		if l.unlisted == tensor.UnlistedZero {
@@ -99,5 +99,5 @@ func refuseRepeats(shape []int, long *table.Long) error {
 	for n, index := range times.Indices() {
 		place = append(place, long.Levels[n][index[k]])
 	}
-	return fmt.Errorf("the combination %.40q occurs %.0f times; add a mode that tells them apart, or give --unlisted zero to sum them", place, times.Values()[k])
+	return fmt.Errorf("the combination %.40q occurs %.0f times; add a mode that tells them apart, or give `tensorio.Unlisted(\"zero\")` to sum them", place, times.Values()[k])
 }

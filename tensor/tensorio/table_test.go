@@ -65,13 +65,13 @@ func TestTablesThatCouldBeReadTwoWays(t *testing.T) {
 		shape      []int
 		want       []float64
 	}{
-		{"400,410,420\n5,1,6\n", "give --header yes", tensorio.Table{}, []int{2, 3}, []float64{400, 410, 420, 5, 1, 6}},
+		{"400,410,420\n5,1,6\n", "give `Table.Header = true`", tensorio.Table{}, []int{2, 3}, []float64{400, 410, 420, 5, 1, 6}},
 		{"400,410,420\n5,1,6\n", "", tensorio.Table{Header: yes}, []int{1, 3}, []float64{5, 1, 6}},
-		{"a,b\n1,5\n2,4\n", "give --row-names yes", tensorio.Table{}, []int{2, 2}, []float64{1, 5, 2, 4}},
+		{"a,b\n1,5\n2,4\n", "give `Table.RowNames = true`", tensorio.Table{}, []int{2, 2}, []float64{1, 5, 2, 4}},
 		{"a,b\n1,5\n2,4\n", "", tensorio.Table{RowNames: yes}, []int{2, 1}, []float64{5, 4}},
-		{"time,b\n1,5\n2,4\n", "--row-names no says", tensorio.Table{}, []int{2, 1}, []float64{5, 4}},
+		{"time,b\n1,5\n2,4\n", "`Table.RowNames = false` says", tensorio.Table{}, []int{2, 1}, []float64{5, 4}},
 		{"time,b\n1,5\n2,4\n", "", tensorio.Table{RowNames: no}, []int{2, 2}, []float64{1, 5, 2, 4}},
-		{",2,3\n0,5,6\n1,8,9\n", "--header no says", tensorio.Table{}, []int{2, 2}, []float64{5, 6, 8, 9}},
+		{",2,3\n0,5,6\n1,8,9\n", "`Table.Header = false` says", tensorio.Table{}, []int{2, 2}, []float64{5, 6, 8, 9}},
 		{",2,3\n0,5,6\n1,8,9\n", "", tensorio.Table{Header: no}, []int{3, 3}, []float64{nan, 2, 3, 0, 5, 6, 1, 8, 9}},
 		{",2,3\n4,5,6\n7,8,9\n", "", tensorio.Table{}, []int{3, 3}, []float64{nan, 2, 3, 4, 5, 6, 7, 8, 9}},
 		{"a,b,kind\n2,5,x\n1,4,y\n3,0,y\n", `left out column 3, "kind"`, tensorio.Table{}, []int{3, 2}, []float64{2, 5, 1, 4, 3, 0}},
@@ -84,8 +84,8 @@ func TestTablesThatCouldBeReadTwoWays(t *testing.T) {
 		{"1,234\t5\n", "", tensorio.Table{Decimal: '.'}, []int{1, 2}, []float64{1234, 5}},
 		{"1,5\n2,5\n", "", tensorio.Table{Separator: ';'}, []int{2, 1}, []float64{1.5, 2.5}},
 		{"Absorbance\n0.5,0.1\n0.2,0.7\n", "skipped the text", tensorio.Table{}, []int{2, 2}, []float64{0.5, 0.1, 0.2, 0.7}},
-		{"By,Ann,Lee\nsample,400,410\nx,2,1\n", "--skip 1 --header yes", tensorio.Table{}, []int{2, 2}, []float64{400, 410, 2, 1}},
-		{"sample,a\n1,5\n1,4\n", "--row-names yes", tensorio.Table{}, []int{2, 2}, []float64{1, 5, 1, 4}},
+		{"By,Ann,Lee\nsample,400,410\nx,2,1\n", "`Table.Skip = 1` `Table.Header = true`", tensorio.Table{}, []int{2, 2}, []float64{400, 410, 2, 1}},
+		{"sample,a\n1,5\n1,4\n", "`Table.RowNames = true`", tensorio.Table{}, []int{2, 2}, []float64{1, 5, 1, 4}},
 		{"1.1,x,5\n1.10,y,6\n", `"1.1" and "1.10" for one`, tensorio.Table{Modes: []string{"1", "2"}}, []int{1, 2}, []float64{5, 6}},
 		{"s\td\tv\n1\t1\t1\t5\n2\t2\t1\t6\n3\t1\t2\t7\n", "", tensorio.Table{Modes: []string{"s", "d"}}, []int{2, 2}, []float64{5, 7, 6, nan}},
 		{"x,1,2\n% fat,3,4\ny,6,5\n", "took line 2", tensorio.Table{}, []int{2, 2}, []float64{1, 2, 6, 5}},

@@ -50,9 +50,9 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 			a.unlisted = math.NaN()
 		}
 		if f.tabular && len(a.shape) > 2 {
-			s.note(path + ": it has rows for the listed entries alone; if it is read again, an index without any is gone, and the others are missing unless you give --unlisted zero")
+			s.note(path + ": it has rows for the listed entries alone; if it is read again, an index without any is gone, and the others are missing unless you give `tensorio.Unlisted(\"zero\")`")
 		} else if missing && !f.tabular {
-			s.note(path + ": the entries that it leaves out are missing, so read it with --unlisted missing")
+			s.note(path + ": the entries that it leaves out are missing, so read it with `tensorio.Unlisted(\"missing\")`")
 		}
 	} else {
 		dense, err := tensor.AsDense(x)

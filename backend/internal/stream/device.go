@@ -62,7 +62,7 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 }
 
 func overLimit(need, limit float64) error {
-	return fmt.Errorf("the fit needs at least %s of memory, but is limited to %s; raise --memory, or try --precision 32 or a lower rank",
+	return fmt.Errorf("the fit needs at least %s of memory, but is limited to %s; raise `Options.Memory`, or try `float32` or a lower rank",
 		hostmem.Format(need*1.001), hostmem.Format(limit)) // rounded up
 }
 

@@ -112,10 +112,10 @@ var ErrTooSmall = errors.New("too small for float32")
 func checkNarrowed(largest float64) error {
 	const smallestNormal = 0x1p-126
 	if math.IsInf(float64(float32(largest)), 0) {
-		return fmt.Errorf("a value of magnitude %.3g is %w; use --precision 64", largest, ErrTooLarge)
+		return fmt.Errorf("a value of magnitude %.3g is %w; use `float64`", largest, ErrTooLarge)
 	}
 	if largest > 0 && largest < smallestNormal {
-		return fmt.Errorf("its values, at most %.3g in magnitude, are %w; use --precision 64", largest, ErrTooSmall)
+		return fmt.Errorf("its values, at most %.3g in magnitude, are %w; use `float64`", largest, ErrTooSmall)
 	}
 	return nil
 }

@@ -103,7 +103,7 @@ func (t *Table) chooseMark(rows []Row, isValue func(column int) bool) error {
 			case comma && !point:
 				commas++
 			case point && doubt == nil && bytes.IndexByte(cell, t.mark) < 0:
-				doubt = fmt.Errorf("line %d, column %d: %s may have a decimal mark or a thousands mark; give --decimal . or --decimal ,", r.Line, j+1, text.Quote(cell))
+				doubt = fmt.Errorf("line %d, column %d: %s may have a decimal mark or a thousands mark; give `Table.Decimal = '.'` or `Table.Decimal = ','`", r.Line, j+1, text.Quote(cell))
 			}
 		}
 	}
@@ -129,7 +129,7 @@ func (t *Table) value(r Row, j int, advice string) (float64, error) {
 		return v, nil
 	}
 	if classify(r.cell(j)) == number {
-		advice = fmt.Sprintf(" with %q as its decimal mark; see --decimal", t.mark)
+		advice = fmt.Sprintf(" with %q as its decimal mark; see `Table.Decimal`", t.mark)
 	}
 	return 0, fmt.Errorf("line %d, column %d: %s is not a number%s", r.Line, j+1, text.Quote(r.cell(j)), advice)
 }

@@ -109,7 +109,7 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 	f.measure(rows[len(rows)/2:])
 	first := slices.IndexFunc(rows, func(r Row) bool { return t.isData(f, r) })
 	if first < 0 {
-		return nil, errors.New("it holds no row of numbers; see --separator and --skip, or for a long table --modes")
+		return nil, errors.New("it holds no row of numbers; see `Table.Separator` and `Table.Skip`, or for a long table `Table.Modes`")
 	}
 	above := first
 	for i := first - 1; i >= 0; i-- {
@@ -146,7 +146,7 @@ func (t *Table) noteAxisRow(f *frame) {
 	for i, r := range f.body[:len(f.body)-1] {
 		values := r.Cells[min(f.left+f.names, len(r.Cells)):]
 		if isAxisName(r.cell(f.left)) && !isAxisName(f.body[i+1].cell(f.left)) && len(values) > 1 && monotonic(values) && t.Header == nil {
-			t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give --skip %d --header yes", r.Line, r.Line-1))
+			t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give `Table.Skip = %d` `Table.Header = true`", r.Line, r.Line-1))
 			return
 		}
 	}
@@ -168,7 +168,7 @@ func (t *Table) settleHeader(f *frame) error {
 		f.header, f.body = Row{}, append([]Row{f.header}, f.body...) // its word will be refused
 		return nil
 	case f.header.Cells != nil:
-		t.Note(fmt.Sprintf("took the numbers of line %d for column names; --header no says otherwise", f.header.Line))
+		t.Note(fmt.Sprintf("took the numbers of line %d for column names; `Table.Header = false` says otherwise", f.header.Line))
 		return nil
 	case t.Header != nil:
 		is = true
@@ -181,9 +181,9 @@ func (t *Table) settleHeader(f *frame) error {
 		is = !filled(corner) && (t.Grid || len(first.Cells) == f.width) && monotonic(values) && monotonic(names) && (min(len(values), len(names)) >= 3 || counts(values) || counts(names))
 	}
 	if is && t.Header == nil {
-		t.Note(fmt.Sprintf("took the numbers of line %d for column names; --header no says otherwise", first.Line))
+		t.Note(fmt.Sprintf("took the numbers of line %d for column names; `Table.Header = false` says otherwise", first.Line))
 	} else if t.Header == nil && len(f.body) > 1 && len(values) > 1 && monotonic(first.Cells[min(f.left+f.names, len(first.Cells)):]) {
-		t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give --header yes", first.Line))
+		t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give `Table.Header = true`", first.Line))
 	}
 	if is {
 		if f.header, f.body = header, f.body[1:]; len(f.body) == 0 {
@@ -226,9 +226,9 @@ func (t *Table) settleNames(f *frame) {
 	corner, ordered := f.header.cell(f.left), len(f.body) > 1 && monotonic(column(f.body, f.left))
 	if f.header.Cells != nil && (!filled(corner) || classify(corner) == word && f.beyondNames(f.header)[word] == 0 || isAxisName(corner) && distinct(column(f.body, f.left))) {
 		f.names = 1
-		t.Note(fmt.Sprintf("took the numbers of column %d for row names; --row-names no says otherwise", f.left+1))
+		t.Note(fmt.Sprintf("took the numbers of column %d for row names; `Table.RowNames = false` says otherwise", f.left+1))
 	} else if ordered || isAxisName(corner) {
-		t.Note(fmt.Sprintf("took column %d for data; if its numbers name the rows, give --row-names yes", f.left+1))
+		t.Note(fmt.Sprintf("took column %d for data; if its numbers name the rows, give `Table.RowNames = true`", f.left+1))
 	}
 }
 

@@ -107,7 +107,7 @@ func (t *Table) findColumns(rows []Row) (columns []int, header Row, body []Row, 
 	for _, cell := range widest.Cells[:min(12, len(widest.Cells))] {
 		headings = append(headings, text.Quote(cell))
 	}
-	return nil, Row{}, nil, fmt.Errorf("--modes and --values must each name a different column above some rows, but line %d has %s", widest.Line, strings.Join(headings, ", "))
+	return nil, Row{}, nil, fmt.Errorf("`Table.Modes` and `Table.Values` must each name a different column above some rows, but line %d has %s", widest.Line, strings.Join(headings, ", "))
 }
 
 // Long lists the entries.

@@ -53,7 +53,7 @@ func (t *Table) Wide() (*Wide, error) {
 	case w.Cols == 0:
 		return nil, errors.New("it holds no column of numbers")
 	case w.Cols == 1 && f.names+len(words) > 1:
-		return nil, errors.New("it looks like a long table, with a column for each mode; name those with --modes, and the values with --values")
+		return nil, errors.New("it looks like a long table, with a column for each mode; name those with `Table.Modes`, and the values with `Table.Values`")
 	case slices.Contains(used[w.columns[0]:w.columns[w.Cols-1]], false):
 		t.Note("skipped an empty column between the others; write NA in it to keep it")
 	}
@@ -71,7 +71,7 @@ func (t *Table) Wide() (*Wide, error) {
 			w.RowsName = ""
 		}
 		if last := strings.ToLower(w.ColumnNames[w.Cols-1]); w.Cols+f.names > 2 && slices.Contains([]string{"value", "values", "count", "rating"}, last) {
-			t.Note("read it as a matrix; if it has a column for each mode, name those with --modes")
+			t.Note("read it as a matrix; if it has a column for each mode, name those with `Table.Modes`")
 		}
 	}
 	return w, nil
@@ -139,9 +139,9 @@ func (w *Wide) Emit(emit func([]float64) error) error {
 			return nil
 		}
 		for k, j := range w.columns {
-			advice := "; write NA for a missing value, or see --header and --skip"
+			advice := "; write NA for a missing value, or see `Table.Header` and `Table.Skip`"
 			if k == 0 {
-				advice = "; write NA for a missing value, or see --row-names, --header and --skip"
+				advice = "; write NA for a missing value, or see `Table.RowNames`, `Table.Header` and `Table.Skip`"
 			}
 			v, err := w.t.value(r, j, advice)
 			if numbers = append(numbers, v); err != nil {

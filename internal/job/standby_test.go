@@ -1,8 +1,8 @@
-package main
+package job
 
 import (
+	"context"
 	"errors"
-	"io"
 	"testing"
 	"time"
 
@@ -16,17 +16,17 @@ import (
 func TestASlowFitKeepsAModelForTheSignal(t *testing.T) {
 	for sweep, want := range map[time.Duration]int{time.Millisecond: 0, time.Minute: 1} {
 		if err := errors.Join(teamtest.Run(2, func(m *team.Team) error {
-			a, saved, gathered := newApp(io.Discard, io.Discard), make(chan core.Report, 1), 0
-			a.team = m
+			stop, cancel := context.WithCancel(t.Context())
+			saved, gathered := make(chan core.Report, 1), 0
 			var s standby
-			watch := s.watch(a, func(_ tensor.Model, r core.Report) { saved <- r })
+			watch := s.watch(&Caller{Stop: stop, Team: m}, func(_ tensor.Model, r core.Report) { saved <- r })
 			for k := range 2 { // the other rank's clock says that it is fast
 				watch(core.Step{Iteration: k, Elapsed: time.Duration(k*(1-m.Rank)) * sweep}, func() (tensor.Model, error) {
 					gathered++
 					return synth.CP([]int{2, 2}, 1, 1), nil
 				})
 			}
-			if a.cancelStop(); gathered != want {
+			if cancel(); gathered != want {
 				t.Errorf("rank %d gathered %d models, with sweeps of %v", m.Rank, gathered, sweep)
 			} else if want > 0 && m.Rank == 0 && (<-saved).Iterations != 1 {
 				t.Error("it saved another")

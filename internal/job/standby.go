@@ -1,4 +1,4 @@
-package main
+package job
 
 import (
 	"context"
@@ -28,8 +28,8 @@ const (
 )
 
 // watch returns a core.Options.Watch for every rank. Rank 0's clock decides for all.
-func (s *standby) watch(a *app, save func(tensor.Model, core.Report)) func(core.Step, func() (tensor.Model, error)) {
-	s.stop = context.AfterFunc(a.stop, func() {
+func (s *standby) watch(c *Caller, save func(tensor.Model, core.Report)) func(core.Step, func() (tensor.Model, error)) {
+	s.stop = context.AfterFunc(c.Stop, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.model != nil {
@@ -44,10 +44,10 @@ func (s *standby) watch(a *app, save func(tensor.Model, core.Report)) func(core.
 		}
 		history = append(history, step)
 		var wanted [1]float64
-		if n := len(history); a.leads() && n > 1 && step.Elapsed-history[0].Elapsed > time.Duration(n-1)*slowSweep && time.Now().After(next) {
+		if n := len(history); c.leads() && n > 1 && step.Elapsed-history[0].Elapsed > time.Duration(n-1)*slowSweep && time.Now().After(next) {
 			wanted[0] = 1
 		}
-		if a.team.Sum(wanted[:], nil) != nil || wanted[0] == 0 {
+		if c.Team.Sum(wanted[:], nil) != nil || wanted[0] == 0 {
 			return
 		}
 		began := time.Now()
@@ -55,7 +55,7 @@ func (s *standby) watch(a *app, save func(tensor.Model, core.Report)) func(core.
 		next = time.Now().Add(time.Duration(float64(time.Since(began)) / gatheringShare))
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if err == nil && a.leads() && (s.model == nil || step.Objective <= s.report.Objective) { // an earlier start may be ahead
+		if err == nil && c.leads() && (s.model == nil || step.Objective <= s.report.Objective) { // an earlier start may be ahead
 			s.model, s.report = model, core.Report{
 				Status: core.Interrupted, Iterations: step.Iteration, Elapsed: step.Elapsed, RelativeError: step.RelativeError, Objective: step.Objective,
 				Stationarity: math.NaN(), History: slices.Clone(history), Warnings: []string{"this is a recent model, saved as the job was being killed; its error is an estimate"},

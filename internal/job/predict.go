@@ -1,4 +1,4 @@
-package main
+package job
 
 import (
 	"fmt"
@@ -12,7 +12,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
-// predict is reconstruct --at. A table of points gives a vector, and a sparse
+// predict is Reconstruct.At. A table of points gives a vector, and a sparse
 // tensor gives another with the same entries listed.
 func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, path string, options []tensorio.Option) (tensor.Tensor[T], error) {
 	x, err := tensorio.Read[float64](path, options...)

@@ -1,0 +1,141 @@
+package job
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+// A factorization is a request for any kind of model.
+type factorization struct {
+	*option.Fit
+	kind    string
+	request any // with the options of its kind too; as JSON, those in the model file
+	ranks   []int
+	unfold  *int
+}
+
+// fit checks the output, reads, fits and saves.
+func (c *Caller) fit(f factorization) (*record.Result, error) {
+	switch err := check(f.Data.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
+	case err != nil:
+		return nil, err
+	case f.Starts < 1:
+		return nil, Wrong("`Starts` must be 1 or more, not %d", f.Starts)
+	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
+		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
+	case f.Output != "" && c.leads():
+		if err := tensorio.CheckWriteModel(f.Output, f.Input, f.Mask); err != nil {
+			return nil, err
+		}
+	}
+	return inPrecision(f.Width, fit[float32], fit[float64], c, f)
+}
+
+// checkCheckpoints also keeps the output from replacing either file.
+func checkCheckpoints(o option.Checkpoints, output string) error {
+	if o.Checkpoint == "" && o.CheckpointEvery != time.Minute {
+		return errors.New("`CheckpointEvery` says how often to write `Checkpoint = FILE`, so give that too")
+	}
+	for _, path := range []string{o.Checkpoint, o.Resume} {
+		if path != "" && output != "" && safefile.Same(path, output) {
+			return fmt.Errorf("`Output` and the checkpoint both name %s; give two files", output)
+		}
+	}
+	return nil
+}
+
+// every is as the library takes it, for which zero is the default.
+func every(o option.Checkpoints) time.Duration { return cmp.Or(o.CheckpointEvery, 1) }
+
+// options reads the start, if Init names a file, and returns the option that aligns the data with it.
+func (f factorization) options(c *Caller, files []tensorio.Option) (o core.Options, aligned tensorio.Option, err error) {
+	option.Apply(&o, f.request)
+	o.CheckpointEvery, o.Memory, o.Progress = every(f.Checkpoints), c.limit(f.Budget), c.Progress
+	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD}, o.Init) {
+		return o, nil, nil
+	}
+	var meta tensorio.Meta
+	if o.Start, meta, err = tensorio.ReadModel(f.Init, files...); errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; `Init` takes auto, random, svd or a model file", err)
+	}
+	o.Init = ""
+	return o, tensorio.AlignedWith(o.Start, meta), err
+}
+
+func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
+	be, err := Open[T](c, f.Machine)
+	if err != nil {
+		return nil, err
+	}
+	defer be.Close()
+	var notes []string
+	files := c.Files(tensorio.Notes(func(s string) { notes = append(notes, Reword(s, c.Spelling)) }))
+	options, aligned, err := f.options(c, files)
+	if err != nil {
+		return nil, err
+	}
+	var labels []tensorio.Labels
+	var unfolding *tensorio.Unfolding
+	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
+		x, unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data, append(files, aligned, tensorio.Context(ctx), tensorio.Labelled(&labels), tensorio.Memory(options.Memory))))
+		return x, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.Fitting()
+	for _, note := range notes {
+		c.Note(note)
+	}
+
+	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {
+		result = c.Describe(f.kind, f.Precision, model, report)
+		if result.Unfolding, result.Notes = unfolding, notes; c.Team != nil {
+			result.Processes = c.Team.Size
+		}
+		if f.Output != "" && c.leads() {
+			result.Output, err = c.saveModel(f, model, labels, result, report.History)
+		}
+		return result, err
+	}
+	var standby standby
+	if c.Team != nil && f.Output != "" {
+		options.Watch = standby.watch(c, func(model tensor.Model, report core.Report) {
+			report.Method, report.Order, report.Loss, report.Backend, report.Kernels = options.Method, options.Order, options.Loss, be.Info().Name, be.Info().Kernels
+			_, _ = conclude(model, report) // the fit's own end may yet do better
+		})
+	}
+	model, report, err := solve(c.Stop, be, x, f, options)
+	if standby.end(); err != nil {
+		return nil, fmt.Errorf("%s: %w", f.subject(options.Start != nil), err)
+	}
+	result, err := conclude(model, report)
+	if errors.Is(err, context.Canceled) {
+		return nil, err
+	}
+	return result, err
+}
+
+// subject says what an error of the solver's is about.
+func (f factorization) subject(started bool) string {
+	subject := f.Input
+	if f.unfold != nil {
+		subject += fmt.Sprintf(", unfolded along mode %d", *f.unfold)
+	}
+	if started {
+		subject += ", starting from " + f.Init
+	}
+	return subject
+}

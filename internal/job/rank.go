@@ -1,0 +1,132 @@
+package job
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/rank"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+// Rank asks for rank.Survey.
+type Rank struct {
+	Input   string   `arg:"" help:"The data, as for cp."`
+	Ranks   rankList `default:"1-8" placeholder:"LIST" help:"The ranks to try, such as 1-8 (the default), 2,4,8 or 5-50:5."`
+	Output  string   `short:"o" placeholder:"FILE.svg" help:"Also draw the evidence in this file."`
+	Model   string   `default:"cp" enum:"cp,nmf,tucker" placeholder:"NAME" help:"cp (the default, which for a matrix is nmf), or tucker, with one rank for all modes."`
+	Unfold  *int     `placeholder:"MODE" help:"Survey the matrix that has this mode as its columns, as nmf does."`
+	Starts  int      `go:"Options.Starts" default:"6" placeholder:"N" help:"Starts for each rank (default 6)."`
+	Holdout float64  `default:"0.1" placeholder:"SHARE" help:"The share of the entries to hold out (default 0.1)."`
+	Rounds  int      `placeholder:"N" help:"How many such sets to hold out in turn (default 2, or for small data up to 10)."`
+	option.Data
+	option.Objective
+	option.OfCore
+	option.Solver
+	option.Limits
+	option.Machine `group:"Machine"`
+	option.Budget  `group:"Machine"`
+}
+
+// A rankList is written as numbers and ranges, with commas.
+type rankList struct{ ranks []int }
+
+func (l *rankList) UnmarshalText(text []byte) error {
+	const most = 1000
+	l.ranks = nil
+	for part := range strings.SplitSeq(string(text), ",") {
+		span, stride, _ := strings.Cut(strings.TrimSpace(part), ":")
+		first, last, isRange := strings.Cut(span, "-")
+		if !isRange {
+			last = first
+		}
+		lo, _ := strconv.ParseInt(first, 10, 32)
+		hi, _ := strconv.ParseInt(last, 10, 32)
+		step, _ := strconv.ParseInt(cmp.Or(stride, "1"), 10, 32)
+		if lo < 1 || hi < lo || step < 1 || len(l.ranks)+int((hi-lo)/step) >= most {
+			return fmt.Errorf("give up to %d ranks from 1 up, as in 1-8, 2,4,8 or 5-50:5, not %q", most, text)
+		}
+		for ; lo <= hi; lo += step {
+			l.ranks = append(l.ranks, int(lo))
+		}
+	}
+	return nil
+}
+
+// Run surveys, and draws the evidence if that is asked for.
+func (q *Rank) Run(c *Caller) (*Survey, error) {
+	if err := check(q.Data.Check(), q.Solver.Check()); err != nil {
+		return nil, err
+	} else if q.Starts < 1 || q.Holdout == 0 {
+		return nil, Wrong("`Starts` must be 1 or more, and `Holdout` above 0")
+	} else if err := checkPage(q.Output, []string{".svg"}, q.Input, q.Mask); err != nil {
+		return nil, err
+	}
+	return inPrecision(q.Width, survey[float32], survey[float64], c, q)
+}
+
+// Survey is its result.
+type Survey struct {
+	Kind        string     `json:"kind"`
+	Model       string     `json:"model"`
+	Loss        string     `json:"loss"`
+	Shape       []int      `json:"shape"`
+	Recommended int        `json:"recommended"`
+	Clear       bool       `json:"clear"`
+	Reason      string     `json:"reason"`
+	Ranks       []Evidence `json:"ranks"`
+	Seconds     number     `json:"seconds"`
+	Warnings    []string   `json:"warnings"`
+	Output      string     `json:"output,omitempty"`
+}
+
+// Evidence is that for one rank.
+type Evidence struct {
+	Rank            int    `json:"rank"`
+	RelativeError   number `json:"relative_error"`
+	HeldOut         number `json:"held_out_error"`
+	Stability       number `json:"stability"`
+	Agreeing        int    `json:"agreeing"`
+	Starts          int    `json:"starts"`
+	CoreConsistency number `json:"core_consistency"`
+}
+
+func survey[T tensor.Float](c *Caller, q *Rank) (*Survey, error) {
+	be, err := Open[T](c, q.Machine)
+	if err != nil {
+		return nil, err
+	}
+	defer be.Close()
+	o := rank.Options{Tucker: q.Model == "tucker", Holdout: q.Holdout, Rounds: q.Rounds, Progress: c.Surveyed}
+	option.Apply(&o.Fit, q)
+	o.Fit.Memory = c.limit(q.Budget)
+	x, _, err := readData[T](q.Input, q.Unfold, masked(q.Data, c.Files(tensorio.Memory(o.Fit.Memory))))
+	if err != nil {
+		return nil, err
+	} else if q.Model == "nmf" && len(x.Shape()) > 2 {
+		return nil, Wrong("nmf needs a matrix; choose the mode of the columns, as in `Unfold = %d`", len(x.Shape())-1)
+	}
+	c.Fitting()
+	began := time.Now()
+	res, err := rank.Survey(c.Stop, be, x, q.Ranks.ranks, o)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", q.Input, err)
+	}
+	result := &Survey{
+		"rank", q.Model, q.Loss, x.Shape(), res.Recommended, res.Clear, res.Reason, nil, number(time.Since(began).Seconds()), c.reword(res.Warnings), q.Output,
+	}
+	for _, e := range res.Ranks {
+		result.Ranks = append(result.Ranks, Evidence{e.Rank, number(e.RelativeError), number(e.HeldOut), number(e.Stability), e.Agreeing, e.Starts, number(e.CoreConsistency)})
+	}
+	if q.Output != "" {
+		if err = cannotWrite(q.Output, safefile.Write(c.Abort, q.Output, res.WriteSVG)); err != nil {
+			result.Output = ""
+		}
+	}
+	return result, err
+}

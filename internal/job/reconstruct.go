@@ -1,0 +1,121 @@
+package job
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/array/unfold"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+// Reconstruct asks for a model's values.
+type Reconstruct struct {
+	Model  string `arg:"" help:"A model file."`
+	Output string `short:"o" required:"" placeholder:"FILE" help:"The file to write, in the format of its extension."`
+	Fill   string `xor:"part" placeholder:"INPUT" help:"Write this data instead, with only its missing entries taken from the model."`
+	At     string `xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
+	option.Data
+	option.Width
+	option.Budget
+}
+
+// Run writes them.
+func (q *Reconstruct) Run(c *Caller) (*Written, error) {
+	if err := check(q.Check()); err != nil {
+		return nil, err
+	} else if q.Mask != "" && q.Fill == "" || q.Var != "" && q.Fill+q.At == "" {
+		return nil, Wrong("`Mask` goes with `Fill`, and `Var` with `Fill` or `At`")
+	} else if err := tensorio.CheckWrite(q.Output, q.Model, q.Fill, q.At, q.Mask); err != nil {
+		return nil, err
+	}
+	shape, err := inPrecision(q.Width, reconstruct[float32], reconstruct[float64], c, q)
+	if err != nil {
+		return nil, err
+	}
+	return &Written{"reconstruct", q.Output, shape, q.Precision}, nil
+}
+
+func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err error) {
+	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	if err != nil {
+		return nil, err
+	}
+	aligned, files := tensorio.AlignedWith(model, meta), c.Files(tensorio.Memory(c.limit(q.Budget)), tensorio.Labelled(&meta.Labels))
+	if q.At != "" {
+		points := q.Data
+		points.RowNames = cmp.Or(points.RowNames, "no")
+		x, err := predict[T](model, meta.Unfolding, q.At, masked(points, c.Files(aligned)))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", q.Model, err)
+		}
+		if _, listed := x.(*tensor.Sparse[T]); !listed {
+			meta.Labels = nil
+		}
+		return x.Shape(), tensorio.Write(q.Output, x, files...)
+	}
+	values, err := valuesOf[T](model, meta.Unfolding)
+	set := values.Set
+	if err == nil && q.Fill != "" {
+		set, err = filler(values, q.Fill, masked(q.Data, append(slices.Clone(files), aligned)))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", q.Model, err)
+	}
+	return values.Shape, tensorio.WriteFunc(q.Output, values.Shape, func(dst []T, first int) error {
+		if err := cmp.Or(set(dst, first), checkRange(dst, q.Precision)); err != nil {
+			return fmt.Errorf("%s: %w", q.Model, err)
+		}
+		return nil
+	}, files...)
+}
+
+func valuesOf[T tensor.Float](model tensor.Model, u *tensorio.Unfolding) (unfold.Values[T], error) {
+	if u == nil {
+		return unfold.NewValues[T](model), nil
+	}
+	return unfold.FoldedValues[T](model, u.Shape, u.Mode)
+}
+
+// filler returns what gives a file's entries, with the model's values in its holes.
+func filler[T tensor.Float](values unfold.Values[T], path string, options []tensorio.Option) (func([]T, int) error, error) {
+	x, err := tensorio.Read[T](path, options...)
+	if err != nil {
+		return nil, err
+	}
+	cannot := func(err error) error { return fmt.Errorf("cannot fill %s: %w", path, err) }
+	if !slices.Equal(x.Shape(), values.Shape) {
+		return nil, cannot(fmt.Errorf("the data is %s, but the model is of %s", words.Shape(x.Shape()), words.Shape(values.Shape)))
+	}
+	if slab.SourceOf(x) == nil {
+		if x, err = tensor.AsDense(x); err != nil {
+			return nil, cannot(err)
+		}
+	}
+	if s := x.Summary(); s.Infinite > 0 {
+		return nil, cannot(fmt.Errorf("the entry at %v is infinite; mark it as missing, with NaN or `Mask`", s.FirstInfinite))
+	}
+	return func(dst []T, first int) error {
+		if err := slab.ReadFlat(slab.SourceOf(x), dst, first); err != nil {
+			return cannot(err)
+		}
+		return values.Fill(dst, first)
+	}, nil
+}
+
+// checkRange refuses computed entries that overflowed.
+func checkRange[T tensor.Float](values []T, precision int) error {
+	switch {
+	case !slices.ContainsFunc(values, func(v T) bool { return !(math.Abs(float64(v)) <= math.MaxFloat64) }):
+		return nil
+	case precision == 32:
+		return errors.New("the entries are too large for float32; use `Precision = 64`")
+	}
+	return errors.New("the entries are too large for float64")
+}

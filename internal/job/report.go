@@ -1,0 +1,110 @@
+package job
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/report"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+// Report asks for report.Write.
+type Report struct {
+	Model  string   `arg:"" help:"A model file."`
+	Input  string   `arg:"" optional:"" help:"Its data, for the residual of each slice. It is read with the fit's flags, unless any are given."`
+	Output string   `short:"o" required:"" placeholder:"FILE.html" help:"The page to write."`
+	Title  string   `placeholder:"TEXT" help:"The heading (default: the model's file name)."`
+	Image  []string `sep:"none" placeholder:"WHAT" help:"What to draw as pictures, instead of a guess: two modes, as in 0,1; one whose indices are pixels, as in 0=112x92; or none."`
+	option.Data
+	option.Budget
+}
+
+// Page is its result.
+type Page struct {
+	Kind   string `json:"kind"`
+	Output string `json:"output"`
+}
+
+// CheckReport refuses a path to which a report cannot be written. An empty one is none.
+func CheckReport(path string, inputs ...string) error {
+	return checkPage(path, []string{".html", ".htm"}, inputs...)
+}
+
+// Run writes the page.
+func (q *Report) Run(c *Caller) (*Page, error) {
+	if q.Output == "" {
+		return nil, Wrong("`Output` needs a file's name")
+	} else if err := cmp.Or(check(q.Check()), CheckReport(q.Output, q.Model, q.Input, q.Mask)); err != nil {
+		return nil, err
+	}
+	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	if err != nil {
+		return nil, err
+	}
+	o := report.Options{Title: cmp.Or(q.Title, filepath.Base(q.Model)), Meta: meta}
+	if o.Images, err = parseImages(q.Image, model.Shape()); err != nil {
+		return nil, err
+	}
+	fitted, damage := record.Describe(meta)
+	if damage == nil {
+		o.Command = commandOf(fitted, meta.Unfolding)
+	}
+	if how := q.Data; q.Input != "" {
+		if reflect.ValueOf(how).IsZero() {
+			if how = fitted.Options.Data; damage != nil {
+				return nil, fmt.Errorf("%s: %w; say how to read the data", q.Model, damage)
+			}
+		}
+		var labels []tensorio.Labels
+		files := c.Files(tensorio.AlignedWith(model, meta), tensorio.Labelled(&labels), tensorio.Memory(c.limit(q.Budget)))
+		if o.Data, err = tensorio.Read[float64](q.Input, masked(how, files)...); err != nil {
+			return nil, err
+		} else if meta.Labels == nil {
+			o.Meta.Labels = labels
+		}
+	}
+	if err := c.WriteReport(q.Output, model, o); err != nil {
+		return nil, fmt.Errorf("%s: %w", strings.TrimSuffix(q.Model+" and "+q.Input, " and "), err)
+	}
+	return &Page{"report", q.Output}, nil
+}
+
+// WriteReport draws first, so that an error of the data's is not taken for one of the output's.
+func (c *Caller) WriteReport(path string, model tensor.Model, o report.Options) error {
+	var page bytes.Buffer
+	if err := report.Write(c.Abort, &page, model, o); err != nil {
+		return err
+	}
+	return cannotWrite(path, safefile.Write(c.Abort, path, func(w io.Writer) error {
+		_, err := page.WriteTo(w)
+		return err
+	}))
+}
+
+func parseImages(texts []string, shape []int) (images []report.Image, err error) {
+	for _, text := range texts {
+		var m report.Image
+		var height int
+		if text == "none" {
+			images = append([]report.Image{}, images...)
+			continue
+		} else if _, err := fmt.Sscanf(text+"\n", "%d=%dx%d\n", &m.Rows, &height, &m.Width); err == nil {
+			if m.Columns = m.Rows; m.Rows >= 0 && m.Rows < len(shape) && height*m.Width != shape[m.Rows] {
+				return nil, Wrong("`Image = %s` has %d pixels, but mode %d has length %d", text, height*m.Width, m.Rows, shape[m.Rows])
+			}
+		} else if _, err := fmt.Sscanf(text+"\n", "%d,%d\n", &m.Rows, &m.Columns); err != nil || m.Rows == m.Columns {
+			return nil, Wrong("`Image` takes two modes, as in 0,1; one with its height and width, as in 0=112x92; or none; not %q", text)
+		}
+		images = append(images, m)
+	}
+	return images, nil
+}

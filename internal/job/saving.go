@@ -1,0 +1,126 @@
+package job
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+type number = record.Number
+
+func ranksOf(model tensor.Model) []int {
+	if tucker, ok := model.(*tensor.Tucker); ok {
+		return tucker.Core.Shape()
+	}
+	return []int{model.(*tensor.CP).Rank()}
+}
+
+// Describe returns the JSON of a fit.
+func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core.Report) *record.Result {
+	result := &record.Result{
+		Kind: kind, Method: string(r.Method), Order: string(r.Order), Loss: string(r.Loss),
+		Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs, Precision: precision,
+		Shape: model.Shape(), Rank: ranksOf(model), Iterations: r.Iterations, Status: r.Status,
+		RelativeError: number(r.RelativeError), Objective: number(r.Objective), Stationarity: number(r.Stationarity),
+		Seconds: number(r.Elapsed.Seconds()), Warnings: c.reword(r.Warnings), Version: c.Version,
+	}
+	if kind == "rank1" {
+		result.SingularValue = new(number(model.(*tensor.CP).Weights[0]))
+	}
+	for _, s := range r.Starts {
+		result.Starts = append(result.Starts, record.Start{
+			Seed: s.Seed, Status: s.Status, Iterations: s.Iterations, Objective: number(s.Objective), RelativeError: number(s.RelativeError), Match: number(s.Match),
+		})
+		if s.Same {
+			result.Agreeing++
+		}
+	}
+	return result
+}
+
+// NewMeta returns what a model file says of a request and its result.
+func NewMeta(request, result any, history []core.Step) (meta tensorio.Meta, err error) {
+	for _, s := range history {
+		meta.History = append(meta.History, [3]float64{s.Elapsed.Seconds(), s.Objective, s.RelativeError})
+	}
+	if meta.Options, err = json.Marshal(request); err == nil {
+		meta.Result, err = json.Marshal(result)
+	}
+	return meta, err
+}
+
+func (c *Caller) saveModel(f factorization, model tensor.Model, labels []tensorio.Labels, result *record.Result, history []core.Step) (string, error) {
+	meta, err := NewMeta(f.request, result, history)
+	if err != nil {
+		return "", err
+	}
+	meta.Unfolding, meta.Labels = result.Unfolding, labels
+	return c.saveOrRescue(f.Output, func(path string) error { return tensorio.WriteModel(path, model, meta, tensorio.Context(c.Abort)) })
+}
+
+// saveOrRescue returns where a model went. If the output fails that is the
+// temporary folder, and the error says so: the fit may have taken hours.
+func (c *Caller) saveOrRescue(output string, write func(path string) error) (string, error) {
+	err := write(output)
+	if err == nil {
+		return output, nil
+	}
+	if c.Abort.Err() != nil {
+		return "", err
+	}
+	folder, again := os.MkdirTemp("", Program+"-")
+	if again == nil {
+		path := filepath.Join(folder, filepath.Base(output))
+		if again = write(path); again == nil {
+			return path, fmt.Errorf("%w\nThe model was saved as %s instead", err, words.File(path, runtime.GOOS))
+		}
+		_ = os.Remove(folder)
+	}
+	return "", fmt.Errorf("%w\nThe temporary folder failed too: %w", err, again)
+}
+
+// checkPage is for an output that is not an array, if there is one.
+func checkPage(path string, extensions []string, inputs ...string) error {
+	if path == "" {
+		return nil
+	}
+	for _, extension := range extensions {
+		if strings.EqualFold(filepath.Ext(path), extension) {
+			return cannotWrite(path, safefile.Check(path, inputs...))
+		}
+	}
+	return Wrong("cannot write %s: end the name in %s", path, extensions[0])
+}
+
+func cannotWrite(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot write %s: %w", path, err)
+}
+
+// Written is the result of a job that writes an array, or converts a model.
+type Written struct {
+	Kind      string `json:"kind"`
+	Output    string `json:"output"`
+	Shape     []int  `json:"shape"`
+	Precision int    `json:"precision"`
+}
+
+// DescribeShape says what a model is of.
+func DescribeShape(shape []int, u *tensorio.Unfolding) string {
+	if u == nil {
+		return words.Shape(shape)
+	}
+	return fmt.Sprintf("%s (%s with mode %d as the columns)", words.Shape(shape), words.Shape(u.Shape), u.Mode)
+}

@@ -1,0 +1,114 @@
+package job
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
+)
+
+// Transform asks for core.Transform.
+type Transform struct {
+	Model  string `arg:"" help:"A model file."`
+	Input  string `arg:"" help:"New data, like the model's but for its length along --mode."`
+	Mode   int    `required:"" placeholder:"N" help:"The mode of the new samples, counted from 0. For nmf, 0 is the rows and 1 the columns."`
+	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
+	option.Data
+	option.Limits
+	option.Machine `group:"Machine"`
+	option.Budget  `group:"Machine"`
+}
+
+// Transformed is its result. Factor is the shape of what was written.
+type Transformed struct {
+	*record.Result
+	Mode   int   `json:"mode"`
+	Factor []int `json:"-"`
+}
+
+// Run fits the new samples, and writes their factor.
+func (q *Transform) Run(c *Caller) (*Transformed, error) {
+	if err := cmp.Or(check(q.Check()), tensorio.CheckWrite(q.Output, q.Model, q.Input, q.Mask)); err != nil {
+		return nil, err
+	}
+	return inPrecision(q.Width, transform[float32], transform[float64], c, new(*q))
+}
+
+func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
+	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	if err != nil {
+		return nil, err
+	}
+	fitted, err := record.Describe(meta)
+	if err = cmp.Or(err, fitted.Options.Solver.Check()); err != nil {
+		return nil, fmt.Errorf("%s: %w", q.Model, err)
+	}
+	o, warnings := optionsOf(model, fitted)
+	option.Apply(&o, q)
+	q.inherit(fitted.Options.Fit)
+	o.Memory, o.Progress = c.limit(q.Budget), c.Progress
+	be, err := Open[T](c, q.Machine)
+	if err != nil {
+		return nil, err
+	}
+	defer be.Close()
+	x, mode, samples, err := readSamples[T](c, q, model, meta, o.Memory)
+	if err != nil {
+		return nil, err
+	}
+
+	c.Fitting()
+	res, err := core.Transform(c.Stop, be, model, x, mode, o)
+	if err != nil {
+		return nil, fmt.Errorf("%s and %s: %w", q.Input, q.Model, err)
+	}
+	factor, err := tensor.FromMatrix[float64](slab.Factors(res.Model)[mode])
+	if err != nil {
+		return nil, err
+	}
+	labels := []tensorio.Labels{samples, {Mode: "component"}}
+	if err := tensorio.Write(q.Output, factor, c.Files(tensorio.Labelled(&labels))...); err != nil {
+		return nil, err
+	}
+	res.Warnings = append(res.Warnings, warnings...)
+	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, factor.Shape()}
+	result.Output = q.Output
+	return result, nil
+}
+
+// inherit reads new data as the fit read its own: what an unlisted entry means, and, for a
+// file of the same kind, how it is laid out.
+func (q *Transform) inherit(fitted option.Fit) {
+	q.Unlisted = cmp.Or(q.Unlisted, fitted.Unlisted)
+	if strings.EqualFold(filepath.Ext(fitted.Input), filepath.Ext(q.Input)) && reflect.ValueOf(q.Tables).IsZero() {
+		q.Tables, q.Ones = fitted.Tables, q.Ones || fitted.Ones
+	}
+}
+
+// optionsOf returns what a model was fitted under. One from elsewhere is nonnegative where it happens to be.
+func optionsOf(model tensor.Model, fitted record.Description) (o core.Options, warnings []string) {
+	option.Apply(&o, &fitted.Options)
+	kind := cmp.Or(fitted.Result, &record.Result{}).Kind
+	for _, a := range slab.Factors(model) {
+		if signed := kind == "hopca" || kind == "rank1" || mat.Min(a) < 0; fitted.Options.Constraint == nil {
+			o.Constraints = append(o.Constraints, map[bool]core.Constraint{false: core.Nonnegative, true: core.Unconstrained}[signed])
+		}
+	}
+	if kind == "hopca" {
+		warnings = append(warnings, "hopca's unit ball and orthogonality tie its own samples together, and are not applied to new ones")
+	}
+	if fitted.Unknown != nil {
+		warnings = append(warnings, fmt.Sprintf("the model was fitted with options that this release does not know, and they are not applied: %.40q", fitted.Unknown))
+	}
+	return o, warnings
+}

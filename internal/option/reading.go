@@ -1,0 +1,72 @@
+package option
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// Reading says how to read a data file.
+type Reading struct {
+	Var      string          `go:"tensorio.Var" placeholder:"NAME" help:"Which array of a file that holds several." json:"var,omitempty"`
+	Unlisted tensor.Unlisted `go:"tensorio.Unlisted" enum:",zero,missing" default:"" placeholder:"WHAT" help:"What the entries are that a sparse file leaves out: zero (the default) or missing." json:"unlisted,omitempty"`
+	Ones     bool            `go:"tensorio.Ones" help:"The lines of a .tns file are all indices, and each entry is 1." json:"ones,omitempty"`
+	Tables   `group:"Tables"`
+}
+
+// Data adds a mask.
+type Data struct {
+	Reading
+	Mask    string `go:"tensorio.Mask" placeholder:"FILE" help:"An array of the data's shape that is zero where an entry is missing." json:"mask,omitempty"`
+	MaskVar string `placeholder:"NAME" help:"Which array of the mask's file." json:"mask_var,omitempty"`
+}
+
+// Check refuses options that contradict each other.
+func (d Data) Check() error {
+	if d.MaskVar != "" && d.Mask == "" {
+		return errors.New("`MaskVar` chooses an array of the file that `Mask` names, so give that too")
+	}
+	return nil
+}
+
+// Tables overrules what is otherwise decided from a table itself.
+type Tables struct {
+	Header    string      `go:"Table.Header" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first row names the columns." json:"header,omitempty"`
+	RowNames  string      `go:"Table.RowNames" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first column names the rows." json:"row_names,omitempty"`
+	Skip      uint16      `go:"Table.Skip" placeholder:"N" help:"Ignore this many lines at the top." json:"skip,omitempty"`
+	Separator Separator   `go:"Table.Separator" placeholder:"C" help:"The character between cells, or tab, or space for any blanks." json:"separator,omitempty"`
+	Decimal   DecimalMark `go:"Table.Decimal" placeholder:"C" help:"The decimal mark: . or ," json:"decimal,omitempty"`
+	Modes     []string    `go:"Table.Modes" placeholder:"COLUMN" help:"Read a long table, with a row for each entry: the column of each mode, by heading or by number from 1." json:"modes,omitempty"`
+	Values    string      `go:"Table.Values" placeholder:"COLUMN" help:"The column of its values, unless there is only one other." json:"values,omitempty"`
+}
+
+// A Separator is a character, or its name.
+type Separator string
+
+// Character returns 0 for none.
+func (s Separator) Character() rune {
+	if c, ok := map[Separator]rune{"": 0, "tab": '\t', `\t`: '\t', "space": ' '}[s]; ok {
+		return c
+	}
+	return rune(s[0])
+}
+
+// Validate refuses a word that names no character.
+func (s Separator) Validate() error {
+	if len(s) > 1 && s.Character() > ' ' {
+		return fmt.Errorf("give one ASCII character, tab or space, not %q", s)
+	}
+	return nil
+}
+
+// A DecimalMark is a point or a comma.
+type DecimalMark string
+
+// Validate refuses any other.
+func (m DecimalMark) Validate() error {
+	if m != "" && m != "." && m != "," {
+		return fmt.Errorf("give . or , and not %q", m)
+	}
+	return nil
+}

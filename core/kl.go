@@ -32,7 +32,7 @@ func newKLProblem(p *cpProblem) *klProblem {
 		at: make([]ops.Matrix, len(p.shape)), norms: p.d.NewSums(length), columns: make([]float64, length), row: make([]float64, p.rank),
 	}
 	if p.holes > 0 {
-		k.mask, k.exposures = p.d.Mask(p.x), p.newBlocks()
+		k.mask, k.exposures = p.d.Weights(p.x), p.newBlocks()
 	}
 	return k
 }
@@ -47,7 +47,7 @@ func (p *klProblem) form(n, _ int, at []ops.Matrix) { p.formAndCompare(n, at, op
 // formAndCompare also leaves in sums, unless it is empty, the misfit and the
 // divergence at that point. A failure of the device lasts until the next score.
 func (p *klProblem) formAndCompare(n int, at []ops.Matrix, sums ops.Sums) {
-	if p.d.Quotient(p.blocks[n].M, sums, p.x, at, n); p.mask != nil {
+	if p.d.Slopes(ops.KL, p.blocks[n].M, nil, sums, p.x, at, n); p.mask != nil {
 		p.d.MTTKRP(p.exposures[n], p.mask, at, n)
 		return
 	}

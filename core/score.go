@@ -79,7 +79,7 @@ func (f *fit) refills() bool { return f.holes > 0 && f.Loss == LeastSquares }
 func (p *problem) compare(at *point, refill bool) {
 	switch sums := p.ledger.Slice(0, 2); {
 	case p.Loss == KL:
-		p.d.Quotient(nil, sums, p.x, at.blocks, 0)
+		p.d.Slopes(ops.KL, nil, nil, sums, p.x, at.blocks, 0)
 	case refill:
 		if p.d.Refill(sums, p.x, p.onDevice(at.blocks)); p.filling != nil {
 			p.assign(p.filling, at.blocks)

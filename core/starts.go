@@ -29,7 +29,7 @@ type solveFunc func(*fit, ops.Ops, ops.Tensor) (*Result[tensor.Model], error)
 
 // run solves from each start, and returns the best.
 func run[M tensor.Model, T tensor.Float](f *fit, be backend.Backend[T], x tensor.Tensor[T], job ops.Job, solve solveFunc) (_ *Result[M], err error) {
-	job.Memory, job.Data, job.Sparse, job.Counts = float64(f.Memory), f.held, f.sparse, f.Loss == KL
+	job.Memory, job.Data, job.Sparse, job.Slopes = float64(f.Memory), f.held, f.sparse, 2-f.degree()
 	job.Whole = f.portion * (job.Whole + f.dataWorkspace())
 	ranks, model := job.Ranks[:1], 8*f.rows()*float64(slices.Max(job.Ranks))
 	if f.kind.hasCore() {

@@ -50,17 +50,18 @@ func operations() []operation {
 		{"MTTKRP after updates", smaller[10:], mttkrpAfterUpdates},
 		{"residual", tensors, residual},
 		{"refilling", smaller, refill},
-		{"Tucker projections", smaller, projections},
+		{"Tucker projections", smaller, tuckerProjections},
 		{"Tucker residual and refilling", smaller, tuckerRefill},
-		{"quotient", few, quotient},
-		{"sparse MTTKRP", few, sparsely(mttkrp, residual, refill, quotient)},
+		{"slopes", few, slopes},
+		{"sparse MTTKRP", few, sparsely(mttkrp, residual, refill, slopes)},
 		{"sparse MTTKRP after updates", few[5:7], sparsely(mttkrpAfterUpdates)},
-		{"sparse Tucker", few, sparsely(projections, tuckerRefill)},
+		{"sparse Tucker", few, sparsely(tuckerProjections, tuckerRefill)},
 		{"sparse HALS by rows", few, func(t *trial) {
 			t.unlisted = tensor.UnlistedMissing
 			rowHALS(t)
 		}},
 		{"core products", tensors, coreProducts},
+		{"tensor times matrix", smaller, timesMatrix},
 		{"Gram", factors, gram},
 		{"Hadamard", tensors, hadamard},
 		{"column norms", factors, columnNorms},
@@ -79,6 +80,7 @@ func operations() []operation {
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},
 		{"simplex", factors, simplex},
+		{"column projections", factors, projectColumns},
 		{"column mixing", factors, mix},
 	}
 }
@@ -88,7 +90,6 @@ func sparsely(cases ...func(*trial)) func(*trial) {
 	return func(t *trial) {
 		for _, t.unlisted = range []tensor.Unlisted{tensor.UnlistedZero, tensor.UnlistedMissing} {
 			for _, run := range cases {
-				t.counts = false
 				run(t)
 			}
 		}
@@ -104,7 +105,7 @@ var penalties = []ops.Penalty{
 var scales = []float64{1, 0x1p-60, 0x1p60}
 
 func transfers(t *trial) {
-	t.record(t.NewMatrix(t.shape[0], t.rank))
+	t.record(t.zeros(0, t.rank))
 	t.recordSums(t.NewSums(t.rank+2).Slice(1, t.rank))
 	a, b := t.matrix(0), t.matrix(0)
 	t.Copy(b, a)
@@ -141,12 +142,13 @@ func mttkrpAfterUpdates(t *trial) {
 		func(a ops.Matrix, b ops.Block) { t.Product(a, b.M, b.G) },
 		func(a ops.Matrix, b ops.Block) { t.Multiplicative(a, b.M, b.M, b.M, 1) },
 		func(a ops.Matrix, _ ops.Block) { t.Simplex(a, 1) },
+		func(a ops.Matrix, _ ops.Block) { t.ProjectColumns(a, 0, t.rank, ops.ColumnSet{Size: 0.125}) },
 		func(_ ops.Matrix, b ops.Block) { factors[0] = b.M },
 	}
 	m := t.matrix(last)
 	t.MTTKRP(m, x, factors, last)
 	for _, change := range changes {
-		change(factors[0], t.block(ops.Penalty{Signed: true}, -1))
+		change(factors[0], t.block(ops.Linear, -1))
 		t.MTTKRP(m, x, factors, last)
 		t.record(m)
 	}
@@ -168,7 +170,7 @@ func residual(t *trial) {
 // refill also covers MTTKRP with holes: before it, after it, and of their mask.
 func refill(t *trial) {
 	x, factors, sums := t.load(ops.Input{Holes: true}), t.factors(), t.sums(t.draw(2))
-	mask, last := t.Mask(x), len(factors)-1
+	mask, last := t.Weights(x), len(factors)-1
 	for _, n := range []int{0, last} {
 		m := t.matrix(n)
 		t.MTTKRP(m, x, factors, n)
@@ -219,7 +221,7 @@ func columnNorms(t *trial) {
 func quadratic(t *trial) {
 	// With M = −A both terms are positive, so the sum does not cancel.
 	a, b, sum := t.matrix(0), t.block(ops.Penalty{}, -1), t.sums(t.draw(1))
-	t.Combine(b.M, 0.1, b.M, -1, a, ops.Penalty{Signed: true})
+	t.Combine(b.M, 0.1, b.M, -1, a, ops.Linear)
 	t.Quadratic(sum, a, b)
 	t.recordSums(sum)
 }

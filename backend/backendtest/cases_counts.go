@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // positive returns a matrix like factor n, of which a third is zero if cut is set.
@@ -13,8 +14,19 @@ func (t *trial) positive(n int, cut bool) ops.Matrix {
 	return a
 }
 
-func quotient(t *trial) {
-	t.counts = true
+func slopes(t *trial) {
+	for l, definition := range losses {
+		if t.least = new(0.0); !definition.zeros {
+			t.least = new(0.125)
+		}
+		if t.unlisted != tensor.UnlistedZero || ops.Loss(l) == ops.KL {
+			slopesOf(t, ops.Loss(l))
+		}
+	}
+	t.least = nil
+}
+
+func slopesOf(t *trial, l ops.Loss) {
 	factors, sums := t.factors(), t.sums(t.draw(2))
 	for _, holes := range []bool{false, true} {
 		x := t.load(ops.Input{Holes: holes})
@@ -22,14 +34,19 @@ func quotient(t *trial) {
 			factors[n] = t.positive(n, false)
 		}
 		for n := range factors {
-			m := t.matrix(n)
-			t.Quotient(m, sums.Slice(0, 2*(n%2)), x, factors, n)
-			t.record(m)
+			pull, push := t.matrix(n), t.matrix(n)
+			if t.unlisted == tensor.UnlistedZero || n == 1 && holes {
+				t.Slopes(l, pull, nil, sums.Slice(0, 2*(n%2)), x, factors, n)
+			} else {
+				t.Slopes(l, pull, push, sums.Slice(0, 2*(n%2)), x, factors, n)
+			}
+			t.record(pull)
+			t.record(push)
 			t.recordSums(sums)
 		}
-		// The divergence stays finite where the model is zero.
+		// The loss stays finite where the model is zero.
 		factors[0] = t.positive(0, true)
-		t.Quotient(nil, sums, x, factors, 0)
+		t.Slopes(l, nil, nil, sums, x, factors, 0)
 		t.recordSums(sums)
 	}
 }

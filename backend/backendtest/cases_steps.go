@@ -51,12 +51,12 @@ func rowHALS(t *trial) {
 		n := i % len(factors)
 		ridge := slices.Repeat([]float64{float64(t.rank) * ops.Size(t.shape) / float64(4*t.shape[n])}, t.rank) // keeps each G well conditioned
 		m := t.matrix(n)
-		t.Combine(m, ridge[0], m, 0, m, ops.Penalty{Signed: true})
+		t.Combine(m, ridge[0], m, 0, m, ops.Linear)
 		t.RowHALS(x, factors, n, ops.RowBlock{M: m, Ridge: t.sums(ridge), Penalty: r}, 1+i%2)
 		t.recordFeasible(factors[n], r)
 	}
 	before := t.record(factors[0])
-	factors[1] = t.NewMatrix(factors[1].Dims())
+	factors[1] = t.zeros(1, t.rank)
 	t.RowHALS(x, factors, 0, ops.RowBlock{M: t.matrix(0), Ridge: t.NewSums(t.rank)}, 1)
 	t.require(slices.Equal(before, t.record(factors[0])), "a row without curvature has changed")
 }
@@ -93,8 +93,18 @@ func simplex(t *trial) {
 	}
 }
 
+func projectColumns(t *trial) {
+	for kind := range ops.ColumnKinds {
+		for i, size := range []float64{1, 0.25, 64} {
+			a := t.matrix(0)
+			t.ProjectColumns(a, t.rank*i/3, t.rank-t.rank/2*(i%2), ops.ColumnSet{Kind: kind, Size: size})
+			t.record(a)
+		}
+	}
+}
+
 func mix(t *trial) {
-	a, b, lone := t.matrix(0), t.matrix(0), t.random(t.shape[0], 1)
+	a, b, lone := t.matrix(0), t.matrix(0), t.factor(0, 1)
 	for i, r := range penalties {
 		t.Mix(a, i%t.rank, a, t.sums(t.draw(t.rank)), -0.7, b, t.rank/2, r)
 		t.record(a)

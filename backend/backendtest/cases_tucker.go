@@ -11,7 +11,7 @@ func (t *trial) tucker() (model ops.Model) {
 	var ranks []int
 	for n, rows := range t.shape {
 		ranks = append(ranks, min(rows, t.rank+n%3))
-		model.Factors = append(model.Factors, t.random(rows, ranks[n]))
+		model.Factors = append(model.Factors, t.factor(n, ranks[n]))
 	}
 	model.Core = t.core(ranks)
 	return model
@@ -21,9 +21,9 @@ func (t *trial) core(shape []int) ops.Core {
 	return ops.Core{Matrix: t.random(ops.Product(shape), 1), Shape: shape}
 }
 
-// projections goes through the modes in order and then at random, changing each
+// tuckerProjections goes through the modes in order and then at random, changing each
 // factor on the way, to catch a partial product that is used when it is stale.
-func projections(t *trial) {
+func tuckerProjections(t *trial) {
 	x, model := t.load(ops.Input{Tucker: true}), t.tucker()
 	order, core := len(t.shape), t.core(model.Core.Shape)
 	for step := range order + 2 {
@@ -31,8 +31,8 @@ func projections(t *trial) {
 		if step >= order {
 			n = t.rng.IntN(order)
 		}
-		rows, rank := model.Factors[n].Dims()
-		m := t.random(rows, rank)
+		rows, rank := t.shape[n], core.Shape[n]
+		m := t.factor(n, rank)
 		t.ProjectCore(core, x, model.Factors, n)
 		t.ProjectFactor(m, x, model, n)
 		t.record(core.Matrix)
@@ -54,7 +54,7 @@ func tuckerRefill(t *trial) {
 		t.record(core.Matrix)
 	}
 	last := len(t.shape) - 1
-	m := t.random(model.Factors[last].Dims())
+	m := t.factor(last, core.Shape[last])
 	t.ProjectFactor(m, x, model, last)
 	t.record(m)
 }
@@ -77,5 +77,19 @@ func coreProducts(t *trial) {
 		t.requireSymmetric(t.recordSums(g), rank)
 		t.SliceNorms(norms, a, n)
 		t.recordSums(norms)
+	}
+}
+
+// timesMatrix multiplies along each mode, and what that gives along the next.
+func timesMatrix(t *trial) {
+	x := t.hold()
+	for first := range t.shape {
+		c := x
+		for _, n := range []int{first, (first + 1) % len(t.shape)} {
+			product := t.core(slices.Replace(slices.Clone(c.Shape), n, n+1, min(t.rank, 2*c.Shape[n])))
+			t.TimesMatrix(product, c, t.random(c.Shape[n], product.Shape[n]), n)
+			t.record(product.Matrix)
+			c = product
+		}
 	}
 }

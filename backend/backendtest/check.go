@@ -4,6 +4,7 @@
 package backendtest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -81,9 +82,17 @@ func compare[T tensor.Float](be backend.Backend[T], run func(*trial), s size) (f
 	return worst, nil
 }
 
-// attempt runs one case and returns what it recorded.
+// attempt runs one case and returns what it recorded. A device that shares out a mode is told the shape first.
 func attempt[T tensor.Float](d ops.Device[T], run func(*trial), s size) ([][]float64, error) {
-	t := &trial{Ops: d, size: s, rng: rand.New(rand.NewPCG(uint64(s.rank), uint64(s.shape[0])))}
+	t := &trial{Ops: d, size: s, rng: rand.New(rand.NewPCG(uint64(s.rank), uint64(s.shape[0]))), rows: map[ops.Matrix]int{}}
+	if member, ok := d.(interface{ Expect(shape []int) }); ok {
+		member.Expect(s.shape)
+	}
+	t.hold = func() ops.Core {
+		x, err := drawTensor[T](t, ops.Input{Scale: 1})
+		t.err = errors.Join(t.err, err)
+		return d.Hold(x.(*tensor.Dense[T]))
+	}
 	t.load = func(as ops.Input) ops.Tensor {
 		as.Scale, as.Holes = scales[s.rank%len(scales)], as.Holes || t.unlisted == tensor.UnlistedMissing
 		x, err := drawTensor[T](t, as)
@@ -98,8 +107,8 @@ func attempt[T tensor.Float](d ops.Device[T], run func(*trial), s size) ([][]flo
 func drawTensor[T tensor.Float](t *trial, as ops.Input) (tensor.Tensor[T], error) {
 	data := make([]T, ops.Product(t.shape))
 	for i, v := range t.draw(len(data)) {
-		if t.counts {
-			v = max(0, v)
+		if t.least != nil {
+			v = max(*t.least, v)
 		}
 		if data[i] = T(v / as.Scale); as.Holes && i > 0 && t.rng.IntN(3) == 0 {
 			data[i] = T(math.NaN())
@@ -125,7 +134,9 @@ type trial struct {
 	rng      *rand.Rand
 	load     func(ops.Input) ops.Tensor // a random tensor; it chooses the scale
 	unlisted tensor.Unlisted            // has load make a sparse one
-	counts   bool                       // and a nonnegative one
+	least    *float64                   // and one with no entry below this
+	hold     func() ops.Core
+	rows     map[ops.Matrix]int // of the factors, of which a device may hold a share
 	results  [][]float64
 	err      error
 }
@@ -142,7 +153,19 @@ func (t *trial) draw(n int) []float64 {
 
 // matrix returns a random factor for mode n. Outputs start random too, which
 // exposes an operation that adds to them or skips an entry.
-func (t *trial) matrix(n int) ops.Matrix { return t.random(t.shape[n], t.rank) }
+func (t *trial) matrix(n int) ops.Matrix { return t.factor(n, t.rank) }
+
+func (t *trial) factor(n, cols int) ops.Matrix {
+	a := t.zeros(n, cols)
+	t.Upload(a, t.draw(t.shape[n]*cols))
+	return a
+}
+
+func (t *trial) zeros(n, cols int) ops.Matrix {
+	a := ops.NewFactor(t.Ops, n, t.shape[n], cols)
+	t.rows[a] = t.shape[n]
+	return a
+}
 
 func (t *trial) random(rows, cols int) ops.Matrix {
 	a := t.NewMatrix(rows, cols)
@@ -187,7 +210,7 @@ func (t *trial) block(r ops.Penalty, dead int) ops.Block {
 // record keeps a matrix for comparison and returns its entries.
 func (t *trial) record(a ops.Matrix) []float64 {
 	rows, cols := a.Dims()
-	v := make([]float64, rows*cols)
+	v := make([]float64, cmp.Or(t.rows[a], rows)*cols)
 	t.keep(v, t.Download(v, a))
 	return v
 }

@@ -102,7 +102,7 @@ func (reference[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	return loaded
 }
 
-func (reference[T]) Mask(x ops.Tensor) ops.Tensor {
+func (reference[T]) Weights(x ops.Tensor) ops.Tensor {
 	holes := x.(*scaledTensor).holes
 	mask := &scaledTensor{shape: x.Shape(), data: make([]float64, len(holes))}
 	for i, hole := range holes {

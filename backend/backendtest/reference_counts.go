@@ -3,30 +3,8 @@ package backendtest
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
-
-func (ref reference[T]) Quotient(dst ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
-	x, terms := data.(*scaledTensor), []float64{}
-	quotient := &scaledTensor{shape: x.shape, data: make([]float64, len(x.data))}
-	for i, m := range full(x.shape, ops.Model{Factors: factors}) {
-		if v := x.data[i]; !x.holes[i] {
-			quotient.data[i] = v / max(m, ops.Negligible[T]())
-			if terms = append(terms, m-v); v > 0 {
-				terms = append(terms, v*math.Log(quotient.data[i]))
-			}
-		}
-	}
-	if dst != nil {
-		ref.MTTKRP(dst, quotient, factors, mode)
-	}
-	if sums.Len > 0 {
-		ref.Residual(sums, x, ops.Model{Factors: factors})
-		values(sums)[1] = floats.SumCompensated(terms)
-	}
-}
 
 func (reference[T]) Apportion(dst, a ops.Matrix, b ops.CountBlock) {
 	fill(dst, func(i, j int) float64 {

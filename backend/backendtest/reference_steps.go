@@ -47,7 +47,7 @@ func (ref reference[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b 
 	a := factors[mode]
 	rows, rank := a.Dims()
 	grams, z := ref.NewSums(rows*rank*rank), make([]float64, rank)
-	ref.Mask(x).(*scaledTensor).each(func(index []int, observed float64) {
+	ref.Weights(x).(*scaledTensor).each(func(index []int, observed float64) {
 		for r := range z {
 			z[r] = product(factors, index, r, mode)
 		}

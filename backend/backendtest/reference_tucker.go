@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 func fromCore(c ops.Core) *scaledTensor {
@@ -52,6 +53,16 @@ func (reference[T]) ProjectCore(dst ops.Core, x ops.Tensor, factors []ops.Matrix
 
 func (reference[T]) ProjectFactor(dst ops.Matrix, x ops.Tensor, model ops.Model, mode int) {
 	dense(dst).Mul(x.(*scaledTensor).timesAll(model.Factors, mode).unfolding(mode), fromCore(model.Core).unfolding(mode).T())
+}
+
+func (reference[T]) Hold(x *tensor.Dense[T]) ops.Core {
+	c := ops.Core{Matrix: mat.NewDense(len(x.Data()), 1, nil), Shape: x.Shape()}
+	fill(c.Matrix, func(i, _ int) float64 { return float64(x.Data()[i]) })
+	return c
+}
+
+func (reference[T]) TimesMatrix(dst, c ops.Core, u ops.Matrix, mode int) {
+	copy(fromCore(dst).data, fromCore(c).times(dense(u), mode).data)
 }
 
 func (reference[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/limit"
@@ -81,15 +80,11 @@ func BenchmarkTensorTimesMatrix(b *testing.B) {
 				for i := range x {
 					x[i] = float64(i % 7)
 				}
-				if err := be.Run(ops.Job{}, func(o ops.Device[float64]) error {
-					d := o.(*sparse.Device[float64, []float64]).Machine.(*device[float64])
-					before, after := ops.Around(shape, mode)
-					u, dst := d.Operand(d.NewMatrix(shape[mode], rank)), hostmem.Aligned[float64](before*rank*after)
-					againstLimit(b, d.k, x, rank, func() { d.Multiply(dst, x, before, u, after, false) })
-					return nil
-				}); err != nil {
-					b.Fatal(err)
-				}
+				d := be.newDevice(ops.Job{})
+				defer d.pool.stop()
+				before, after := ops.Around(shape, mode)
+				u, dst := d.Operand(d.NewMatrix(shape[mode], rank)), hostmem.Aligned[float64](before*rank*after)
+				againstLimit(b, d.k, x, rank, func() { d.Multiply(dst, x, before, u, after, false) })
 			})
 		}
 	}

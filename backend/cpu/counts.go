@@ -3,62 +3,10 @@ package cpu
 import (
 	"math"
 
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
 )
-
-// Quotient on a dense tensor stores X ⊘ model, and takes the MTTKRP of that.
-func (d *device[T]) Quotient(dst ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
-	x := data.(*tree[T])
-	if x.quotient == nil {
-		x.quotient = d.newTree(x.shape, x.split, hostmem.Aligned[T](len(x.Data)), 1)
-	}
-	x.quotient.provenance.Forget()
-	d.compare(sums, comparison[T]{x: x, divide: dst != nil, diverge: sums.Len > 0}, ops.Model{Factors: factors})
-	if dst != nil {
-		d.MTTKRP(dst, x.quotient, factors, mode)
-	}
-}
-
-// count is measure for Quotient, on a run of the model that starts at an offset.
-func (c *comparison[T]) count(piece int, model []T, at int, room []T) {
-	given, scale, k := c.x.Data[at:], c.x.scale, c.x.d.k
-	if c.x.given != nil {
-		given, scale = c.x.given[at:], c.x.givenScale
-	}
-	if c.divide {
-		k.Divide(c.x.quotient.Data[at:][:len(model)], given, model, scale, ops.Negligible[T]())
-	}
-	if c.diverge {
-		var t [sparse.Tallies]float64
-		tally(k, &t, given, model, room, scale, true)
-		c.sums[2*piece] += t[sparse.Misfit]
-		c.sums[2*piece+1] += t[sparse.Divergence]
-	}
-}
-
-// tally adds to the Misfit, and to the Divergence if asked, what some entries contribute
-// whose values are scale·given. It spoils the model's values m, and as much room.
-func tally[T tensor.Float](k kernels.Set[T], t *[sparse.Tallies]float64, given, m, room []T, scale float64, diverge bool) {
-	x := room[:len(m)]
-	k.Fill(x, given, m, scale, 0) // a hole then contributes nothing
-	k.Combine(x, x, m, -1, 1, 0, 0)
-	if t[sparse.Misfit] += k.Dot(x, x); !diverge {
-		return
-	}
-	// The differences are summed as their positive part less their negative part.
-	all := k.SumAbs(x)
-	k.Clamp(x, 0, math.Inf(1))
-	t[sparse.Divergence] += 2*k.SumAbs(x) - all
-
-	k.Fill(x, given, m, scale, 0)
-	k.Divide(m, x, m, 1, ops.Negligible[T]())
-	k.Log(m)
-	t[sparse.Divergence] += k.Dot(x, m)
-}
 
 type apportionment[T tensor.Float] struct {
 	k                   kernels.Set[T]

@@ -92,8 +92,12 @@ func (p *processor[T]) Abreast(job ops.Job) int {
 	return p.threads
 }
 
+func (p *processor[T]) newDevice(job ops.Job) *device[T] {
+	return &device[T]{processor: p, k: p.tier.Set, pool: newPool[T](max(1, p.threads/max(1, job.Abreast)))}
+}
+
 func (p *processor[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
-	d := &device[T]{processor: p, k: p.tier.Set, pool: newPool[T](max(1, p.threads/max(1, job.Abreast)))}
+	d := p.newDevice(job)
 	defer d.pool.stop()
 	return stream.Run(d, job, p.slabBudget, work)
 }

@@ -55,9 +55,9 @@ func TestConformanceInWindows(t *testing.T) {
 }
 
 func TestConformanceInSlabs(t *testing.T) {
-	conform(t, streamtest.InSlabs[float32, []float32](open[float32](t, "", 2), 0))
+	conform(t, streamtest.InSlabs(open[float32](t, "", 2), 0))
 	for way := 1; way < streamtest.Ways && (way < 2 || !testing.Short()); way++ {
-		backendtest.CheckSmall(streamtest.InSlabs[float64, []float64](open[float64](t, "", 2), way), func(o backendtest.Outcome) {
+		backendtest.CheckSmall(streamtest.InSlabs(open[float64](t, "", 2), way), func(o backendtest.Outcome) {
 			if o.Err != nil {
 				t.Error(o.Err)
 			}

@@ -47,6 +47,7 @@ type device[T tensor.Float] struct {
 	product       product[T]
 	ratio         ratio[T]
 	simplex       simplex[T]
+	projection    projection[T]
 	mixture       mixture[T]
 	apportionment apportionment[T]
 	stretching    stretching[T]

@@ -30,7 +30,7 @@ type tree[T tensor.Float] struct {
 
 	chain    *chain.Chain[[]T] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
-	quotient *tree[T] // X ⊘ model, once it has been asked for
+	slopes   [2]*tree[T] // the pull and the push of each entry, once they have been asked for
 }
 
 // A source is a matrix to be contracted. A mask reads as 0 for NaN, and else as 1.
@@ -56,6 +56,10 @@ func (d *device[T]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 		x.chain = chain.New(d, x, x.Data, x.shape, d.chainBudget(len(x.Data)*size)/size)
 	}
 	return x
+}
+
+func (*device[T]) Hold(x *tensor.Dense[T]) ops.Core {
+	return ops.Core{Matrix: &matrix[T]{Matrix: whole(x.Data(), 1, len(x.Data()))}, Shape: x.Shape()}
 }
 
 // newFrame returns a tensor that has no entries yet.
@@ -90,7 +94,7 @@ func (f *firstFill[T]) run(piece int, _ []T) {
 	f.x.d.k.Fill(f.x.Data[lo:hi], f.x.given[lo:], f.x.Data[lo:], f.x.givenScale, 0)
 }
 
-func (d *device[T]) Mask(data ops.Tensor) ops.Tensor {
+func (d *device[T]) Weights(data ops.Tensor) ops.Tensor {
 	x := data.(*tree[T])
 	mask := d.newTree(x.shape, x.split, x.given, 1)
 	mask.mask = true

@@ -16,11 +16,13 @@ const (
 
 // A comparison measures a tensor against a model, block by block.
 type comparison[T tensor.Float] struct {
-	x               *tree[T]
-	refill          bool
-	divide, diverge bool      // the two halves of Quotient
-	sums            []float64 // of each piece: the misfit, and the squared norm after refilling or the divergence
-	total           [2]float64
+	x      *tree[T]
+	refill bool
+	loss   loss[T] // nil but for Slopes
+	slopes [2][]T  // where the pulls and the pushes go, if they are wanted
+	score  bool
+	sums   []float64 // of each piece: the misfit, and the squared norm after refilling or the loss
+	total  [2]float64
 }
 
 func (d *device[T]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
@@ -70,8 +72,8 @@ func (c *comparison[T]) measure(piece int, model kernels.Matrix[T], offset, stri
 	}
 	for i := range model.Rows {
 		row, at := model.Row(i), offset+i*stride
-		if c.divide || c.diverge {
-			c.count(piece, row, at, model.Data[size:])
+		if c.loss != nil {
+			c.measureLoss(piece, row, at, model.Data[size:])
 			continue
 		}
 		data := x.Data[at:][:len(row)]
@@ -86,7 +88,7 @@ func (c *comparison[T]) measure(piece int, model kernels.Matrix[T], offset, stri
 		}
 		k.Combine(row, row, data, -1, x.scale, 0, 0)
 	}
-	if !c.divide && !c.diverge {
+	if c.loss == nil {
 		c.sums[2*piece] += k.Dot(model.Data[:size], model.Data)
 	}
 }

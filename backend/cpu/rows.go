@@ -44,7 +44,7 @@ func (d *device[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b ops.
 	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*tree[T]).rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
 }
 
-// SolveRows is that of sparse.Machine.
+// SolveRows is that of sparse.Parts.
 func (d *device[T]) SolveRows(factor ops.Matrix, s sparse.Slab[[]T], b ops.RowBlock, passes int) {
 	a := d.write(factor).Columns(s.Lo, s.Hi)
 	grams := kernels.Matrix[T]{Data: s.At, Rows: ops.PairCount(a.Rows), Cols: a.Cols, Stride: s.Pitch}

@@ -49,7 +49,7 @@ type table[T tensor.Float] struct {
 	stamp  ops.Stamp
 }
 
-// List is that of sparse.Machine.
+// List is that of sparse.Parts.
 func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[[]T] {
 	e := &entries[T]{d: d, scale: scale, tables: make([]table[T], len(x.Shape()))}
 	holes := slices.ContainsFunc(x.Values(), isNaN)
@@ -152,15 +152,15 @@ func (e *entries[T]) Compare(tallies ops.Sums, model sparse.Slab[[]T], p sparse.
 	e.walk(walk[T]{Pass: p, model: model, change: change}, model.Lo, model.Hi, tallies)
 }
 
-func (e *entries[T]) Quotient(dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
-	w := walk[T]{Pass: p, model: sparse.Whole(e.d.Operand(p.Factors[p.Mode])), divide: true}
+func (e *entries[T]) Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
+	w := walk[T]{Pass: p, model: sparse.Whole(e.d.Operand(p.Factors[p.Mode])), loss: lossKernel[T](loss), push: push}
 	if dst != nil {
 		w.dst = sparse.Whole(e.d.Target(dst))
 	}
 	e.walk(w, 0, w.model.Hi, tallies)
 }
 
-// Cross is that of sparse.Machine.
+// Cross is that of sparse.Parts.
 func (d *device[T]) Cross(dst, a, b ops.Matrix) {
 	d.lone[0] = d.read(b)
 	d.contract(d.write(dst), source[T]{Matrix: d.read(a)}, d.lone[:], true, 1)

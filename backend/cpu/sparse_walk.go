@@ -29,7 +29,8 @@ type walk[T tensor.Float] struct {
 	model, dst sparse.Slab[[]T]
 	weight     sparse.Weight
 	change     sparse.Change
-	divide     bool
+	loss       loss[T] // or nil
+	push       bool
 
 	*entries[T]
 	k      kernels.Set[T]
@@ -240,7 +241,7 @@ func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float
 	if tallies != nil {
 		tallies[sparse.Squares] += w.k.Dot(m, m)
 		tallies[sparse.Total] += w.k.SumAbs(m)
-		tally(w.k, tallies, given, m, room, w.scale, w.divide)
+		tally(w.k, tallies, given, m, room, w.scale, w.loss)
 	}
 }
 
@@ -248,8 +249,8 @@ func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float
 func (w *walk[T]) weigh(dst, m []T, first int) {
 	given := w.view.Values[first:][:len(dst)]
 	switch {
-	case w.divide:
-		w.k.Divide(dst, given, m, w.scale, ops.Negligible[T]())
+	case w.loss != nil:
+		w.loss.slope(w.k, dst, given, m, w.scale, w.push)
 	case w.weight == sparse.Working:
 		scale(w.k, dst, w.view.working[first:][:len(dst)], w.scale)
 	default:

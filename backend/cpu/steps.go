@@ -12,7 +12,7 @@ import (
 // lo to hi goes to zero, and the result is kept between least and most.
 type shrinkage struct{ lo, hi, least, most float64 }
 
-var identity = newShrinkage(ops.Penalty{Signed: true}, 1)
+var identity = newShrinkage(ops.Linear, 1)
 
 func newShrinkage(r ops.Penalty, curvature float64) shrinkage {
 	s := shrinkage{lo: math.Inf(-1), hi: r.L1 / curvature}

@@ -50,6 +50,11 @@ func (d *device[T]) scaleAll(m kernels.Matrix[T], by float64) {
 	}
 }
 
+func (d *device[T]) TimesMatrix(dst, c ops.Core, u ops.Matrix, mode int) {
+	before, after := ops.Around(c.Shape, mode)
+	d.Multiply(d.write(dst.Matrix).Data, d.read(c.Matrix).Data, before, d.Operand(u), after, false)
+}
+
 func (d *device[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {
 	d.operands = d.operands[:0]
 	for _, m := range matrices {

@@ -12,7 +12,6 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/backendtest"
 	"github.com/ntf-gpu/ntf/backend/cpu"
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
 	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -67,16 +66,12 @@ func conformance[T tensor.Float](t *testing.T) {
 
 func TestConformanceInSlabs(t *testing.T) {
 	for way := range 2 {
-		backendtest.CheckSmall(streamtest.InSlabs[float32, address](mustOpen[float32](t), way), func(o backendtest.Outcome) {
+		backendtest.CheckSmall(streamtest.InSlabs(mustOpen[float32](t), way), func(o backendtest.Outcome) {
 			if o.Err != nil {
 				t.Error(o.Err)
 			}
 		})
 	}
-}
-
-func inner[T tensor.Float](d ops.Device[T]) *device[T] {
-	return d.(*sparse.Device[T, address]).Machine.(*stream.Device[T, address]).Machine.(*device[T])
 }
 
 // A loader stands in for Load, to force a path that small tensors do not take.
@@ -89,12 +84,18 @@ func exercise[T tensor.Float](t *testing.T, be backend.Backend[T], shape []int, 
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = be.Run(ops.Job{}, func(d ops.Device[T]) error {
+	run := be.Run
+	if g, ok := be.(*gpu[T]); ok {
+		run = func(job ops.Job, work func(ops.Device[T]) error) error {
+			return g.withDevice(job, func(d *device[T]) error { return work(d) })
+		}
+	}
+	err = run(ops.Job{}, func(d ops.Device[T]) error {
 		var loaded ops.Tensor
 		if load == nil {
 			loaded = d.Load(x, ops.Input{Scale: 1})
 		} else {
-			loaded = load(inner(d), x)
+			loaded = load(d.(*device[T]), x)
 		}
 		// Run reports any failure of these two.
 		keep := func(a ops.Matrix) {
@@ -193,9 +194,9 @@ func TestConformanceOfChainsInSlabs(t *testing.T) {
 type cramped struct{ backend.Backend[float32] }
 
 func (c cramped) Run(job ops.Job, work func(ops.Device[float32]) error) error {
-	return c.Backend.Run(job, func(d ops.Device[float32]) error {
-		inner(d).maxBlocks, d.(*sparse.Device[float32, address]).Budget = 3, 2000
-		return work(crampedDevice{d})
+	return c.Backend.(*gpu[float32]).withDevice(job, func(own *device[float32]) error {
+		own.maxBlocks = 3
+		return stream.Run(own, job, 8000, func(d ops.Device[float32]) error { return work(crampedDevice{d}) })
 	})
 }
 

@@ -4,15 +4,23 @@ package cuda
 
 import "github.com/ntf-gpu/ntf/internal/ops"
 
-// Quotient on a dense tensor stores X ⊘ model, and takes the MTTKRP of that.
-func (d *device[T]) Quotient(dst ops.Matrix, sums ops.Sums, loaded ops.Tensor, factors []ops.Matrix, mode int) {
-	x := loaded.(*dense)
-	if x.quotient == nil {
-		x.quotient = d.view(x.shape, x.layout, d.zeros(x.lines*x.pitch*d.width))
+// Slopes on a dense tensor stores the pull and the push of each entry, and takes the MTTKRPs of those.
+func (d *device[T]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, loaded ops.Tensor, factors []ops.Matrix, mode int) {
+	x, wanted, slopes := loaded.(*dense), [...]ops.Matrix{pull, push}, [2]address{}
+	for side, dst := range wanted {
+		if dst == nil {
+			continue
+		} else if x.slopes[side] == nil {
+			x.slopes[side] = d.view(x.shape, x.layout, d.zeros(x.lines*x.pitch*d.width))
+		}
+		x.slopes[side].provenance.Forget()
+		slopes[side] = x.slopes[side].at
 	}
-	x.quotient.provenance.Forget()
-	if d.compareCP("residual_quotient", sums, x, factors, x.quotient.at); dst != nil {
-		d.MTTKRP(dst, x.quotient, factors, mode)
+	d.compareCP("residual_slopes", sums, x, factors, loss, slopes)
+	for side, dst := range wanted {
+		if dst != nil {
+			d.MTTKRP(dst, x.slopes[side], factors, mode)
+		}
 	}
 }
 

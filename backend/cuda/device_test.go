@@ -41,8 +41,8 @@ func TestChainOffsetsPast32Bits(t *testing.T) {
 	needTestDriver(t, be)
 	const far = 1<<32 + 1
 	for _, along := range []bool{true, false} {
-		err := be.Run(ops.Job{}, func(o ops.Device[float32]) error {
-			d, got := inner(o), make([]float32, 2)
+		err := be.(*gpu[float32]).withDevice(ops.Job{}, func(d *device[float32]) error {
+			got := make([]float32, 2)
 			x, u, out := d.zeros(4*(far+2)), d.zeros(8), d.zeros(8)
 			d.send(x, hostmem.Bytes([]float32{1, 2}))
 			d.send(d.Advance(x, far), hostmem.Bytes([]float32{3, 4}))
@@ -79,8 +79,7 @@ func TestTensorGoesUpInPieces(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = mustOpen[float32](t).Run(ops.Job{}, func(o ops.Device[float32]) error {
-		d := inner(o)
+	err = mustOpen[float32](t).(*gpu[float32]).withDevice(ops.Job{}, func(d *device[float32]) error {
 		loaded := d.Load(x, ops.Input{Scale: 0.5}).(*dense)
 		got := make([]float32, loaded.lines*loaded.pitch)
 		err := d.receive(hostmem.Bytes(got), loaded.at)
@@ -144,8 +143,7 @@ func TestSteadySweepAllocatesNothing(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = mustOpen[float64](t).Run(ops.Job{}, func(o ops.Device[float64]) error {
-		d := inner(o)
+	err = mustOpen[float64](t).(*gpu[float64]).withDevice(ops.Job{}, func(d *device[float64]) error {
 		loaded, g, ridge, numbers := d.Load(x, ops.Input{Scale: 1}), d.NewSums(rank*rank), d.NewSums(rank), make([]float64, rank)
 		var factors, products []ops.Matrix
 		var grams []ops.Sums

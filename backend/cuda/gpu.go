@@ -96,13 +96,17 @@ func (g *gpu[T]) Close() error {
 }
 
 func (g *gpu[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
+	return g.withDevice(job, func(d *device[T]) error { return stream.Run(d, job, ops.SlabBudget, work) })
+}
+
+func (g *gpu[T]) withDevice(job ops.Job, use func(*device[T]) error) error {
 	if g.closed {
 		return errors.New("the CUDA backend is closed")
 	}
 	return g.inContext(func() (err error) {
 		d := newDevice(g, job)
 		defer func() { err = cmp.Or(err, d.finish()) }()
-		return stream.Run(d, job, ops.SlabBudget, work)
+		return use(d)
 	})
 }
 

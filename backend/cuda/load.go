@@ -32,7 +32,7 @@ type dense struct {
 
 	chain    *chain.Chain[address] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
-	quotient *dense // X ⊘ model, once it has been asked for
+	slopes   [2]*dense // the pull and the push of each entry, once they have been asked for
 }
 
 func (x *dense) Shape() []int { return x.shape }
@@ -48,6 +48,10 @@ func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	loaded := d.place(x.Shape(), d.layout(x.Shape()), as)
 	d.arrange(loaded, x.(*tensor.Dense[T]).Data())
 	return loaded
+}
+
+func (d *device[T]) Hold(x *tensor.Dense[T]) ops.Core {
+	return ops.Core{Matrix: d.written(&matrix{at: place(d, x.Data()), rows: len(x.Data()), cols: 1}), Shape: x.Shape()}
 }
 
 // place makes room for a tensor, after checking that the job's matrices fit too.
@@ -90,7 +94,7 @@ func (d *device[T]) view(shape []int, l layout, at address) *dense {
 	}
 }
 
-func (d *device[T]) Mask(loaded ops.Tensor) ops.Tensor {
+func (d *device[T]) Weights(loaded ops.Tensor) ops.Tensor {
 	x := loaded.(*dense)
 	return d.view(x.shape, x.layout, x.mask)
 }

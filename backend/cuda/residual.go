@@ -30,11 +30,11 @@ func (d *device[T]) compare(dst ops.Sums, x *dense, model ops.Model) {
 	if x.mask != 0 {
 		kernel = "residual_with_holes"
 	}
-	d.compareCP(kernel, dst, x, model.Factors, 0)
+	d.compareCP(kernel, dst, x, model.Factors, 0, [2]address{})
 }
 
-// compareCP may be given no sums, if it has quotients to write.
-func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []ops.Matrix, quotients address) {
+// compareCP may be given no sums, if it has slopes to write.
+func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []ops.Matrix, loss ops.Loss, slopes [2]address) {
 	d.bind(x, factors, -1)
 	pick, along := x.halves()
 	blocks, parts := min(tiles(x.lines, residualLines)*tiles(x.length, threads), 4*d.fill(), d.maxBlocks), 0
@@ -42,7 +42,7 @@ func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []o
 		parts = d.partsAt(dst, dst.Len, blocks)
 	}
 	d.launch(kernel, blocks, parts, x.mask, dst.Len-1, x.at, x.pitch, x.lines, x.length, read(factors[0]).cols,
-		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count(), quotients, double(ops.Negligible[T]()))
+		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count(), int(loss), slopes[0], slopes[1], double(ops.Negligible[T]()))
 	if dst.Len > 0 {
 		d.addParts(dst, dst.Len, blocks)
 	}

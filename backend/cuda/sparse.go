@@ -17,13 +17,13 @@ const shortestSegment = 64
 
 // entries are those of a sparse tensor, already scaled, once for each mode.
 type entries[T tensor.Float] struct {
-	d         *device[T]
-	listed    int
-	views     []view
-	tables    []table // by mode
-	bound     address // the kernels' Tables of the current pass
-	fields    []int
-	quotients buffer
+	d      *device[T]
+	listed int
+	views  []view
+	tables []table // by mode
+	bound  address // the kernels' Tables of the current pass
+	fields []int
+	slopes buffer
 }
 
 type view struct {
@@ -41,7 +41,7 @@ type table struct {
 	stamp ops.Stamp
 }
 
-// List is that of sparse.Machine.
+// List is that of sparse.Parts.
 func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[address] {
 	order, listed := len(x.Shape()), len(x.Values())
 	d.claim(float64(listed) * float64(4*order*order+d.width))
@@ -137,11 +137,18 @@ func (e *entries[T]) Compare(tallies ops.Sums, model sparse.Slab[address], p spa
 	}
 	if d.err == nil {
 		e.bind(p)
-		e.compare(tallies, model, p, change, 0)
+		e.compare(tallies, model, p, change, slopeOf{})
 	}
 }
 
-func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p sparse.Pass, change sparse.Change, quotients address) {
+// slopeOf says where a comparison writes one side of a loss's slope. It is zero for none.
+type slopeOf struct {
+	at   address
+	loss ops.Loss
+	push bool
+}
+
+func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p sparse.Pass, change sparse.Change, s slopeOf) {
 	d, v := e.d, &e.views[p.Mode]
 	first, end := v.starts[model.Lo], v.starts[model.Hi]
 	blocks, parts := min(tiles(end-first, threads), 4*d.fill(), d.maxBlocks), 0
@@ -149,25 +156,25 @@ func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p spa
 		parts = d.reserve(&d.scratch, 8*sparse.Tallies*blocks)
 	}
 	d.launch("sparse_compare", blocks, parts, model.At, model.Lo, model.Hi, model.Pitch, model.After, first, end, v.rows,
-		v.given, v.working, quotients, int(change), double(ops.Negligible[T]()), e.bound, len(v.others), int(p.Form), p.Width())
+		v.given, v.working, s.at, int(s.loss), flag(s.push), int(change), double(ops.Negligible[T]()), e.bound, len(v.others), int(p.Form), p.Width())
 	if tallies.Len > 0 && blocks > 0 {
 		d.reduce("reduce_sums", sumsAt(tallies), sparse.Tallies, sparse.Tallies, 1, blocks, true)
 	}
 }
 
-func (e *entries[T]) Quotient(dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
+func (e *entries[T]) Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
 	d := e.d
-	quotients := d.reserve(&e.quotients, max(1, e.listed)*d.width)
+	slopes := d.reserve(&e.slopes, max(1, e.listed)*d.width)
 	if d.err != nil {
 		return
 	}
 	e.bind(p)
-	if e.compare(tallies, sparse.Whole(d.Operand(p.Factors[p.Mode])), p, sparse.Keep, quotients); dst != nil {
-		e.sum(sparse.Whole(d.Target(dst)), p, quotients, sparse.Working)
+	if e.compare(tallies, sparse.Whole(d.Operand(p.Factors[p.Mode])), p, sparse.Keep, slopeOf{slopes, loss, push}); dst != nil {
+		e.sum(sparse.Whole(d.Target(dst)), p, slopes, sparse.Working)
 	}
 }
 
-// Cross is that of sparse.Machine.
+// Cross is that of sparse.Parts.
 func (d *device[T]) Cross(dst, a, b ops.Matrix) {
 	d.Correlate(d.Target(dst), read(a).at, read(b).at, 1, read(a).rows)
 }

@@ -50,7 +50,7 @@ func (d *device[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b ops.
 	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*dense).rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
 }
 
-// SolveRows is that of sparse.Machine.
+// SolveRows is that of sparse.Parts.
 func (d *device[T]) SolveRows(a ops.Matrix, s sparse.Slab[address], b ops.RowBlock, passes int) {
 	m, p := d.written(a), newPenalty(b.Penalty)
 	d.launch("row_hals", tiles(s.Hi-s.Lo, threads), d.Advance(m.at, s.Lo), s.At, d.Advance(read(b.M).at, s.Lo), sumsAt(b.Ridge),
@@ -89,4 +89,9 @@ func (d *device[T]) Multiplicative(dst, a, m, p ops.Matrix, l1 float64) {
 func (d *device[T]) Simplex(a ops.Matrix, total float64) {
 	m := d.written(a)
 	d.launch("simplex", tiles(m.rows, threads), m.at, m.rows, m.cols, double(total))
+}
+
+func (d *device[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
+	m := d.written(a)
+	d.launch("project_columns", hi-lo, d.Advance(m.at, lo*m.rows), m.rows, hi-lo, int(set.Kind), double(set.Size))
 }

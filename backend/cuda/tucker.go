@@ -36,6 +36,11 @@ func (d *device[T]) ProjectFactor(dst ops.Matrix, x ops.Tensor, model ops.Model,
 	d.chained(x, model.Factors).ProjectFactor(d.Target(dst), read(model.Core.Matrix).at, mode)
 }
 
+func (d *device[T]) TimesMatrix(dst, c ops.Core, u ops.Matrix, mode int) {
+	before, after := ops.Around(c.Shape, mode)
+	d.Multiply(d.written(dst.Matrix).at, read(c.Matrix).at, before, d.Operand(u), after, false)
+}
+
 func (d *device[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {
 	d.operands = d.operands[:0]
 	for _, m := range matrices {

@@ -72,16 +72,16 @@ func (c *Caller) reword(messages []string) []string {
 	return reworded
 }
 
-type wrongCall struct{ error }
+type callError struct{ error }
 
 // Wrong returns an error of the call's, as against bad input or a failed run.
-func Wrong(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
+func Wrong(format string, args ...any) error { return callError{fmt.Errorf(format, args...)} }
 
 // check makes the first of some errors one of the call's.
 func check(errs ...error) error {
 	for _, err := range errs {
 		if err != nil {
-			return wrongCall{err}
+			return callError{err}
 		}
 	}
 	return nil
@@ -89,7 +89,7 @@ func check(errs ...error) error {
 
 // IsWrong reports whether an error is the call's.
 func IsWrong(err error) bool {
-	_, call := errors.AsType[wrongCall](err)
+	_, call := errors.AsType[callError](err)
 	_, fit := errors.AsType[*core.OptionError](err)
 	_, regression := errors.AsType[*regress.OptionError](err)
 	_, survey := errors.AsType[*rank.OptionError](err)

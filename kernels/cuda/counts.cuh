@@ -1,24 +1,6 @@
-// The Kullback-Leibler divergence, and the steps that lower it.
+// The multiplicative steps that lower a divergence.
 #pragma once
-#include "entrywise.cuh"
-
-// The logarithm of a positive normal number; of 0, something finite. With v = 2^e m and m from
-// sqrt(1/2) to sqrt(2), it is e log 2 + 2s (1 + s^2/3 + s^4/5 + ...) for s = (m - 1)/(m + 1).
-DEVICE double logarithm(double v) {
-  constexpr unsigned long long kOne = 0x3ff0000000000000, kRoot = 0x3fe6a09e667f3bcd;
-  const unsigned long long bits = __builtin_bit_cast(unsigned long long, v) + (kOne - kRoot);
-  const double m = __builtin_bit_cast(double, (bits & ((1ull << 52) - 1)) + kRoot), s = (m - 1) / (m + 1);
-  double series = 0;
-  UNROLL for (int k = 10; k >= 0; k--) series = mad(series, s * s, 2.0 / (2 * k + 1));
-  return mad(double(int(bits >> 52) - 1023), 0.6931471805599453, s * series);
-}
-
-template <class T>
-DEVICE T quotient(T x, T model, double negligible) {
-  return x / (model > T(negligible) ? model : T(negligible));
-}
-
-DEVICE double divergence(double x, double model, double ratio) { return mad(x, logarithm(ratio), model - x); }
+#include "losses.cuh"
 
 template <class T>
 struct Apportion {

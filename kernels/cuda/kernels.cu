@@ -1,5 +1,6 @@
 // The entry points of one precision: compile with -DBITS=32 or -DBITS=64.
 #include "chain.cuh"
+#include "columns.cuh"
 #include "entrywise.cuh"
 #include "fold.cuh"
 #include "least_squares.cuh"
@@ -30,7 +31,7 @@ KERNEL(mttkrp_fold, Fold<Real>, fold)
 KERNEL(mttkrp_reduce, Reduce<Real>, reduce)
 KERNEL(residual, Residual<Real>, residual<Real, false>)
 KERNEL(residual_with_holes, Residual<Real>, residual<Real, true>)
-KERNEL(residual_quotient, Residual<Real>, residual<Real, true, true>)
+KERNEL(residual_slopes, Residual<Real>, residual<Real, true, true>)
 
 KERNEL(tabulate, Tabulate<Real>, tabulate)
 KERNEL(sparse_sums, SegmentSums<Real>, segment_sums)
@@ -58,6 +59,7 @@ KERNEL(simplex, Simplex<Real>, simplex)
 KERNEL(pairs, Pairs<Real>, pairs)
 KERNEL(row_hals, RowHals<Real>, row_hals)
 KERNEL(mix, Mix<Real>, mix)
+KERNEL(project_columns, ProjectColumns<Real>, project_columns)
 
 KERNEL(symmetrise, Symmetrise<Real>, symmetrise)
 KERNEL(multiplicative, Multiplicative<Real>, multiplicative)

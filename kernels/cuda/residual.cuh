@@ -1,6 +1,6 @@
 // The squared distance from the tensor to a model, entry by entry, and the filling of its holes.
 #pragma once
-#include "counts.cuh"
+#include "losses.cuh"
 #include "khatri_rao.cuh"
 
 template <class T>
@@ -34,13 +34,15 @@ struct Residual {
   T* x;  // laid out as for Product
   Index pitch, lines, length, rank;
   KhatriRao<T> u, v;
-  T* quotients;  // laid out likewise; with them the second sum is the divergence, and with.out may be null
+  // For slopes the second sum is the loss. Pulls and pushes are laid out as x; they and with.out may be null.
+  Index loss;
+  T *pulls, *pushes;
   double negligible;
 };
 
 // A block takes 32 lines by kThreads entries at a time: 8 lines to a warp, 4 entries to a lane.
 // Without holes the sums start from the tensor, whose loads the model then hides.
-template <class T, bool kHoles, bool kDivide = false>
+template <class T, bool kHoles, bool kSlopes = false>
 DEVICE void residual(const Residual<T>& p) {
   constexpr int V = kPack<T>, kLines = 32, kOwnLines = 8, kOwnPacks = 4 / V, kChunk = 8;
   constexpr int kShare = kChunk * kLines / kThreads;
@@ -90,12 +92,14 @@ DEVICE void residual(const Residual<T>& p) {
           T difference = gap[l][n][v];
           if (const int e = entry + 32 * V * n + v; kHoles && line + l < lines && e < length) {
             const Index at = (line0 + line + l) * p.pitch + entry0 + e;
-            const bool observed = !kDivide || !p.with.mask || p.with.mask[at] != 0;
-            const T model = -difference, x = !kDivide ? observe(p.with, p.x, at, model) : observed ? p.x[at] : model;
+            const bool observed = !kSlopes || !p.with.mask || p.with.mask[at] != 0;
+            const T model = -difference, x = !kSlopes ? observe(p.with, p.x, at, model) : observed ? p.x[at] : model;
             difference += x;
-            if (kDivide) {
-              const T ratio = p.quotients[at] = observed ? quotient(x, model, p.negligible) : 0;
-              if (p.with.out && observed) filled += divergence(x, model, ratio);
+            if (kSlopes) {
+              const Slopes<T> s = slopes(p.loss, x, model, p.negligible);
+              if (p.pulls) p.pulls[at] = observed ? s.pull : 0;
+              if (p.pushes) p.pushes[at] = observed ? s.push : 0;
+              if (p.with.out && observed) filled += s.value();
             } else
               filled_squares = mad(x, x, filled_squares);
           }
@@ -104,5 +108,5 @@ DEVICE void residual(const Residual<T>& p) {
     misfit += squares;
     filled += filled_squares;
   }
-  if (!kDivide || p.with.out) report(p.with, misfit, filled);
+  if (!kSlopes || p.with.out) report(p.with, misfit, filled);
 }

@@ -1,7 +1,7 @@
 // Passes over the entries of a sparse tensor, sorted by one mode. Package backend/internal/sparse
 // defines the terms, and numbers the forms, weights and changes in the same order.
 #pragma once
-#include "counts.cuh"
+#include "losses.cuh"
 
 enum Form { kEntrywise, kKronecker, kPairs };
 enum Weight { kWorking, kOne, kLessHole };
@@ -115,8 +115,8 @@ struct ListedComparison {
   Index first, end;
   const int* rows;
   const T* given;
-  T *working, *quotients;  // the last is null unless it is to divide
-  Index change;
+  T *working, *slopes;  // the last is null unless there is a loss
+  Index loss, push, change;
   double negligible;
   Pass<T> pass;
 };
@@ -162,7 +162,7 @@ DEVICE T tucker_value(const Pass<T>& pass, Index k, const T* own, Index pitch, I
 // A thread has one entry at a time.
 template <class T>
 DEVICE void compare_listed(const ListedComparison<T>& p) {
-  double misfit = 0, squares = 0, hole_squares = 0, diverged = 0, total = 0;
+  double misfit = 0, squares = 0, hole_squares = 0, loss = 0, total = 0;
   FOR_THREADS(item, p.end - p.first) {
     const Index k = p.first + item;
     const T* own = p.model.data + (p.rows[k] - p.model.lo) * p.model.after;
@@ -176,13 +176,14 @@ DEVICE void compare_listed(const ListedComparison<T>& p) {
     if (hole) hole_squares += double(m) * m;
     if (p.change == kSubtract) p.working[k] = x - m;
     if (p.change == kFillHoles) p.working[k] = x;
-    if (p.quotients) {
-      const T ratio = p.quotients[k] = hole ? 0 : quotient(x, m, p.negligible);
-      if (p.tallies && !hole) diverged += divergence(x, m, ratio);
+    if (p.slopes) {
+      const Slopes<T> s = slopes(p.loss, x, m, p.negligible);
+      p.slopes[k] = hole ? 0 : p.push ? s.push : s.pull;
+      if (p.tallies && !hole) loss += s.value();
     }
   }
   if (!p.tallies) return;
-  const double tallies[] = {misfit, squares, hole_squares, diverged, total};
+  const double tallies[] = {misfit, squares, hole_squares, loss, total};
   UNROLL for (int n = 0; n < 5; n++) {
     const double sum = block_sum(tallies[n], 1);
     if (thread() == 0) p.tallies[block() * 5 + n] = sum;

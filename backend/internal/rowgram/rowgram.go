@@ -26,7 +26,7 @@ type Grams struct {
 // total is that of ops.RowBlock.
 func (g *Grams) Form(m Machine, x ops.Tensor, factors []ops.Matrix, mode int, total func(ops.Matrix, int)) ops.Matrix {
 	if g.mask == nil {
-		g.mask, g.sources = m.Mask(x), make([]ops.Provenance, len(factors))
+		g.mask, g.sources = m.Weights(x), make([]ops.Provenance, len(factors))
 		for _, a := range factors {
 			rows, rank := a.Dims()
 			g.pairs = append(g.pairs, m.NewMatrix(rows, ops.PairCount(rank)))

@@ -2,11 +2,10 @@ package sparse
 
 import "github.com/ntf-gpu/ntf/internal/ops"
 
-// Residual is that of ops.Ops.
-func (d *Device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
+func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.Residual(dst, data, model)
+		d.machine.Residual(dst, data, model)
 		return
 	}
 	x.compare(model, 0, Keep)
@@ -14,12 +13,12 @@ func (d *Device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) 
 	d.Store(dst, x.fetched[:1])
 }
 
-// Refill is that of ops.Ops. To fill the unlisted entries, it keeps the model as the
+// Refill fills the unlisted entries too: it keeps the model as the
 // background and leaves the listed ones less the model.
-func (d *Device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
+func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.Refill(dst, data, model)
+		d.machine.Refill(dst, data, model)
 		return
 	}
 	change := FillHoles
@@ -38,26 +37,28 @@ func (d *Device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	d.Store(dst, x.fetched[:2])
 }
 
-// Quotient is that of ops.Ops.
-func (d *Device[T, A]) Quotient(dst ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
+func (d *device[T, A]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
 	x, ok := data.(*listed[T, A])
-	p := Pass{mode, factors, Entrywise}
-	switch {
-	case !ok:
-		d.Machine.Quotient(dst, sums, data, factors, mode)
+	if !ok {
+		d.machine.Slopes(loss, pull, push, sums, data, factors, mode)
 		return
-	case sums.Len == 0:
-		x.entries.Quotient(dst, sums, p)
+	}
+	p := Pass{mode, factors, Entrywise}
+	if push != nil {
+		x.entries.Slope(loss, true, push, ops.Sums{}, p)
+	}
+	if sums.Len == 0 {
+		x.entries.Slope(loss, false, pull, sums, p)
 		return
 	}
 	x.clearTallies()
-	x.entries.Quotient(dst, x.tallies, p)
+	x.entries.Slope(loss, false, pull, x.tallies, p)
 	misfit := x.misfit(ops.Model{Factors: factors})
-	divergence := x.fetched[Divergence]
-	if x.zeros {
-		divergence += max(0, x.total(factors)-x.fetched[Total])
+	value := x.fetched[Loss]
+	if x.zeros { // at each of which it is m
+		value += max(0, x.total(factors)-x.fetched[Total])
 	}
-	x.fetched[0], x.fetched[1] = misfit, divergence
+	x.fetched[0], x.fetched[1] = misfit, value
 	d.Store(sums, x.fetched[:2])
 }
 

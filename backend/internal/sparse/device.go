@@ -8,25 +8,26 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Device is a Machine that also takes sparse tensors. Dense ones pass through.
+// A device is another that also takes sparse tensors. Dense ones pass through.
 //
 // Its operations on sparse tensors may wait for R×R matrices. A failure of the
 // machine lasts, so the caller's next Fetch reports it.
-type Device[T tensor.Float, A any] struct {
-	Machine[T, A]
-	// Budget is how many entries a slab may take, unless a single row has more.
-	Budget int
+type device[T tensor.Float, A any] struct {
+	ops.Local
+	Parts[T, A]
+	machine ops.Device[T]
+	budget  int // the entries that a slab may take, unless a single row has more
 }
 
-// Extend wraps a machine, with a budget in bytes.
-func Extend[T tensor.Float, A any](m Machine[T, A], budget int) *Device[T, A] {
-	return &Device[T, A]{m, budget / ops.Bytes[T]()}
+// Extend wraps a device and its parts, with a budget in bytes.
+func Extend[T tensor.Float, A any](d ops.Device[T], parts Parts[T, A], budget int) ops.Device[T] {
+	return &device[T, A]{d, parts, d, budget / ops.Bytes[T]()}
 }
 
 // listed is a sparse tensor on the device. As MTTKRP and the projections see it,
 // it is its weighted entries plus, everywhere, a background of low rank.
 type listed[T tensor.Float, A any] struct {
-	d       *Device[T, A]
+	d       *device[T, A]
 	entries Entries[A]
 	shape   []int
 	weight  Weight
@@ -49,11 +50,10 @@ type listed[T tensor.Float, A any] struct {
 
 func (x *listed[T, A]) Shape() []int { return x.shape }
 
-// Load is that of ops.Device.
-func (d *Device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
+func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 	s, ok := data.(*tensor.Sparse[T])
 	if !ok {
-		return d.Machine.Load(data, as)
+		return d.machine.Load(data, as)
 	}
 	x := d.newListed(d.List(s, as.Scale), s.Shape())
 	if float64(len(s.Values())) < ops.Size(x.shape) {
@@ -67,18 +67,17 @@ func (d *Device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 	return x
 }
 
-func (d *Device[T, A]) newListed(entries Entries[A], shape []int) *listed[T, A] {
+func (d *device[T, A]) newListed(entries Entries[A], shape []int) *listed[T, A] {
 	return &listed[T, A]{
 		d: d, entries: entries, shape: shape, tallies: d.NewSums(Tallies), fetched: make([]float64, Tallies),
 		smalls: map[smallKey]*small{}, matrices: make([]ops.Matrix, len(shape)),
 	}
 }
 
-// Mask is that of ops.Ops.
-func (d *Device[T, A]) Mask(data ops.Tensor) ops.Tensor {
+func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		return d.Machine.Mask(data)
+		return d.machine.Weights(data)
 	}
 	mask := d.newListed(x.entries, x.shape)
 	if mask.weight = One; x.missing {
@@ -93,11 +92,11 @@ func (d *Device[T, A]) Mask(data ops.Tensor) ops.Tensor {
 	return mask
 }
 
-// MTTKRP is that of ops.Ops. Of a CP model F it is Fₙ(∗ₘ FₘᵀAₘ).
-func (d *Device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Matrix, mode int) {
+// MTTKRP of a background that is a CP model F is Fₙ(∗ₘ FₘᵀAₘ).
+func (d *device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Matrix, mode int) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.MTTKRP(dst, data, factors, mode)
+		d.machine.MTTKRP(dst, data, factors, mode)
 		return
 	}
 	out := d.Target(dst)
@@ -118,11 +117,11 @@ func (d *Device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Mat
 	d.Multiply(out.At, own.At, 1, d.Operand(product.Matrix), out.ColStep, true)
 }
 
-// RowHALS is that of ops.Ops. It forms the Grams of a slab of rows at a time.
-func (d *Device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
+// RowHALS forms the Grams of a slab of rows at a time.
+func (d *device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.RowHALS(data, factors, mode, b, passes)
+		d.machine.RowHALS(data, factors, mode, b, passes)
 		return
 	}
 	p := Pass{mode, factors, Pairs}
@@ -138,10 +137,10 @@ func (d *Device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, 
 // firstSlab has as many of a mode's rows as the budget allows.
 func (x *listed[T, A]) firstSlab(p Pass, after int) Slab[A] {
 	width := p.Width()
-	height := min(x.shape[p.Mode], max(1, x.d.Budget/width))
+	height := min(x.shape[p.Mode], max(1, x.d.budget/width))
 	if x.room == nil || x.d.Operand(x.room).Rows < height*width {
 		// Enough for every mode, so that no smaller rooms are left behind.
-		x.room = x.d.NewMatrix(max(height*width, int(min(float64(x.d.Budget), float64(slices.Max(x.shape))*float64(width)))), 1)
+		x.room = x.d.NewMatrix(max(height*width, int(min(float64(x.d.budget), float64(slices.Max(x.shape))*float64(width)))), 1)
 		x.provenance.Forget()
 	}
 	return Slab[A]{x.d.Operand(x.room).At, 0, height, height, after}

@@ -10,9 +10,8 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Machine is what a backend supplies. A is a place in its memory.
-type Machine[T tensor.Float, A any] interface {
-	ops.Device[T]
+// Parts are what a backend supplies besides its operations. A is a place in its memory.
+type Parts[T tensor.Float, A any] interface {
 	chain.Machine[A]
 	// Operand says where a matrix lies, column by column; Target, one that is to change.
 	Operand(a ops.Matrix) chain.Operand[A]
@@ -36,9 +35,9 @@ type Entries[A any] interface {
 	// Compare takes ⟨row i of model, z⟩ as the model's value m at each entry. It adds
 	// to the tallies, and changes the working values that passes over this mode see.
 	Compare(tallies ops.Sums, model Slab[A], p Pass, change Change)
-	// Quotient is Sum with the weight x/m, or 0 in a hole, and Compare with the
-	// divergence, of a CP model. dst is nil, or tallies is empty, to leave that out.
-	Quotient(dst ops.Matrix, tallies ops.Sums, p Pass)
+	// Slope is Sum with the loss's pull or its push as the weight, and Compare with the
+	// loss, of a CP model. dst is nil, or tallies is empty, to leave that out.
+	Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p Pass)
 }
 
 // Pass names a mode, and how the other factors' rows are combined.
@@ -95,12 +94,12 @@ const (
 	Subtract         // x − m
 )
 
-// The tallies of a comparison. Only Quotient need count the last two.
+// The tallies of a comparison. Only Slope need count the last two.
 const (
 	Misfit      = iota // Σ (x − m)² outside the holes
 	Squares            // Σ m²
 	HoleSquares        // Σ m² in the holes, if it fills them
-	Divergence         // Σ x log(x/m) − x + m outside the holes
+	Loss               // its sum outside the holes
 	Total              // Σ m
 	Tallies
 )

@@ -8,11 +8,10 @@ import (
 // Both projections come from Y, the tensor times every factor but one. That has a
 // slice of the core's size for each row of the mode, so it is formed in slabs.
 
-// ProjectCore is that of ops.TuckerOps.
-func (d *Device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.Matrix, next int) {
+func (d *device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.Matrix, next int) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.ProjectCore(dst, data, factors, next)
+		d.machine.ProjectCore(dst, data, factors, next)
 		return
 	}
 	p, out := Pass{next, factors, Kronecker}, d.Target(dst.Matrix)
@@ -23,11 +22,10 @@ func (d *Device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.
 	}
 }
 
-// ProjectFactor is that of ops.TuckerOps.
-func (d *Device[T, A]) ProjectFactor(dst ops.Matrix, data ops.Tensor, model ops.Model, mode int) {
+func (d *device[T, A]) ProjectFactor(dst ops.Matrix, data ops.Tensor, model ops.Model, mode int) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.Machine.ProjectFactor(dst, data, model, mode)
+		d.machine.ProjectFactor(dst, data, model, mode)
 		return
 	}
 	p, out := Pass{mode, model.Factors, Kronecker}, d.Target(dst)

@@ -6,12 +6,11 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
-// MTTKRP is that of ops.Ops.
-func (d *Device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Matrix, mode int) {
+func (d *device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Matrix, mode int) {
 	x, skip := d.slabsOf(data)
 	switch {
 	case x == nil:
-		d.Machine.MTTKRP(dst, data, factors, mode)
+		d.machine.MTTKRP(dst, data, factors, mode)
 	case skip:
 	case slices.Contains(x.near, mode):
 		x.nearMTTKRP(dst, factors, mode)
@@ -33,7 +32,7 @@ func (x *slabs[T, A]) nearMTTKRP(dst ops.Matrix, factors []ops.Matrix, mode int)
 		term := partial(k, buffer)
 		if len(x.near) > 1 {
 			own := factors
-			if term = x.term(k, mode, rank); mode != x.mode {
+			if term = x.term(forTerm, k, mode, rank); mode != x.mode {
 				own = x.cut(factors, k)
 			}
 			x.d.Fold(term, partial(k, buffer), x.frame(k), own, mode)
@@ -61,11 +60,11 @@ func (x *slabs[T, A]) farMTTKRP(dst ops.Matrix, factors []ops.Matrix, mode int) 
 }
 
 // term returns a matrix for what one slab contributes to a mode's MTTKRP.
-func (x *slabs[T, A]) term(k, mode, rank int) ops.Matrix {
+func (x *slabs[T, A]) term(use, k, mode, rank int) ops.Matrix {
 	if _, height := x.rows(k); mode == x.mode {
-		return x.buffer(forTerm, height, rank)
+		return x.buffer(use, height, rank)
 	}
-	return x.buffer(forTerm, x.shape[mode], rank)
+	return x.buffer(use, x.shape[mode], rank)
 }
 
 // gather takes the term of each slab in turn into dst.
@@ -76,23 +75,28 @@ func (x *slabs[T, A]) gather(dst, term ops.Matrix, k, mode int) {
 	case k == 0:
 		x.d.Copy(dst, term)
 	default:
-		x.d.Combine(dst, 1, dst, 1, term, ops.Penalty{Signed: true})
+		x.d.Combine(dst, 1, dst, 1, term, ops.Linear)
 	}
 }
 
-// Quotient is that of ops.Ops.
-func (d *Device[T, A]) Quotient(dst ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
+func (d *device[T, A]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.Quotient(dst, sums, data, factors, mode)
+		d.machine.Slopes(loss, pull, push, sums, data, factors, mode)
 	} else if !skip {
 		_, rank := factors[0].Dims()
 		x.compare(sums, factors, func(k int, sums ops.Sums, factors []ops.Matrix) {
-			if dst == nil {
-				d.Machine.Quotient(nil, sums, x.frame(k), factors, mode)
-				return
+			wanted, terms := [...]ops.Matrix{pull, push}, [2]ops.Matrix{}
+			for i, use := range [...]int{forTerm, forPush} {
+				if wanted[i] != nil {
+					terms[i] = x.term(use, k, mode, rank)
+				}
 			}
-			d.Machine.Quotient(x.term(k, mode, rank), sums, x.frame(k), factors, mode)
-			x.gather(dst, x.term(k, mode, rank), k, mode)
+			d.machine.Slopes(loss, terms[0], terms[1], sums, x.frame(k), factors, mode)
+			for i, term := range terms {
+				if term != nil {
+					x.gather(wanted[i], term, k, mode)
+				}
+			}
 		})
 	}
 }

@@ -16,15 +16,14 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Device is a Machine that meets in slabs what it cannot load whole.
-type Device[T tensor.Float, A any] struct {
-	Machine[T, A]
-	job ops.Job
-	err error // the first failure of its own
-	// Force, for tests, changes the plan of every dense tensor.
-	Force func(shape []int) (mode, height, split, kept, resident int)
-
-	feeds []*feed[T, A]
+// A device is a Machine that meets in slabs what it cannot load whole.
+type device[T tensor.Float, A any] struct {
+	ops.Local
+	Parts[T, A]
+	machine ops.Device[T]
+	job     ops.Job
+	err     error // the first failure of its own
+	feeds   []*feed[T, A]
 }
 
 // Run checks that a job's own memory is there, and calls work with a device for every
@@ -44,7 +43,7 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 		return overLimit(need, job.Memory)
 	}
 
-	d := &Device[T, A]{Machine: m, job: job}
+	d := &device[T, A]{Local: m, Parts: m, machine: m, job: job}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		cause, lent := recover(), false
@@ -57,7 +56,7 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 			panic(cause)
 		}
 	}()
-	err = work(sparse.Extend(d, slabBudget))
+	err = work(sparse.Extend(d, m, slabBudget))
 	return cmp.Or(d.err, err)
 }
 
@@ -66,31 +65,33 @@ func overLimit(need, limit float64) error {
 		hostmem.Format(need*1.001), hostmem.Format(limit)) // rounded up
 }
 
-// Fetch is that of ops.Ops.
-func (d *Device[T, A]) Fetch(dst []float64, src ops.Sums) error {
-	return cmp.Or(d.Machine.Fetch(dst, src), d.err)
+func (d *device[T, A]) Fetch(dst []float64, src ops.Sums) error {
+	return cmp.Or(d.machine.Fetch(dst, src), d.err)
 }
 
-// Download is that of ops.Ops.
-func (d *Device[T, A]) Download(dst []float64, src ops.Matrix) error {
-	return cmp.Or(d.Machine.Download(dst, src), d.err)
+func (d *device[T, A]) Download(dst []float64, src ops.Matrix) error {
+	return cmp.Or(d.machine.Download(dst, src), d.err)
 }
 
-// Load is that of ops.Device, for a dense tensor.
-func (d *Device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+// Forced, for tests, is a tensor with the plan by which to cut it.
+type Forced[T tensor.Float] struct {
+	tensor.Tensor[T]
+	Mode, Height, Split, Kept, Resident int
+}
+
+// Load is for a dense tensor.
+func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+	if forced, ok := x.(Forced[T]); ok {
+		return d.newSlabs(slab.SourceOf(forced.Tensor), as, plan{mode: forced.Mode, height: forced.Height, split: forced.Split, kept: forced.Kept, resident: forced.Resident})
+	}
 	streamed, onDisk := x.(*slab.Streamed[T])
 	source := slab.SourceOf(x)
 	t := task{
 		shape: x.Shape(), order: source.Order(), ranks: d.job.Ranks, width: float64(ops.Bytes[T]()),
-		holes: as.Holes, tucker: as.Tucker, counts: d.job.Counts, rowGrams: d.job.RowGrams, card: d.Card(),
+		holes: as.Holes, tucker: as.Tucker, slopes: d.job.Slopes, rowGrams: d.job.RowGrams, card: d.Card(),
 	}
 	if t.ranks == nil {
 		t.ranks = slices.Repeat([]int{1}, len(t.shape))
-	}
-	if d.Force != nil {
-		var p plan
-		p.mode, p.height, p.split, p.kept, p.resident = d.Force(t.shape)
-		return d.newSlabs(source, as, p)
 	}
 	if !d.fitsWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
@@ -104,10 +105,10 @@ func (d *Device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	if d.err != nil {
 		return &slabs[T, A]{d: d, shape: t.shape}
 	}
-	return d.Machine.Load(x, as)
+	return d.machine.Load(x, as)
 }
 
-func (d *Device[T, A]) fitsWhole(t task, onDisk bool) bool {
+func (d *device[T, A]) fitsWhole(t task, onDisk bool) bool {
 	size := ops.Size(t.shape)
 	host, working := d.job.Host, d.job.Workspace+d.job.Whole
 	if onDisk {
@@ -121,11 +122,11 @@ func (d *Device[T, A]) fitsWhole(t task, onDisk bool) bool {
 	return hostmem.Check(host) == nil && d.limited(d.job.Data+host) == d.job.Data+host
 }
 
-func (d *Device[T, A]) limited(bytes float64) float64 {
+func (d *device[T, A]) limited(bytes float64) float64 {
 	return min(bytes, cmp.Or(d.job.Memory, math.Inf(1)))
 }
 
-func (d *Device[T, A]) plan(t task, onDisk bool) (plan, error) {
+func (d *device[T, A]) plan(t task, onDisk bool) (plan, error) {
 	// What is free is an estimate, and the disk's cache needs some of it.
 	const usable = 0.8
 	free := usable * hostmem.Available()

@@ -10,7 +10,7 @@ import (
 // A feed brings slabs to the machine through two lanes: while it works on
 // one, a goroutine reads the next into the other.
 type feed[T tensor.Float, A any] struct {
-	d      *Device[T, A]
+	d      *device[T, A]
 	source slab.Source[T]
 	boxes  []slab.Box
 	// homes are where the slabs from firstResident on stay, once they have been read.
@@ -33,7 +33,7 @@ type arrival[T tensor.Float] struct {
 	err     error
 }
 
-func (d *Device[T, A]) newFeed(source slab.Source[T], p plan) *feed[T, A] {
+func (d *device[T, A]) newFeed(source slab.Source[T], p plan) *feed[T, A] {
 	f, shape := &feed[T, A]{d: d, source: source, arrived: make(chan arrival[T], 1)}, source.Shape()
 	for lo := 0; lo < shape[p.mode]; lo += p.height {
 		f.boxes = append(f.boxes, slab.All(shape).Cut(p.mode, lo, min(lo+p.height, shape[p.mode])))

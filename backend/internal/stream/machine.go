@@ -15,7 +15,13 @@ import (
 
 // Machine is what a backend supplies. A is a place in its memory.
 type Machine[T tensor.Float, A any] interface {
-	sparse.Machine[T, A]
+	ops.Device[T]
+	Parts[T, A]
+}
+
+// Parts are what that is besides its operations.
+type Parts[T tensor.Float, A any] interface {
+	sparse.Parts[T, A]
 	// Pairs and Stamp are those of rowgram.Machine.
 	Pairs(dst, a ops.Matrix)
 	Stamp(a ops.Matrix) ops.Stamp
@@ -33,7 +39,7 @@ type Machine[T tensor.Float, A any] interface {
 	// Keep copies entries to the machine, for the rest of the fit.
 	Keep(entries []T) A
 
-	// NewFrame returns a tensor for Residual, Refill, Quotient and what follows here,
+	// NewFrame returns a tensor for Residual, Refill, Slopes and what follows here,
 	// which has no entries until Show. Its second half starts at mode split.
 	NewFrame(shape []int, split int, as ops.Input) ops.Tensor
 	// Show loads the frame from entries in C order.

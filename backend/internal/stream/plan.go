@@ -27,7 +27,7 @@ type task struct {
 	width        float64 // bytes in a number
 	holes        bool
 	tucker       bool
-	counts       bool
+	slopes       int
 	rowGrams     bool
 	card         Card
 }
@@ -122,8 +122,8 @@ func (t task) need(p plan) float64 {
 	if t.holes {
 		frame++
 	}
-	if t.counts { // the quotient and its partial product
-		frame += 2
+	if t.slopes > 0 { // each, and its partial product
+		frame += 2 * float64(t.slopes)
 	} else if t.tucker { // the products on the way to a partial one, and to the model
 		frame += min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))
 	}
@@ -137,8 +137,8 @@ func (t task) need(p plan) float64 {
 		perSlice, summed := t.partials(p, rank)
 		// Besides them: a copy of the factors to fill holes from, and the terms of each MTTKRP.
 		entries += 2*height*perSlice + 2*summed + 2*float64(rank)*(t.rows()+2*height)
-		if t.counts || t.tucker {
-			entries += 2 * max(height*perSlice, summed)
+		if t.slopes > 0 || t.tucker {
+			entries += 2 * float64(max(1, t.slopes)) * max(height*perSlice, summed)
 		}
 	}
 	if t.tucker {
@@ -181,7 +181,7 @@ func (t task) spend(p *plan, spare float64) {
 	perSlice, summed := t.partials(*p, t.rank())
 	passes := 2.0
 	p.kept = 0
-	if len(near) > 1 && !t.counts {
+	if len(near) > 1 && t.slopes == 0 {
 		const padding = 1.05
 		each := padding * height * perSlice * t.width
 		p.kept = int(min(count, spare/each))

@@ -12,7 +12,7 @@ import (
 
 // slabs is a tensor, or its mask, that comes through a feed. If Load failed it has none.
 type slabs[T tensor.Float, A any] struct {
-	d     *Device[T, A]
+	d     *device[T, A]
 	shape []int
 	plan
 	near, far []int
@@ -38,7 +38,7 @@ type slabs[T tensor.Float, A any] struct {
 func (x *slabs[T, A]) Shape() []int { return x.shape }
 func (x *slabs[T, A]) Slabs() int   { return len(x.feed.boxes) }
 
-func (d *Device[T, A]) newSlabs(source slab.Source[T], as ops.Input, p plan) *slabs[T, A] {
+func (d *device[T, A]) newSlabs(source slab.Source[T], as ops.Input, p plan) *slabs[T, A] {
 	x := &slabs[T, A]{
 		d: d, shape: source.Shape(), plan: p, feed: d.newFeed(source, p),
 		frames: map[int]ops.Tensor{}, buffers: map[bufferKey]ops.Matrix{},
@@ -55,7 +55,7 @@ func (d *Device[T, A]) newSlabs(source slab.Source[T], as ops.Input, p plan) *sl
 }
 
 // slabsOf returns nil for a tensor that the machine has whole. After a failure, skip says to do nothing.
-func (d *Device[T, A]) slabsOf(data ops.Tensor) (x *slabs[T, A], skip bool) {
+func (d *device[T, A]) slabsOf(data ops.Tensor) (x *slabs[T, A], skip bool) {
 	x, _ = data.(*slabs[T, A])
 	return x, d.err != nil
 }
@@ -77,6 +77,7 @@ const (
 	forSum
 	forPartialTerm
 	forTerm
+	forPush
 	forProjection
 	forProducts // and one below it
 )
@@ -106,7 +107,7 @@ func (x *slabs[T, A]) cut(factors []ops.Matrix, k int) []ops.Matrix {
 func (x *slabs[T, A]) each(first int, visit func(k int)) {
 	x.feed.each(first, func(k int, entries A) {
 		if x.d.Show(x.frame(k), entries); x.filling.Factors != nil {
-			x.d.Machine.Refill(x.sums.Slice(0, 2), x.frame(k), ops.Model{Factors: x.cut(x.filling.Factors, k), Core: x.filling.Core})
+			x.d.machine.Refill(x.sums.Slice(0, 2), x.frame(k), ops.Model{Factors: x.cut(x.filling.Factors, k), Core: x.filling.Core})
 		}
 		visit(k)
 	})
@@ -155,37 +156,35 @@ func (x *slabs[T, A]) compare(dst ops.Sums, factors []ops.Matrix, operation func
 	x.d.Store(dst, x.fetched[:dst.Len])
 }
 
-// Residual is that of ops.Ops.
-func (d *Device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
+func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.Residual(dst, data, model)
+		d.machine.Residual(dst, data, model)
 	} else if !skip {
 		x.compare(dst.Slice(0, 1), model.Factors, func(k int, sums ops.Sums, factors []ops.Matrix) {
-			d.Machine.Residual(sums, x.frame(k), ops.Model{Factors: factors, Core: model.Core})
+			d.machine.Residual(sums, x.frame(k), ops.Model{Factors: factors, Core: model.Core})
 		})
 	}
 }
 
-// Refill is that of ops.Ops.
-func (d *Device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
+func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.Refill(dst, data, model)
+		d.machine.Refill(dst, data, model)
 	} else if !skip {
 		ops.CopyModel(d, &x.filling, model)
 		x.keptFrom.Forget()
 		x.summedFrom.Forget()
 		x.projectedFrom.Forget()
 		x.compare(dst.Slice(0, 2), model.Factors, func(k int, sums ops.Sums, factors []ops.Matrix) {
-			d.Machine.Refill(sums, x.frame(k), ops.Model{Factors: factors, Core: model.Core})
+			d.machine.Refill(sums, x.frame(k), ops.Model{Factors: factors, Core: model.Core})
 		})
 	}
 }
 
-// Mask is that of ops.Ops. It keeps no partial products for the near half.
-func (d *Device[T, A]) Mask(data ops.Tensor) ops.Tensor {
+// Weights keeps no partial products for the near half.
+func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 	x, _ := d.slabsOf(data)
 	if x == nil {
-		return d.Machine.Mask(data)
+		return d.machine.Weights(data)
 	}
 	mask := &slabs[T, A]{
 		d: d, shape: x.shape, plan: x.plan, near: x.near, far: x.far, feed: x.feed, frames: x.frames,
@@ -195,10 +194,9 @@ func (d *Device[T, A]) Mask(data ops.Tensor) ops.Tensor {
 	return mask
 }
 
-// RowHALS is that of ops.Ops.
-func (d *Device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
+func (d *device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.RowHALS(data, factors, mode, b, passes)
+		d.machine.RowHALS(data, factors, mode, b, passes)
 	} else if !skip {
 		d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
 	}

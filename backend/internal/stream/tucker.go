@@ -11,10 +11,9 @@ import (
 // Both projections come from Y, the tensor times every factor but one. For the slabs' own
 // mode, it is the Y of one slab after another.
 
-// ProjectCore is that of ops.TuckerOps.
-func (d *Device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.Matrix, next int) {
+func (d *device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.Matrix, next int) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.ProjectCore(dst, data, factors, next)
+		d.machine.ProjectCore(dst, data, factors, next)
 	} else if !skip {
 		before, after := ops.Around(dst.Shape, next)
 		out, u := d.Target(dst.Matrix), d.Operand(factors[next])
@@ -24,10 +23,9 @@ func (d *Device[T, A]) ProjectCore(dst ops.Core, data ops.Tensor, factors []ops.
 	}
 }
 
-// ProjectFactor is that of ops.TuckerOps.
-func (d *Device[T, A]) ProjectFactor(dst ops.Matrix, data ops.Tensor, model ops.Model, mode int) {
+func (d *device[T, A]) ProjectFactor(dst ops.Matrix, data ops.Tensor, model ops.Model, mode int) {
 	if x, skip := d.slabsOf(data); x == nil {
-		d.Machine.ProjectFactor(dst, data, model, mode)
+		d.machine.ProjectFactor(dst, data, model, mode)
 	} else if !skip {
 		before, after := ops.Around(model.Core.Shape, mode)
 		out := d.Target(dst)
@@ -57,7 +55,7 @@ func (x *slabs[T, A]) eachProjected(factors []ops.Matrix, keep int, result ops.M
 		visit(x.d.Advance(x.projected, lo*slice), lo, min(step, x.shape[keep]-lo))
 	}
 	if x.scale != 1 {
-		x.d.Combine(result, x.scale, result, 0, result, ops.Penalty{Signed: true})
+		x.d.Combine(result, x.scale, result, 0, result, ops.Linear)
 	}
 }
 

@@ -1,0 +1,47 @@
+package cpu
+
+import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/kernels"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A loss is the kernel of an ops.Loss, on a run of entries whose values are scale·given, or NaN for a hole.
+type loss[T tensor.Float] interface {
+	// slope sets dst to the pull or the push at the model's values m.
+	slope(k kernels.Set[T], dst, given, m []T, scale float64, push bool)
+	// add adds their losses to a sum. It may spoil m, and excess, which holds m − x and 0 for a hole.
+	add(k kernels.Set[T], sum *float64, given, m, excess []T, scale float64)
+}
+
+func lossKernel[T tensor.Float](l ops.Loss) loss[T] {
+	return [ops.Losses]loss[T]{
+		ops.KL: kullbackLeibler[T]{},
+	}[l]
+}
+
+type kullbackLeibler[T tensor.Float] struct{}
+
+func (kullbackLeibler[T]) slope(k kernels.Set[T], dst, given, m []T, scale float64, push bool) {
+	if push {
+		clear(dst)
+		k.Fill(dst, given, dst, 0, 1)
+		return
+	}
+	k.Divide(dst, given, m, scale, ops.Negligible[T]())
+}
+
+func (kullbackLeibler[T]) add(k kernels.Set[T], sum *float64, given, m, excess []T, scale float64) {
+	// The differences are summed as their positive part less their negative part.
+	all := k.SumAbs(excess)
+	k.Clamp(excess, 0, math.Inf(1))
+	*sum += 2*k.SumAbs(excess) - all
+
+	x := excess
+	k.Fill(x, given, m, scale, 0)
+	k.Divide(m, x, m, 1, ops.Negligible[T]())
+	k.Log(m)
+	*sum += k.Dot(x, m)
+}

@@ -1,8 +1,9 @@
-// Package backend names what a solver runs on. Get a Backend from package
-// backend/auto and hand it to a function of package core.
+// Package backend is what a solver runs on. Get a Backend from package backend/auto. Hand it
+// to a function of package core, or to [Use] for the operations from which to write a solver of
+// your own: MTTKRP, tensor-times-matrix, Gram and Hadamard products, projection and soft-thresholding.
 //
-// The operations that a backend provides are listed in internal/ops. They are
-// not part of the public interface, so they can change as solvers need them to.
+// The same code then runs on a CPU or a GPU, in float32 or float64. The CUDA backend has not yet
+// run on NVIDIA hardware: see docs/gpu.md.
 package backend
 
 import (

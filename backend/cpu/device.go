@@ -103,7 +103,8 @@ func (d *device[T]) Describe() (name, kernels string) { return "cpu", d.tier.Nam
 func (d *device[T]) NewMatrix(rows, cols int) ops.Matrix {
 	tile := d.k.TileWidth()
 	ld := (ceilDiv(rows, tile) | 1) * tile // odd for the same reason as a stride
-	return &matrix[T]{Matrix: kernels.Matrix[T]{Data: hostmem.Aligned[T](cols * ld), Rows: cols, Cols: rows, Stride: ld}}
+	d.clock++
+	return &matrix[T]{kernels.Matrix[T]{Data: hostmem.Aligned[T](cols * ld), Rows: cols, Cols: rows, Stride: ld}, d.clock}
 }
 
 func (*device[T]) NewSums(n int) ops.Sums { return ops.Sums{Buffer: new(make([]float64, n)), Len: n} }

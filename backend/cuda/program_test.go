@@ -294,7 +294,7 @@ func TestEveryAllocationMayFail(t *testing.T) {
 
 func TestBenchDoesNotTimeTheTestDriver(t *testing.T) {
 	out, err := exec.CommandContext(t.Context(), program(t), "bench", "--backend", "cuda", "--shape", "8,8", "--time", "0", "--json").Output()
-	if text := string(out); err != nil || strings.Contains(text, "seconds") || strings.Count(text, `"deviation"`) != 10 || !strings.Contains(text, "not a GPU") {
+	if text := string(out); err != nil || strings.Contains(text, "seconds") || strings.Count(text, `"deviation"`) != 12 || !strings.Contains(text, "not a GPU") {
 		t.Errorf("%v: %s", err, text)
 	}
 }

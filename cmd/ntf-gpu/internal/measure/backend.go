@@ -24,7 +24,7 @@ func On[T tensor.Float](ctx context.Context, w *Workload, be backend.Backend[T],
 	for i, v := range w.x.Data() {
 		x.Data()[i] = T(v)
 	}
-	err = be.Run(ops.Job{}, func(d ops.Device[T]) error {
+	err = backend.Use(be, func(d *backend.Device[T]) error {
 		s := newSession(w, d, x)
 		for _, tier := range kernels.Tiers[T]() {
 			if tier.Name == be.Info().Kernels {
@@ -33,7 +33,11 @@ func On[T tensor.Float](ctx context.Context, w *Workload, be backend.Backend[T],
 		}
 		for _, name := range Operations {
 			s.once(name)
-			row := Row{Operation: name, Deviation: s.deviation(name)}
+			got, err := s.result(name)
+			if err != nil {
+				return err
+			}
+			row := Row{Operation: name, Deviation: deviation(got.RawMatrix().Data, w.want[name].RawMatrix().Data)}
 			if timing {
 				s.time(ctx, &row)
 			}
@@ -47,50 +51,48 @@ func On[T tensor.Float](ctx context.Context, w *Workload, be backend.Backend[T],
 // A session is a workload on a device.
 type session[T tensor.Float] struct {
 	*Workload
-	d       ops.Device[T]
+	d       *backend.Device[T]
 	kernels kernels.Set[T] // nil unless it is a CPU
 	data    []T
 	copied  []T // twice the size of source
-	loaded  ops.Tensor
 
-	start, a, m    []ops.Matrix
-	source, shrunk ops.Matrix
-	grams          []ops.Sums
-	g, ridge       ops.Sums
+	loaded, product *backend.Tensor
+	start, a, m     []*backend.Matrix
+	source, shrunk  *backend.Matrix
+	grams           []*backend.Gram
+	g               *backend.Gram
 }
 
-func newSession[T tensor.Float](w *Workload, d ops.Device[T], x *tensor.Dense[T]) *session[T] {
-	upload := func(a *mat.Dense) ops.Matrix {
+func newSession[T tensor.Float](w *Workload, d *backend.Device[T], x *tensor.Dense[T]) *session[T] {
+	upload := func(a *mat.Dense) *backend.Matrix {
 		m := d.NewMatrix(a.Dims())
-		d.Upload(m, a.RawMatrix().Data)
+		d.Upload(m, a)
 		return m
 	}
 	s := &session[T]{
-		Workload: w, d: d, data: x.Data(), copied: slices.Repeat([]T{1}, 2*len(w.signed.RawMatrix().Data)), loaded: d.Load(x, ops.Input{Scale: 1}),
-		source: upload(w.signed), shrunk: upload(w.signed), g: d.NewSums(w.rank * w.rank), ridge: d.NewSums(w.rank),
+		Workload: w, d: d, data: x.Data(), copied: slices.Repeat([]T{1}, 2*len(w.signed.RawMatrix().Data)),
+		loaded: d.Load(x), product: d.NewTensor(slices.Replace(x.Shape(), w.longest(), w.longest()+1, w.rank)...),
+		source: upload(w.signed), shrunk: upload(w.signed), g: d.NewGram(w.rank),
 	}
 	for _, a := range w.factors {
-		s.start, s.a, s.m = append(s.start, upload(a)), append(s.a, upload(a)), append(s.m, upload(a))
-		s.grams = append(s.grams, d.NewSums(w.rank*w.rank))
+		s.start, s.a, s.m, s.grams = append(s.start, upload(a)), append(s.a, upload(a)), append(s.m, upload(a)), append(s.grams, d.NewGram(w.rank))
 	}
 	return s
 }
 
-// wait returns when the device is idle. Its Run reports any failure.
-func (s *session[T]) wait() { _ = s.d.Fetch(make([]float64, 1), s.ridge.Slice(0, 1)) }
-
+// timed leaves any failure for backend.Use to report.
 func (s *session[T]) timed(f func()) float64 {
-	s.wait()
+	_ = s.d.Wait()
 	return timed(func() {
 		f()
-		s.wait()
+		_ = s.d.Wait()
 	})
 }
 
 // reset also makes every partial product stale.
 func (s *session[T]) reset() {
 	for n, a := range s.a {
-		s.d.Combine(a, 1, s.start[n], 0, s.start[n], ops.Penalty{})
+		s.d.Combine(a, 1, s.start[n], 0, s.start[n])
 		s.d.Gram(s.grams[n], a)
 	}
 }
@@ -104,39 +106,54 @@ func (s *session[T]) once(name string) (seconds float64) {
 			s.reset()
 		}
 		return seconds
+	case TimesMatrix:
+		return s.timed(func() { s.d.TimesMatrix(s.product, s.loaded, s.a[s.longest()], s.longest()) })
 	case GramHadamard:
 		return s.timed(func() {
 			for n, a := range s.a {
 				s.d.Gram(s.grams[n], a)
 			}
-			s.d.Hadamard(s.g, s.grams, -1, s.ridge)
+			s.d.Hadamard(s.g, s.grams, -1)
 		})
 	case Sweep:
 		return s.timed(func() {
 			for n, a := range s.a {
 				s.d.MTTKRP(s.m[n], s.loaded, s.a, n)
-				s.d.Hadamard(s.g, s.grams, n, s.ridge)
-				s.d.HALS(a, a, ops.Block{G: s.g, M: s.m[n]}, passes)
+				s.d.Hadamard(s.g, s.grams, n)
+				s.d.HALS(a, s.g, s.m[n], passes)
 				s.d.Gram(s.grams[n], a)
 			}
 		})
+	case Projection:
+		return s.timed(func() { s.d.Project(s.shrunk, s.source, 0, math.Inf(1)) })
 	}
-	return s.timed(func() { s.d.Combine(s.shrunk, 1, s.source, 0, s.source, penalties[name]) })
+	return s.timed(func() { s.d.SoftThreshold(s.shrunk, s.source, threshold) })
 }
 
-func (s *session[T]) deviation(name string) float64 {
-	want, last := s.want[name].RawMatrix().Data, len(s.a)-1
-	got := make([]float64, len(want))
-	switch name { // as in wait
+// result returns that of the last call of an operation, as gonum's is laid out.
+func (s *session[T]) result(name string) (*mat.Dense, error) {
+	switch last := len(s.a) - 1; name {
 	case MTTKRP:
-		_ = s.d.Download(got, s.m[last])
-	case GramHadamard:
-		_ = s.d.Fetch(got, s.g)
+		return s.d.Download(s.m[last])
 	case Sweep:
-		_ = s.d.Download(got, s.a[last])
-	default:
-		_ = s.d.Download(got, s.shrunk)
+		return s.d.Download(s.a[last])
+	case GramHadamard:
+		g, err := s.d.DownloadGram(s.g)
+		if err != nil {
+			return nil, err
+		}
+		return mat.DenseCopyOf(g), nil
+	case TimesMatrix:
+		product, err := s.d.DownloadTensor(s.product)
+		if err != nil {
+			return nil, err
+		}
+		return unfold(product.Shape(), product.Data(), s.longest()), nil
 	}
+	return s.d.Download(s.shrunk)
+}
+
+func deviation(got, want []float64) float64 {
 	if slices.Equal(got, want) {
 		return 0
 	}
@@ -148,7 +165,7 @@ func (s *session[T]) deviation(name string) float64 {
 func (s *session[T]) least(name string) float64 {
 	switch flops := s.flops(name); {
 	case flops == 0 && s.kernels == nil:
-		return s.timed(func() { s.d.Copy(s.shrunk, s.source) })
+		return s.timed(func() { s.d.Combine(s.shrunk, 1, s.source, 0, s.source) })
 	case flops == 0:
 		half := len(s.copied) / 2
 		return min(limit.Copy(s.copied[:half], s.copied[half:]), limit.Copy(s.copied[:half], s.copied[half:]))

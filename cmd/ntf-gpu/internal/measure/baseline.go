@@ -19,15 +19,27 @@ type baseline struct {
 
 func newBaseline(shape []int, data []float64, factors []*mat.Dense) *baseline {
 	b := &baseline{factors: factors}
-	for n, length := range shape {
-		before, after := ops.Around(shape, n)
-		unfolding := mat.NewDense(length, before*after, nil)
-		for run := range before * length {
-			copy(unfolding.RawRowView(run % length)[run/length*after:], data[run*after:][:after])
-		}
-		b.unfoldings = append(b.unfoldings, unfolding)
+	for n := range shape {
+		b.unfoldings = append(b.unfoldings, unfold(shape, data, n))
 	}
 	return b
+}
+
+func unfold(shape []int, data []float64, mode int) *mat.Dense {
+	before, after := ops.Around(shape, mode)
+	length := shape[mode]
+	unfolding := mat.NewDense(length, before*after, nil)
+	for run := range before * length {
+		copy(unfolding.RawRowView(run % length)[run/length*after:], data[run*after:][:after])
+	}
+	return unfolding
+}
+
+// timesMatrix returns the product's unfolding along the mode.
+func (b *baseline) timesMatrix(mode int) *mat.Dense {
+	var product mat.Dense
+	product.Mul(b.factors[mode].T(), b.unfoldings[mode])
+	return &product
 }
 
 func (b *baseline) mttkrp(factors []*mat.Dense, mode int) *mat.Dense {
@@ -67,13 +79,13 @@ func hadamard(factors []*mat.Dense, skip int) *mat.Dense {
 	return g
 }
 
-func shrink(a *mat.Dense, r ops.Penalty) *mat.Dense {
+func shrink(a *mat.Dense, name string) *mat.Dense {
 	var dst mat.Dense
 	dst.Apply(func(_, _ int, v float64) float64 {
-		if r.Signed {
-			return math.Copysign(max(0, math.Abs(v)-r.L1), v)
+		if name == SoftThreshold {
+			return math.Copysign(max(0, math.Abs(v)-threshold), v)
 		}
-		return max(0, v-r.L1)
+		return max(0, v)
 	}, a)
 	return &dst
 }

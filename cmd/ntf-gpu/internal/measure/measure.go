@@ -1,4 +1,4 @@
-// Package measure times the main operations on each backend, for `ntf-gpu bench`.
+// Package measure times the main operations of package backend, for `ntf-gpu bench`.
 package measure
 
 import (
@@ -16,7 +16,6 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/limit"
-	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -27,19 +26,19 @@ const (
 	Projection    = "projection"
 	SoftThreshold = "soft threshold"
 	Sweep         = "sweep"
+	TimesMatrix   = "tensor times matrix" // along the longest mode
 )
 
 // Operations lists them.
-var Operations = []string{MTTKRP, GramHadamard, Projection, SoftThreshold, Sweep}
+var Operations = []string{MTTKRP, GramHadamard, Projection, SoftThreshold, Sweep, TimesMatrix}
 
 const (
-	passes = 8 // of HALS, in a sweep
+	passes    = 8 // of HALS, in a sweep
+	threshold = 0.5
 	// The entrywise operations get a matrix of so many entries, whatever the
 	// problem: a factor is often too small to time.
 	entrywiseSize = 1 << 18
 )
-
-var penalties = map[string]ops.Penalty{Projection: {}, SoftThreshold: {L1: 0.5, Signed: true}}
 
 // Row is one operation on one backend. What was not measured is zero.
 type Row struct {
@@ -81,7 +80,7 @@ func New(ctx context.Context, x *tensor.Dense[float64], rank int, budget time.Du
 	}
 	size, longest := float64(len(x.Data())), float64(max(slices.Max(shape), rank))
 	khatriRao := size / float64(slices.Min(shape)) * float64(rank)
-	if err := hostmem.Check(8 * (float64(len(shape)+1)*size + 4*khatriRao + 8*float64(len(shape))*longest*float64(rank))); err != nil {
+	if err := hostmem.Check(8 * (float64(len(shape)+1)*size + 8*khatriRao + 8*float64(len(shape))*longest*float64(rank))); err != nil {
 		return nil, fmt.Errorf("with gonum's unfoldings, the benchmark %w", err)
 	}
 	if largest := max(s.Max, -s.Min); largest > 0 {
@@ -120,9 +119,13 @@ func (w *Workload) onGonum(b *baseline, name string) (result *mat.Dense) {
 		return hadamard(w.factors, -1)
 	case Sweep:
 		return b.sweep()
+	case TimesMatrix:
+		return b.timesMatrix(w.longest())
 	}
-	return shrink(w.signed, penalties[name])
+	return shrink(w.signed, name)
 }
+
+func (w *Workload) longest() int { return slices.Index(w.x.Shape(), slices.Max(w.x.Shape())) }
 
 // calls returns how many of an operation one timing holds: an MTTKRP for each mode.
 func (w *Workload) calls(name string) float64 {
@@ -139,7 +142,7 @@ func (w *Workload) flops(name string) float64 {
 		rows += float64(n)
 	}
 	pass, grams := 2*float64(len(w.x.Data()))*r, rows*r*(r+1)
-	return map[string]float64{MTTKRP: pass, GramHadamard: grams, Sweep: 2*pass + grams + 2*passes*rows*r*r}[name]
+	return map[string]float64{MTTKRP: pass, TimesMatrix: pass, GramHadamard: grams, Sweep: 2*pass + grams + 2*passes*rows*r*r}[name]
 }
 
 func (w *Workload) repeat(ctx context.Context, once func()) {

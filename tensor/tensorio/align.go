@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // AlignedWith has [Read] put each labelled index where a model has that label, so that data
@@ -14,7 +15,7 @@ import (
 func AlignedWith(model tensor.Model, meta Meta, free ...int) Option {
 	return func(s *settings) {
 		if model != nil {
-			s.axes = &axes{"the model", meta.dataShape(model), meta.Labels, free}
+			s.axes = &axes{"the model", meta.dataShape(model), inward(meta.Labels), free}
 		}
 	}
 }
@@ -23,13 +24,13 @@ func AlignedWith(model tensor.Model, meta Meta, free ...int) Option {
 type axes struct {
 	owner  string
 	shape  []int
-	labels []Labels
+	labels []format.Labels
 	free   []int
 }
 
 // align leaves a dense array of another shape for its user to refuse.
 func (to *axes) align(a *array, s settings) (*array, error) {
-	if to == nil || a.labels == nil || len(a.Shape) != len(to.shape) {
+	if to == nil || a.Labels == nil || len(a.Shape) != len(to.shape) {
 		return a, nil
 	}
 	for n, length := range a.Shape {
@@ -37,26 +38,26 @@ func (to *axes) align(a *array, s settings) (*array, error) {
 			return a, nil
 		}
 	}
-	aligned, own, labels := *a, a.labels(s), make([]Labels, len(a.Shape))
+	aligned, own, labels := *a, a.Labels(s.forFormat()), make([]format.Labels, len(a.Shape))
 	aligned.Shape, aligned.places = slices.Clone(a.Shape), make([][]int32, len(a.Shape))
 	for n, length := range a.Shape {
-		if labels[n] = labelsOf(own, n); len(labels[n].Names) != length || slices.Contains(to.free, n) {
+		if labels[n] = format.LabelsOf(own, n); len(labels[n].Names) != length || slices.Contains(to.free, n) {
 			continue
 		}
 		places, err := to.places(n, labels[n].Names, s.note)
 		if err != nil {
 			return nil, err
 		} else if places != nil {
-			aligned.Shape[n], aligned.places[n], labels[n].Names = to.shape[n], places, labelsOf(to.labels, n).Names
+			aligned.Shape[n], aligned.places[n], labels[n].Names = to.shape[n], places, format.LabelsOf(to.labels, n).Names
 		}
 	}
-	aligned.labels = func(settings) []Labels { return labels }
+	aligned.Labels = func(format.Settings) []format.Labels { return labels }
 	return &aligned, nil
 }
 
 // places returns where each name belongs, or nil if they go by position.
 func (to *axes) places(mode int, names []string, note func(string)) ([]int32, error) {
-	want := labelsOf(to.labels, mode)
+	want := format.LabelsOf(to.labels, mode)
 	if slices.Equal(names, want.Names) || want.Names != nil && len(want.Names) != to.shape[mode] {
 		return nil, nil
 	}
@@ -66,10 +67,10 @@ func (to *axes) places(mode int, names []string, note func(string)) ([]int32, er
 		found[name] = absent
 	}
 	for i := range to.shape[mode] {
-		if place, ok := found[want.name(i)]; ok && place == absent {
-			found[want.name(i)] = int32(i)
+		if place, ok := found[want.Name(i)]; ok && place == absent {
+			found[want.Name(i)] = int32(i)
 		} else if ok {
-			found[want.name(i)] = repeated
+			found[want.Name(i)] = repeated
 		}
 	}
 	places := make([]int32, len(names))

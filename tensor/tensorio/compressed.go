@@ -1,39 +1,15 @@
 package tensorio
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // This file lists the sparse arrays that a file holds as several dense ones.
-
-// vectors loads the entries of some arrays side by side. They may have none.
-func (a *archive) vectors(s settings, names ...string) ([][]float64, error) {
-	v, errs := make([][]float64, len(names)), make([]error, len(names))
-	s.last = nil
-	parallel.For(len(names), func(i int) {
-		switch member := a.find(names[i]); {
-		case member == nil:
-			errs[i] = fmt.Errorf("it lacks the array %q", names[i])
-		case member.Sparse:
-			errs[i] = errMismatch
-		case !slices.Contains(member.Shape, 0):
-			x, err := loadDense[float64](member, s)
-			if errs[i] = err; err == nil {
-				v[i] = x.Data()
-			}
-		}
-	})
-	if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
-		return nil, errs[i]
-	}
-	return v, nil
-}
 
 // wholeNumbers converts indices, which must be from 0 to below limit.
 func wholeNumbers(v []float64, limit int) ([]int32, error) {
@@ -46,43 +22,55 @@ func wholeNumbers(v []float64, limit int) ([]int32, error) {
 	return index, nil
 }
 
-var errMismatch = errors.New("the parts of its sparse array do not fit together")
-
 // listRows takes compressed rows: row i has the entries from starts[i] to starts[i+1].
-func listRows(rows, cols int, index, starts, data []float64) (l *listing, err error) {
+func listRows(rows, cols int, index, starts, data []float64) (l *format.Listing, err error) {
 	if len(starts) != rows+1 || starts[0] != 0 || slices.ContainsFunc(starts, math.IsNaN) || !slices.IsSorted(starts) || starts[rows] > float64(min(len(index), len(data))) {
-		return nil, errMismatch
+		return nil, format.ErrMismatch
 	}
 	listed := int(starts[rows])
-	l = &listing{indices: [][]int32{hostmem.Aligned[int32](listed), nil}, values: data[:listed]}
+	l = &format.Listing{Indices: [][]int32{hostmem.Aligned[int32](listed), nil}, Values: data[:listed]}
 	for i := range rows {
 		for k := int(starts[i]); k < int(starts[i+1]); k++ {
-			l.indices[0][k] = int32(i)
+			l.Indices[0][k] = int32(i)
 		}
 	}
-	l.indices[1], err = wholeNumbers(index[:listed], cols)
+	l.Indices[1], err = wholeNumbers(index[:listed], cols)
 	return l, err
 }
 
-func listColumns(shape []int, index, starts, data []float64) (*listing, error) {
+func listColumns(shape []int, index, starts, data []float64) (*format.Listing, error) {
 	l, err := listRows(shape[1], shape[0], index, starts, data)
 	if err == nil {
-		slices.Reverse(l.indices)
+		slices.Reverse(l.Indices)
 	}
 	return l, err
 }
 
 // listPoints takes a row of indices, from 1, for each value.
-func listPoints(shape []int, points, values []float64) (l *listing, err error) {
+func listPoints(shape []int, points, values []float64) (l *format.Listing, err error) {
 	if len(points) != len(shape)*len(values) {
-		return nil, errMismatch
+		return nil, format.ErrMismatch
 	}
-	l, column := &listing{indices: make([][]int32, len(shape)), values: values}, make([]float64, len(values))
+	l, column := &format.Listing{Indices: make([][]int32, len(shape)), Values: values}, make([]float64, len(values))
 	for n := 0; n < len(shape) && err == nil; n++ {
 		for k := range column {
 			column[k] = points[k*len(shape)+n] - 1
 		}
-		l.indices[n], err = wholeNumbers(column, shape[n])
+		l.Indices[n], err = wholeNumbers(column, shape[n])
 	}
 	return l, err
+}
+
+// sparseShape converts one that a file has as numbers.
+func sparseShape(lengths []float64) (shape []int, err error) {
+	for _, n := range lengths {
+		if shape = append(shape, int(n)); !(n >= 1 && n <= math.MaxInt32) || n != math.Floor(n) || len(shape) > format.MaxOrder {
+			shape = nil
+			break
+		}
+	}
+	if shape == nil {
+		return nil, fmt.Errorf("its shape must be up to %d lengths from 1 to %d", format.MaxOrder, math.MaxInt32)
+	}
+	return shape, nil
 }

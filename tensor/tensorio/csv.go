@@ -8,50 +8,52 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
 // Any text that no other format claims is read as a table.
-func csvFormat() format {
+func csvFormat() format.Format {
 	f := delimitedFormat(".csv", ',')
-	f.modelFolder = func(m modelParts) (files []safefile.File) {
+	f.ModelFolder = func(m format.Model) (files []safefile.File) {
 		for _, s := range modelSheets(m) {
 			files = append(files, safefile.File{Name: s.name + ".csv", Fill: func(w io.Writer) error { return writeDelimited(w, s, ',') }})
 		}
-		return append(files, safefile.File{Name: metaMember, Fill: func(w io.Writer) error {
-			_, err := w.Write(m.meta)
+		return append(files, safefile.File{Name: format.MetaName, Fill: func(w io.Writer) error {
+			_, err := w.Write(m.Meta)
 			return err
 		}})
 	}
+	f.InModelFolder = isModelFile
 	return f
 }
 
 // isModelFile knows the files of a model's folder, and of a regression's.
 func isModelFile(name string) bool {
 	array, table := strings.CutSuffix(name, ".csv")
-	if mode, factor := strings.CutPrefix(array, factorPrefix); factor {
+	if mode, factor := strings.CutPrefix(array, format.FactorPrefix); factor {
 		_, err := strconv.Atoi(mode)
 		return table && err == nil
 	}
-	return table && slices.Contains([]string{weightsName, coreName, historyName, "coefficients", "intercept", "lambda"}, array) ||
-		name == metaMember || name == ".DS_Store"
+	return table && slices.Contains([]string{format.WeightsName, format.CoreName, format.HistoryName, "coefficients", "intercept", "lambda"}, array) ||
+		name == format.MetaName || name == ".DS_Store"
 }
 
-func tsvFormat() format { return delimitedFormat(".tsv", '\t') }
+func tsvFormat() format.Format { return delimitedFormat(".tsv", '\t') }
 
-func delimitedFormat(extension string, separator rune) format {
-	write := func(w io.Writer, a block) error { return writeDelimited(w, newSheet(a), separator) }
-	return format{extensions: []string{extension}, streams: true, tabular: true, open: openDelimited, write: write, writeSparse: write}
+func delimitedFormat(extension string, separator rune) format.Format {
+	write := func(w io.Writer, a format.Block) error { return writeDelimited(w, newSheet(a), separator) }
+	return format.Format{Extensions: []string{extension}, Streams: true, Tabular: true, Open: openDelimited, Write: write, WriteSparse: write}
 }
 
-func openDelimited(in input, s settings) (*archive, error) {
-	t, err := table.Delimited(func() *text.Scanner { return text.NewScanner(s.ctx, in.stream()) }, s.table, s.note)
+func openDelimited(in format.Input, s format.Settings) (*format.Archive, error) {
+	t, err := table.Delimited(func() *text.Scanner { return text.NewScanner(s.Ctx, in.Stream()) }, s.Table, s.Note)
 	if err != nil {
 		return nil, err
 	}
 	a, err := tableArray(t)
-	return single(a), err
+	return format.Single(a), err
 }
 
 func writeDelimited(w io.Writer, s sheet, separator rune) error {
@@ -64,7 +66,7 @@ func writeDelimited(w io.Writer, s sheet, separator rune) error {
 			record = append(record, table.Guard(label))
 		}
 		for _, v := range numbers {
-			record = append(record, string(appendNumber(make([]byte, 0, 32), v, s.size)))
+			record = append(record, string(text.AppendNumber(make([]byte, 0, 32), v, s.size)))
 		}
 		return out.Write(record)
 	}

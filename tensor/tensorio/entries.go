@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -19,23 +20,23 @@ type entryLines struct {
 }
 
 // read lists the scanner's remaining lines, with room for so many from the start.
-func (e entryLines) read(lines *text.Scanner, room int) (*listing, error) {
-	l, err := newListing(len(e.shape), room)
+func (e entryLines) read(lines *text.Scanner, room int) (*format.Listing, error) {
+	l, err := format.NewListing(len(e.shape), room)
 	if err != nil {
 		return nil, err
 	}
-	return l, text.Parse(lines, e.parse, l.append)
+	return l, text.Parse(lines, e.parse, l.Append)
 }
 
 func isComment(field []byte) bool {
 	return len(field) == 0 || field[0] == '#' || field[0] == '%' || bytes.HasPrefix(field, []byte("//"))
 }
 
-func (e entryLines) parse(l *listing, chunk []byte, line int) error {
-	if l.indices == nil {
-		l.indices = make([][]int32, len(e.shape))
+func (e entryLines) parse(l *format.Listing, chunk []byte, line int) error {
+	if l.Indices == nil {
+		l.Indices = make([][]int32, len(e.shape))
 	}
-	l.resize(bytes.Count(chunk, []byte{'\n'}))
+	resize(l, bytes.Count(chunk, []byte{'\n'}))
 	k := 0
 	for ; len(chunk) > 0; line++ {
 		if length := e.parsePlain(l, k, chunk); length > 0 {
@@ -50,21 +51,21 @@ func (e entryLines) parse(l *listing, chunk []byte, line int) error {
 		}
 		chunk = chunk[bytes.IndexByte(chunk, '\n')+1:]
 	}
-	l.resize(k)
+	resize(l, k)
 	return nil
 }
 
 // resize keeps the entries if it shrinks.
-func (l *listing) resize(n int) {
-	l.values = slices.Grow(l.values[:0], n)[:n]
-	for i, index := range l.indices {
-		l.indices[i] = slices.Grow(index[:0], n)[:n]
+func resize(l *format.Listing, n int) {
+	l.Values = slices.Grow(l.Values[:0], n)[:n]
+	for i, index := range l.Indices {
+		l.Indices[i] = slices.Grow(index[:0], n)[:n]
 	}
 }
 
 // parsePlain sets entry k from a chunk's first line and returns its length, if it is as
 // nearly all are: ordinary numbers with one blank between them.
-func (e entryLines) parsePlain(l *listing, k int, chunk []byte) (at int) {
+func (e entryLines) parsePlain(l *format.Listing, k int, chunk []byte) (at int) {
 	for n, length := range e.shape {
 		w := text.WordAt(chunk, at)
 		digits := w.Digits()
@@ -72,7 +73,7 @@ func (e entryLines) parsePlain(l *listing, k int, chunk []byte) (at int) {
 		if at += digits; digits == 0 || i >= uint64(length) {
 			return 0
 		}
-		if l.indices[n][k] = int32(i); e.ones && n == len(e.shape)-1 {
+		if l.Indices[n][k] = int32(i); e.ones && n == len(e.shape)-1 {
 			break
 		} else if chunk[at] != ' ' && chunk[at] != '\t' {
 			return 0
@@ -85,7 +86,7 @@ func (e entryLines) parsePlain(l *listing, k int, chunk []byte) (at int) {
 			return 0
 		}
 	}
-	if l.values[k], at = v, at+length; chunk[at] == '\r' {
+	if l.Values[k], at = v, at+length; chunk[at] == '\r' {
 		at++
 	}
 	if chunk[at] != '\n' {
@@ -95,7 +96,7 @@ func (e entryLines) parsePlain(l *listing, k int, chunk []byte) (at int) {
 }
 
 // parseAny sets entry k from any line that is not a comment.
-func (e entryLines) parseAny(l *listing, k int, chunk []byte) error {
+func (e entryLines) parseAny(l *format.Listing, k int, chunk []byte) error {
 	var field []byte
 	for n, length := range e.shape {
 		if field, chunk = text.Field(chunk); isComment(field) {
@@ -105,14 +106,14 @@ func (e entryLines) parseAny(l *listing, k int, chunk []byte) error {
 		if v -= float64(e.base); !ok || v != math.Floor(v) || v < 0 || v >= float64(length) {
 			return fmt.Errorf("%s is not an index of mode %d, which is a whole number from %d to %d", text.Quote(field), n, e.base, length-1+e.base)
 		}
-		l.indices[n][k] = int32(v)
+		l.Indices[n][k] = int32(v)
 	}
-	if l.values[k] = 1; !e.ones {
+	if l.Values[k] = 1; !e.ones {
 		if field, chunk = text.Field(chunk); isComment(field) {
 			return e.ragged(words.Count(len(e.shape), "field"))
 		}
 		var ok bool
-		if l.values[k], ok = text.Number(field); !ok {
+		if l.Values[k], ok = text.Number(field); !ok {
 			return fmt.Errorf("the value %s is not a number", text.Quote(field))
 		}
 	}
@@ -127,4 +128,18 @@ func (e entryLines) ragged(has string) error {
 		return fmt.Errorf("it has %s, but an entry is %d indices", has, len(e.shape))
 	}
 	return fmt.Errorf("it has %s, but an entry is %d indices and a value", has, len(e.shape))
+}
+
+// promised holds the entries against a header's count.
+func promised(l *format.Listing, entries int) error {
+	found := len(l.Values)
+	if l.Whole != nil {
+		found = l.Whole.Entries
+	}
+	if found < entries {
+		return fmt.Errorf("it is cut short: its header promises %d entries, but %d follow; copy or save it again", entries, found)
+	} else if found > entries {
+		return fmt.Errorf("its header promises %d entries, but %d follow", entries, found)
+	}
+	return nil
 }

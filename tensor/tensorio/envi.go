@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
@@ -26,11 +27,11 @@ var enviTypes = map[int]raster.Type{
 // enviOrders has the stored order of lines, samples and bands.
 var enviOrders = map[string][]int{"bsq": {2, 0, 1}, "bil": {0, 2, 1}, "bip": {0, 1, 2}}
 
-func enviFormat() format {
-	return format{
-		extensions: []string{".hdr"}, name: "envi", open: openENVI,
-		recognise: func(head []byte) bool {
-			first, _, _ := strings.Cut(strings.ReplaceAll(strings.TrimSpace(headText(head)), "\r", "\n"), "\n")
+func enviFormat() format.Format {
+	return format.Format{
+		Extensions: []string{".hdr"}, Name: "envi", Open: openENVI,
+		Recognise: func(head []byte) bool {
+			first, _, _ := strings.Cut(strings.ReplaceAll(strings.TrimSpace(format.HeadText(head)), "\r", "\n"), "\n")
 			return strings.TrimSpace(first) == "envi"
 		},
 	}
@@ -39,11 +40,11 @@ func enviFormat() format {
 // An enviHeader has its keys in lower case and without blanks.
 type enviHeader map[string]string
 
-func readENVIHeader(in input, s settings) (enviHeader, error) {
+func readENVIHeader(in format.Input, s format.Settings) (enviHeader, error) {
 	if in.Size() > enviMaxHeader {
 		return nil, fmt.Errorf("it has %d bytes, and the limit for an ENVI header is %d", in.Size(), enviMaxHeader)
 	}
-	h, lines := enviHeader{}, text.NewScanner(s.ctx, io.LimitReader(in.stream(), enviMaxHeader))
+	h, lines := enviHeader{}, text.NewScanner(s.Ctx, io.LimitReader(in.Stream(), enviMaxHeader))
 	for line, ok := lines.Line(); ok; line, ok = lines.Line() {
 		key, first, found := strings.Cut(string(line), "=")
 		if !found || strings.HasPrefix(key, ";") {
@@ -95,7 +96,7 @@ func (h enviHeader) layout(note func(string)) (l raster.Layout, offset int, err 
 	case strings.HasPrefix(kind, "tiff") || strings.HasPrefix(kind, "hdf"):
 		err = fmt.Errorf("its header describes a file of the type %.20q, and not bare numbers; give that file", h["filetype"])
 	case code == 6 || code == 9:
-		err = errComplex
+		err = format.ErrComplex
 	case l.Type.Size == 0 || order > 1:
 		err = fmt.Errorf("its header has the unknown data type %d, or byte order %d", code, order)
 	case l.Order == nil:
@@ -120,34 +121,34 @@ func (h enviHeader) layout(note func(string)) (l raster.Layout, offset int, err 
 	return l, offset, err
 }
 
-func openENVI(in input, s settings) (*archive, error) {
+func openENVI(in format.Input, s format.Settings) (*format.Archive, error) {
 	h, err := readENVIHeader(in, s)
 	if err != nil {
 		return nil, err
 	}
-	layout, offset, err := h.layout(s.note)
+	layout, offset, err := h.layout(s.Note)
 	if err != nil {
 		return nil, err
 	}
-	data, ok := in.partner("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli", ".cube", ".hyspex", ".gz", ".img.gz")
+	data, ok := in.Partner("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli", ".cube", ".hyspex", ".gz", ".img.gz")
 	if !ok {
 		return nil, errors.New("it is an ENVI header, and no file of that name, or with .img, .dat or .raw, is beside it; give the data file")
 	}
 	// Bare numbers may begin as gzip does.
-	data.gzipped = data.gzipped && (h["filecompression"] == "1" || hasExtension(data.path, gzipExtension))
-	a, err := data.array(layout, int64(offset))
-	if extra := float64(data.Size()-int64(offset)) - storedBytes(layout.Type, layout.Shape); err == nil && extra > 0 && !data.gzipped {
-		s.note(fmt.Sprintf("ignored %.0f bytes after the end of the image; check its header", extra))
+	data.Gzipped = data.Gzipped && (h["filecompression"] == "1" || format.HasExtension(data.Path, format.GzipExtension))
+	a, err := data.Packed(layout, int64(offset))
+	if extra := float64(data.Size()-int64(offset)) - format.StoredBytes(layout.Type, layout.Shape); err == nil && extra > 0 && !data.Gzipped {
+		s.Note(fmt.Sprintf("ignored %.0f bytes after the end of the image; check its header", extra))
 	}
-	a.labels = func(settings) []Labels {
-		bands := Labels{"wavelength", h.list("wavelength")}
+	a.Labels = func(format.Settings) []format.Labels {
+		bands := format.Labels{Mode: "wavelength", Names: h.list("wavelength")}
 		if h["wavelength"] == "" {
-			bands = Labels{"band", h.list("bandnames")}
+			bands = format.Labels{Mode: "band", Names: h.list("bandnames")}
 		}
 		if h["wavelength"]+h["bandnames"] == "" || len(bands.Names) != layout.Shape[2] {
 			return nil
 		}
-		return []Labels{{}, {}, bands}
+		return []format.Labels{{}, {}, bands}
 	}
-	return single(a), err
+	return format.Single(a), err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/picture"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
@@ -18,9 +19,9 @@ import (
 
 // Images are height × width, then × channels if they have several, then × images if
 // they are a folder or several pages.
-func imageFormat() format {
-	f := format{extensions: strings.Fields(".png .pgm .ppm .pnm .jpg .jpeg .tif .tiff"), name: "images", recognise: picture.Recognise}
-	f.open = func(in input, s settings) (*archive, error) {
+func imageFormat() format.Format {
+	f := format.Format{Extensions: strings.Fields(".png .pgm .ppm .pnm .jpg .jpeg .tif .tiff"), Name: "images", Recognise: picture.Recognise}
+	f.Open = func(in format.Input, s format.Settings) (*format.Archive, error) {
 		pictures, err := picture.Read(in.SectionReader)
 		if err != nil {
 			return nil, err
@@ -28,13 +29,13 @@ func imageFormat() format {
 		file := imageFile{pictures: pictures, with: func(use func(*io.SectionReader) error) error { return use(in.SectionReader) }}
 		return stack([]imageFile{file}, s)
 	}
-	f.folder = func(in input, names []string, s settings) (*archive, error) {
-		files, err := imageFiles(in.path, slices.DeleteFunc(slices.Clone(names), func(name string) bool { return byExtension(name, []format{f}) < 0 }))
+	f.Folder = func(in format.Input, names []string, s format.Settings) (*format.Archive, error) {
+		files, err := imageFiles(in.Path, slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !f.Matches(name) }))
 		if err != nil || files == nil {
 			return nil, err
 		}
 		if other := len(names) - len(files); other > 0 {
-			s.note(fmt.Sprintf("left out %s without an image's extension", words.Count(other, "name")))
+			s.Note(fmt.Sprintf("left out %s without an image's extension", words.Count(other, "name")))
 		}
 		return stack(files, s)
 	}
@@ -66,7 +67,7 @@ func imageFiles(folder string, names []string) (files []imageFile, err error) {
 	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(keys[a], keys[b]) })
 	for _, name := range names {
 		f := imageFile{name: name, with: func(use func(*io.SectionReader) error) error {
-			file, size, err := openRegular(filepath.Join(folder, name))
+			file, size, err := format.OpenRegular(filepath.Join(folder, name))
 			if err == nil {
 				defer file.Close()
 				err = use(io.NewSectionReader(file, 0, size))
@@ -84,7 +85,7 @@ func imageFiles(folder string, names []string) (files []imageFile, err error) {
 	return files, nil
 }
 
-func stack(files []imageFile, s settings) (*archive, error) {
+func stack(files []imageFile, s format.Settings) (*format.Archive, error) {
 	first, names, firsts := files[0].pictures[0], []string{}, []int{}
 	widest, remarks := first, map[string]bool{"": true}
 	for _, f := range files {
@@ -103,32 +104,34 @@ func stack(files []imageFile, s settings) (*archive, error) {
 			}
 			if widest.Channels = max(widest.Channels, p.Channels); !remarks[p.Remark] {
 				remarks[p.Remark] = true
-				s.note(p.Remark)
+				s.Note(p.Remark)
 			}
 		}
 	}
 
 	// A tile has the image first. Modes of length 1 that are not wanted are left out of both.
-	a, stored := array{Array: Array{Type: first.Type.String(), Shape: []int{first.Height, first.Width}}}, []int{1, 2}
-	a.layout = raster.Layout{Type: raster.TypeOf[float64](), Order: []int{0, 1}}
+	a, stored := format.Array{Type: first.Type.String(), Shape: []int{first.Height, first.Width}}, []int{1, 2}
+	a.Layout = raster.Layout{Type: raster.TypeOf[float64](), Order: []int{0, 1}}
 	if widest.Channels > 1 {
-		s.note(fmt.Sprintf("its %d channels are mode 2", widest.Channels))
-		a.Shape, a.layout.Order, stored = append(a.Shape, widest.Channels), []int{0, 1, 2}, []int{1, 2, 3}
+		s.Note(fmt.Sprintf("its %d channels are mode 2", widest.Channels))
+		a.Shape, a.Layout.Order, stored = append(a.Shape, widest.Channels), []int{0, 1, 2}, []int{1, 2, 3}
 	}
 	if len(names) > 1 || files[0].name != "" {
-		a.Shape, a.layout.Order, stored = append(a.Shape, len(names)), append([]int{len(a.Shape)}, a.layout.Order...), append([]int{0}, stored...)
+		a.Shape, a.Layout.Order, stored = append(a.Shape, len(names)), append([]int{len(a.Shape)}, a.Layout.Order...), append([]int{0}, stored...)
 	}
-	if a.layout.Shape = a.Shape; files[0].name != "" {
-		a.labels = func(settings) []Labels { return append(make([]Labels, len(a.Shape)-1), Labels{"image", names}) }
+	if a.Layout.Shape = a.Shape; files[0].name != "" {
+		a.Labels = func(format.Settings) []format.Labels {
+			return append(make([]format.Labels, len(a.Shape)-1), format.Labels{Mode: "image", Names: names})
+		}
 	}
-	a.with = func(_ settings, use func(raster.Source) error) error {
+	a.With = func(_ format.Settings, use func(raster.Source) error) error {
 		return use(raster.Source{Tiles: func(put func(raster.Tile) error) error {
 			errs := make([]error, len(files))
 			parallel.For(len(files), func(i int) { errs[i] = files[i].tiles(firsts[i], widest.Channels, stored, put) })
 			return cmp.Or(errs...)
 		}})
 	}
-	return single(a), nil
+	return format.Single(a), nil
 }
 
 // tiles repeats a grey image in each channel.
@@ -142,7 +145,7 @@ func (f imageFile) tiles(first, channels int, stored []int, put func(raster.Tile
 					t.Data, shape[3] = firstSamples(t.Data, t.Type.Size, shape[3]), 1
 				}
 				for c := 0; c < channels/p.Channels && err == nil; c, origin[3] = c+1, origin[3]+1 {
-					err = put(raster.Tile{Origin: pick(origin, stored), Shape: pick(shape, stored), Type: t.Type, Data: t.Data})
+					err = put(raster.Tile{Origin: raster.Pick(origin, stored), Shape: raster.Pick(shape, stored), Type: t.Type, Data: t.Data})
 				}
 				return err
 			})

@@ -3,6 +3,7 @@ package tensorio
 import (
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // Contents describes a file.
@@ -37,16 +38,16 @@ func Inspect(path string, options ...Option) (*Contents, error) {
 }
 
 func inspect(a *archive, s settings) (*Contents, error) {
-	c := &Contents{Format: a.format}
-	for _, member := range a.arrays {
-		c.Arrays = append(c.Arrays, member.Array)
+	c := &Contents{Format: a.formatName}
+	for _, member := range a.Arrays {
+		c.Arrays = append(c.Arrays, describe(member))
 	}
-	if s.name == "" && a.isModel() {
+	if s.name == "" && a.IsModel() {
 		m, err := readModel(a, s)
 		c.Model, c.Meta = m.model, m.meta
 		return c, err
 	}
-	if s.name == "" && len(a.arrays) > 1 {
+	if s.name == "" && len(a.Arrays) > 1 {
 		if only := a.onlySensible(); only == nil || only.Err != nil {
 			return c, nil //nolint:nilerr // the list says which arrays cannot be read
 		}
@@ -56,16 +57,20 @@ func inspect(a *archive, s settings) (*Contents, error) {
 		return nil, err
 	}
 	s.last, s.streams, s.streamsAny = nil, true, true
-	c.Chosen, c.Labels = new(chosen.Array), chosen.labelsWith(s)
+	c.Chosen, c.Labels = new(describe(chosen.Array)), outward(chosen.labelsWith(s))
 	if chosen.exactInFloat32() {
 		return c, summarise[float32](c, chosen, s)
 	}
 	return c, summarise[float64](c, chosen, s)
 }
 
+func describe(a format.Array) Array {
+	return Array{Name: a.Name, Type: a.Type, Shape: a.Shape, Sparse: a.Sparse, Err: a.Err}
+}
+
 // exactInFloat32 does not hold of a sparse array, whose entries may be sums.
 func (a *array) exactInFloat32() bool {
-	return !a.Sparse && a.layout.Recoding == nil && (a.layout.Type.Size <= 2 || a.layout.Type.String() == "float32")
+	return !a.Sparse && a.Layout.Recoding == nil && (a.Layout.Type.Size <= 2 || a.Layout.Type.String() == "float32")
 }
 
 func summarise[T tensor.Float](c *Contents, a *array, s settings) error {

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // Labels name a mode and its indices. Either may be empty.
@@ -16,26 +18,27 @@ type Labels struct {
 // none, and has [Write] store them, in a format that can. [ModeLast] does not reorder them.
 func Labelled(labels *[]Labels) Option { return func(s *settings) { s.labels = labels } }
 
-// name is the index itself if there are no names.
-func (l Labels) name(i int) string {
-	if l.Names == nil {
-		return strconv.Itoa(i)
+// The formats have a twin of Labels, since they cannot import this package and
+// an alias would hide the fields from its documentation. Both ways keep nil.
+func inward(labels []Labels) (twins []format.Labels) {
+	for _, l := range labels {
+		twins = append(twins, format.Labels(l))
 	}
-	return l.Names[i]
+	return twins
 }
 
-func labelsOf(labels []Labels, mode int) Labels {
-	if mode < len(labels) {
-		return labels[mode]
+func outward(twins []format.Labels) (labels []Labels) {
+	for _, l := range twins {
+		labels = append(labels, Labels(l))
 	}
-	return Labels{}
+	return labels
 }
 
 // fitting keeps the labels that suit a shape, and drops names that are only the indices.
-func fitting(labels []Labels, shape []int) []Labels {
-	kept := make([]Labels, len(shape))
+func fitting(labels []format.Labels, shape []int) []format.Labels {
+	kept := make([]format.Labels, len(shape))
 	for n, length := range shape {
-		l := labelsOf(labels, n)
+		l := format.LabelsOf(labels, n)
 		if len(l.Names) != length && (l.Names != nil || len(labels) != len(shape)) {
 			continue
 		}
@@ -46,48 +49,36 @@ func fitting(labels []Labels, shape []int) []Labels {
 		}
 		kept[n].Mode = l.Mode
 	}
-	if !slices.ContainsFunc(kept, func(l Labels) bool { return l.Mode != "" || l.Names != nil }) {
+	if !slices.ContainsFunc(kept, func(l format.Labels) bool { return l.Mode != "" || l.Names != nil }) {
 		return nil
 	}
 	return kept
 }
 
-func (a *array) labelsWith(s settings) []Labels {
-	if a.labels == nil {
+func (a *array) labelsWith(s settings) []format.Labels {
+	if a.Labels == nil {
 		return nil
 	}
-	return fitting(a.labels(s), a.Shape)
-}
-
-// textsOf returns the first of some arrays that can be read as labels, or nil.
-func (a *archive) textsOf(s settings, names ...string) []string {
-	for _, name := range names {
-		if x := a.find(name); x != nil && x.texts != nil {
-			if texts, err := x.texts(s); err == nil {
-				return texts
-			}
-		}
-	}
-	return nil
+	return fitting(a.Labels(s.forFormat()), a.Shape)
 }
 
 // rowLabels returns those of a factor. A row of an unfolding has those of each of its modes.
-func (m modelParts) rowLabels(factor int) Labels {
-	u := m.unfolding
+func (m Meta) rowLabels(factor int) format.Labels {
+	u, labels := m.Unfolding, inward(m.Labels)
 	if u == nil {
-		return labelsOf(m.labels, factor)
+		return format.LabelsOf(labels, factor)
 	} else if factor == 1 {
-		return labelsOf(m.labels, u.Mode)
+		return format.LabelsOf(labels, u.Mode)
 	}
-	joined := Labels{Names: []string{""}}
+	joined := format.Labels{Names: []string{""}}
 	for n, length := range u.Shape {
 		if n == u.Mode {
 			continue
 		}
-		l, names := labelsOf(m.labels, n), make([]string, 0, len(joined.Names)*length)
+		l, names := format.LabelsOf(labels, n), make([]string, 0, len(joined.Names)*length)
 		for _, before := range joined.Names {
 			for i := range length {
-				names = append(names, strings.TrimPrefix(before+" / "+l.name(i), " / "))
+				names = append(names, strings.TrimPrefix(before+" / "+l.Name(i), " / "))
 			}
 		}
 		if joined.Names = names; len(u.Shape) == 2 {

@@ -10,6 +10,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -36,7 +37,7 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 			return nil, fmt.Errorf("its shape is %s, but the data's is %s", words.Shape(chosen.Shape), words.Shape(data.Shape))
 		}
 		own.last, own.unlisted = s.last, tensor.UnlistedZero
-		if own.memory = s.memory; !data.Sparse && data.staysOnDisk(s, storedBytes(raster.TypeOf[T](), data.Shape)) {
+		if own.memory = s.memory; !data.Sparse && data.staysOnDisk(s, format.StoredBytes(raster.TypeOf[T](), data.Shape)) {
 			own.streams, own.streamsAny, own.onDisk = s.streams, true, true
 		}
 		mask, err := load[T](chosen, own)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -40,7 +41,7 @@ func parseMAT4(head []byte) (h mat4Header, ok bool) {
 	}[code/10]
 	h.kind.BigEndian, h.class, h.complex, h.name = machine != 0, int(code%10), imaginary == 1, string(name)
 	h.shape, h.start = []int{int(order.Uint32(head[4:])), int(order.Uint32(head[8:]))}, int64(20+length)
-	h.end = h.start + int64(min(storedBytes(h.kind, h.shape)*float64(1+imaginary), 1<<60))
+	h.end = h.start + int64(min(format.StoredBytes(h.kind, h.shape)*float64(1+imaginary), 1<<60))
 	return h, len(name) > 0 && !bytes.ContainsFunc(name, func(c rune) bool { return c <= ' ' || c > '~' })
 }
 
@@ -49,45 +50,43 @@ func isMAT4(head []byte) bool {
 	return ok
 }
 
-func openMAT4(in input, s settings) (*archive, error) {
+func openMAT4(in format.Input, s format.Settings) (*format.Archive, error) {
 	w := newWorkspace()
 	for at := int64(0); at < in.Size(); {
 		head, _ := io.ReadAll(io.NewSectionReader(in, at, 20+256))
 		h, ok := parseMAT4(head)
-		if !ok || h.end > in.Size()-at || len(w.arrays) == maxArrays {
+		if !ok || h.end > in.Size()-at || len(w.Arrays) == format.MaxArrays {
 			return nil, errMATDamaged
 		}
-		a := array{Array: Array{Name: h.name, Type: h.kind.String(), Shape: h.shape, Err: checkShape(h.shape)}}
-		a.layout, a.with = columnMajor(h.kind, h.shape), in.lend(at+h.start)
+		a := format.Array{Name: h.name, Type: h.kind.String(), Shape: h.shape, Err: format.CheckShape(h.shape)}
+		a.Layout, a.With = format.ColumnMajor(h.kind, h.shape), in.Lend(at+h.start)
 		switch {
 		case h.complex || h.class == 2 && h.shape[1] == 4:
-			a.Type, a.Err = "complex", errComplex
+			a.Type, a.Err = "complex", format.ErrComplex
 		case h.class == 1:
-			a.Type, a.Err = textType, errText
+			a.Type, a.Err = format.TextType, format.ErrText
 		case h.class == 2:
 			a = mat4Sparse(a, s)
 		}
-		w.add(a)
+		w.Add(a)
 		at += h.end
 	}
 	return w.finish(s)
 }
 
 // mat4Sparse has a row of (i, j, value) for each entry, and then one with the shape.
-func mat4Sparse(table array, s settings) array {
-	x := array{Array: Array{Name: table.Name, Type: "float64", Sparse: true}}
+func mat4Sparse(table format.Array, s format.Settings) format.Array {
+	x := format.Array{Name: table.Name, Type: "float64", Sparse: true}
 	if table.Err != nil || table.Shape[1] != 3 {
 		x.Err = errors.New("its sparse matrix does not have three columns")
 		return x
 	}
-	s.last = nil
-	rows, err := loadDense[float64](&table, s)
+	all, err := s.Load(&table)
 	if x.Err = err; err != nil {
 		return x
 	}
-	all := rows.Data()
 	x.Shape, x.Err = sparseShape(all[len(all)-3:][:2])
-	x.list = func(settings) (*listing, error) {
+	x.List = func(format.Settings) (*format.Listing, error) {
 		points, values := all[:0], make([]float64, table.Shape[0]-1)
 		for k := range values {
 			points, values[k] = append(points, all[3*k], all[3*k+1]), all[3*k+2]

@@ -13,6 +13,7 @@ import (
 
 	"github.com/klauspost/compress/zlib"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -49,7 +50,7 @@ func isMAT5(head []byte) bool {
 // A matReader goes through one variable. After a failure it gives zeros.
 type matReader struct {
 	*workspace
-	variable input // its bytes in the file
+	variable format.Input // its bytes in the file
 	packed   bool
 	order    binary.ByteOrder
 
@@ -64,13 +65,13 @@ type element struct {
 	start, size, next int64
 }
 
-func openMAT5(in input, s settings) (*archive, error) {
-	w, head, order := newWorkspace(), in.head(), binary.ByteOrder(binary.LittleEndian)
+func openMAT5(in format.Input, s format.Settings) (*format.Archive, error) {
+	w, head, order := newWorkspace(), in.Head(), binary.ByteOrder(binary.LittleEndian)
 	if head[126] == 'M' {
 		order = binary.BigEndian
 	}
 	subsystem := int64(order.Uint64(head[116:]))
-	for at, tag := int64(mat5Header), make([]byte, 8); at < in.Size() && s.ctx.Err() == nil; {
+	for at, tag := int64(mat5Header), make([]byte, 8); at < in.Size() && s.Ctx.Err() == nil; {
 		_, err := in.ReadAt(tag, at)
 		size := int64(order.Uint32(tag[4:]))
 		if err != nil || size > in.Size()-at-8 {
@@ -82,21 +83,21 @@ func openMAT5(in input, s settings) (*archive, error) {
 		}
 		if at != subsystem {
 			m.r, m.err = m.open()
-			m.matrix("", 0, m.variable.Size()*maxDeflateRatio)
+			m.matrix("", 0, m.variable.Size()*format.MaxDeflateRatio)
 		}
 		if m.err != nil {
 			return nil, m.err
 		}
 		at += 8 + size
 	}
-	if err := s.ctx.Err(); err != nil {
+	if err := s.Ctx.Err(); err != nil {
 		return nil, err
 	}
 	return w.finish(s)
 }
 
 func (m *matReader) open() (io.Reader, error) {
-	r := bufio.NewReader(m.variable.stream())
+	r := bufio.NewReader(m.variable.Stream())
 	if !m.packed {
 		return r, nil
 	}
@@ -160,7 +161,7 @@ func (m *matReader) small(at *int64, limit int64) []byte {
 }
 
 func (m *matReader) integers(at *int64, limit int64) (v []int) {
-	for b := m.small(at, limit); len(b) >= 4 && len(v) <= maxOrder; b = b[4:] {
+	for b := m.small(at, limit); len(b) >= 4 && len(v) <= format.MaxOrder; b = b[4:] {
 		v = append(v, int(m.order.Uint32(b)))
 	}
 	return v
@@ -172,8 +173,8 @@ func (m *matReader) matrix(name string, depth int, limit int64) (next int64) {
 	if m.err != nil || e.size == 0 {
 		return e.next
 	}
-	if m.visited++; depth > maxNesting || m.visited > maxArrays {
-		m.err = fmt.Errorf("it nests deeper than %d or has more than %d arrays, which are the limits", maxNesting, maxArrays)
+	if m.visited++; depth > format.MaxNesting || m.visited > format.MaxArrays {
+		m.err = fmt.Errorf("it nests deeper than %d or has more than %d arrays, which are the limits", format.MaxNesting, format.MaxArrays)
 	}
 	at, end := e.start, e.start+e.size
 	flags := m.integers(&at, end)
@@ -181,7 +182,7 @@ func (m *matReader) matrix(name string, depth int, limit int64) (next int64) {
 		m.fail()
 		return e.next
 	}
-	a, class := array{}, flags[0]&0xff
+	a, class := format.Array{}, flags[0]&0xff
 	if class != mxOpaque {
 		a.Shape = m.integers(&at, end)
 	}
@@ -193,13 +194,13 @@ func (m *matReader) matrix(name string, depth int, limit int64) (next int64) {
 		m.small(&at, end)
 		a.Type = string(m.small(&at, end))
 		a.Err = opaqueObject(a.Type)
-	case len(a.Shape) < 1 || len(a.Shape) > maxOrder || len(a.Name) > maxName:
+	case len(a.Shape) < 1 || len(a.Shape) > format.MaxOrder || len(a.Name) > format.MaxName:
 		m.fail()
 	case class >= mxCell && class <= mxObject:
 		m.members(a, class, at, end, depth)
 		return e.next
 	case flags[0]&matComplex != 0:
-		a.Type, a.Err = "complex", errComplex
+		a.Type, a.Err = "complex", format.ErrComplex
 	case class == mxChar:
 		m.characters(&a, m.tag(at, end))
 	case class == mxSparse:
@@ -213,23 +214,23 @@ func (m *matReader) matrix(name string, depth int, limit int64) (next int64) {
 	default:
 		a.Type, a.Shape, a.Err = "function", nil, errors.New("it is a function handle, or of a class that holds no numbers")
 	}
-	m.add(a)
+	m.Add(a)
 	return e.next
 }
 
 // numbers may be stored in a narrower type than their class has.
-func (m *matReader) numbers(name string, shape []int, e element) array {
+func (m *matReader) numbers(name string, shape []int, e element) format.Array {
 	kind, known := miTypes[e.kind]
 	kind.BigEndian = m.order == binary.BigEndian
-	a := array{Array: Array{Name: name, Shape: shape, Err: checkShape(shape)}, layout: columnMajor(kind, shape)}
-	if a.Err == nil && (!known || storedBytes(kind, shape) != float64(e.size)) {
+	a := format.Array{Name: name, Shape: shape, Err: format.CheckShape(shape), Layout: format.ColumnMajor(kind, shape)}
+	if a.Err == nil && (!known || format.StoredBytes(kind, shape) != float64(e.size)) {
 		m.fail()
 	}
-	if a.with = m.variable.lend(e.start); m.packed {
-		a.with = func(s settings, use func(raster.Source) error) error {
+	if a.With = m.variable.Lend(e.start); m.packed {
+		a.With = func(s format.Settings, use func(raster.Source) error) error {
 			r, err := m.open()
 			if err == nil {
-				err = lendStream(s.ctx, damageAs{r, errMATDamaged}, e.start, use)
+				err = format.LendStream(s.Ctx, format.DamageAs(r, errMATDamaged), e.start, use)
 			}
 			return err
 		}
@@ -238,22 +239,22 @@ func (m *matReader) numbers(name string, shape []int, e element) array {
 }
 
 // sparse has compressed columns: the row of each entry, the start of each column, and the values.
-func (m *matReader) sparse(a *array, logical bool, at, end int64) {
-	parts := &archive{}
+func (m *matReader) sparse(a *format.Array, logical bool, at, end int64) {
+	parts := &format.Archive{}
 	for _, name := range []string{"ir", "jc", "pr"} {
 		e := m.tag(at, end)
-		if name == "pr" && logical && e.kind == miDouble && e.size < 8*int64(parts.arrays[0].Shape[0]) {
+		if name == "pr" && logical && e.kind == miDouble && e.size < 8*int64(parts.Arrays[0].Shape[0]) {
 			e.kind = 2 // MATLAB calls these doubles, but writes a byte for each
 		}
-		parts.add(m.numbers(name, []int{int(e.size) / max(1, miTypes[e.kind].Size)}, e))
+		parts.Add(m.numbers(name, []int{int(e.size) / max(1, miTypes[e.kind].Size)}, e))
 		at = e.next
 	}
 	shape := a.Shape
-	if a.Type, a.Sparse, a.Err = "float64", true, checkShape(shape); len(shape) != 2 {
+	if a.Type, a.Sparse, a.Err = "float64", true, format.CheckShape(shape); len(shape) != 2 {
 		m.fail()
 	}
-	a.list = func(s settings) (*listing, error) {
-		v, err := parts.vectors(s, "ir", "jc", "pr")
+	a.List = func(s format.Settings) (*format.Listing, error) {
+		v, err := parts.Vectors(s, "ir", "jc", "pr")
 		if err != nil {
 			return nil, err
 		}
@@ -262,10 +263,10 @@ func (m *matReader) sparse(a *array, logical bool, at, end int64) {
 }
 
 // characters keeps the rows of a short text, which may be labels.
-func (m *matReader) characters(a *array, e element) {
-	a.Type, a.Err = textType, errText
+func (m *matReader) characters(a *format.Array, e element) {
+	a.Type, a.Err = format.TextType, format.ErrText
 	kind, known := miTypes[e.kind]
-	if m.textBytes += e.size + 16*int64(a.Shape[0]); !known || len(a.Shape) != 2 || m.textBytes > maxMetaSize || int64(a.Shape[0]) > max(1, e.size) {
+	if m.textBytes += e.size + 16*int64(a.Shape[0]); !known || len(a.Shape) != 2 || m.textBytes > format.MaxMetaSize || int64(a.Shape[0]) > max(1, e.size) {
 		return
 	}
 	kind.BigEndian = m.order == binary.BigEndian
@@ -289,11 +290,11 @@ func (m *matReader) characters(a *array, e element) {
 		}
 		rows[i] = strings.TrimRight(string(utf16.Decode(units)), " ")
 	}
-	a.texts = func(settings) ([]string, error) { return rows, nil }
+	a.Texts = func(format.Settings) ([]string, error) { return rows, nil }
 }
 
 // members adds those of a cell array, a struct or an object. A cell array of texts becomes one array.
-func (m *matReader) members(a array, class int, at, end int64, depth int) {
+func (m *matReader) members(a format.Array, class int, at, end int64, depth int) {
 	fields := []string{""}
 	if class == mxObject {
 		m.objects = append(m.objects, matObject{a.Name, string(m.small(&at, end))})
@@ -308,7 +309,7 @@ func (m *matReader) members(a array, class int, at, end int64, depth int) {
 			fields = append(fields, "."+string(field))
 		}
 	}
-	count, texts := storedBytes(raster.Type{Size: 1}, a.Shape), []string{}
+	count, texts := format.StoredBytes(raster.Type{Size: 1}, a.Shape), []string{}
 	for k := 1; float64(k) <= count && len(fields) > 0 && m.err == nil; k++ {
 		prefix := a.Name
 		if class == mxCell {
@@ -316,21 +317,21 @@ func (m *matReader) members(a array, class int, at, end int64, depth int) {
 		} else if count > 1 {
 			prefix += fmt.Sprintf("(%d)", k)
 		}
-		before := len(m.arrays)
+		before := len(m.Arrays)
 		for _, field := range fields {
 			m.read(at, 0)
 			at = m.matrix(prefix+field, depth+1, end)
 		}
-		if last := len(m.arrays) - 1; class == mxCell && last == before && m.arrays[last].Name == prefix && m.arrays[last].texts != nil {
-			if rows, _ := m.arrays[last].texts(settings{}); len(rows) == 1 && !m.arrays[last].cells {
+		if last := len(m.Arrays) - 1; class == mxCell && last == before && m.Arrays[last].Name == prefix && m.Arrays[last].Texts != nil {
+			if rows, _ := m.Arrays[last].Texts(format.Settings{}); len(rows) == 1 && !m.Arrays[last].Cells {
 				texts, m.visited = append(texts, rows[0]), m.visited-1
-				m.drop()
+				m.Drop()
 			}
 		}
 	}
 	if len(texts) > 0 {
-		a.Type, a.Err, a.cells = textType, errText, true
-		a.texts = func(settings) ([]string, error) { return texts, nil }
-		m.add(a)
+		a.Type, a.Err, a.Cells = format.TextType, format.ErrText, true
+		a.Texts = func(format.Settings) ([]string, error) { return texts, nil }
+		m.Add(a)
 	}
 }

@@ -6,12 +6,13 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/hdf5"
 )
 
 // Version 7.3 is HDF5 behind a header. Attributes give each variable's class, and
 // since MATLAB's first index varies fastest, a dataset has its modes in reverse.
-func openMAT73(in input, s settings) (*archive, error) {
+func openMAT73(in format.Input, s format.Settings) (*format.Archive, error) {
 	objects, err := walkHDF5(in)
 	if err != nil {
 		return nil, err
@@ -22,36 +23,36 @@ func openMAT73(in input, s settings) (*archive, error) {
 		name, class := strings.Join(o.Path, "."), o.Attributes["MATLAB_class"].Text
 		switch {
 		case o.Dataset != nil:
-			w.add(mat73Array(name, class, o))
+			w.Add(mat73Array(name, class, o))
 		case o.Attributes["MATLAB_sparse"].Numbers != nil:
 			groups = append(groups, o)
 		default:
 			w.objects = append(w.objects, matObject{name, class})
 		}
 	}
-	var matrices []array
+	var matrices []format.Array
 	for _, o := range groups {
-		matrices = append(matrices, mat73Sparse(w.archive, o))
+		matrices = append(matrices, mat73Sparse(w.Archive, o))
 	}
-	w.archive = w.replacing(matrices)
+	w.Archive = w.Replacing(matrices)
 	return w.finish(s)
 }
 
-func mat73Array(name, class string, o hdf5.Object) array {
+func mat73Array(name, class string, o hdf5.Object) format.Array {
 	a := datasetArray(name, o.Dataset)
 	a.Shape = slices.Clone(a.Shape)
 	slices.Reverse(a.Shape)
-	a.layout = columnMajor(a.layout.Type, a.Shape)
+	a.Layout = format.ColumnMajor(a.Layout.Type, a.Shape)
 	switch empty := o.Attributes["MATLAB_empty"].Numbers; {
 	case len(empty) > 0 && empty[0] != 0: // its entries are its shape
 		a.Shape = []int{0, 0}
-		a.Err = checkShape(a.Shape)
+		a.Err = format.CheckShape(a.Shape)
 	case class == "char":
-		a.Type, a.Err = textType, errText
+		a.Type, a.Err = format.TextType, format.ErrText
 	case class == "logical":
 		a.Type = "bool"
 	case a.Type == "compound":
-		a.Type, a.Err = "complex", errComplex
+		a.Type, a.Err = "complex", format.ErrComplex
 	case o.Attributes["MATLAB_object_decode"].Numbers != nil:
 		a.Type, a.Shape, a.Err = class, nil, opaqueObject(class)
 	}
@@ -59,23 +60,23 @@ func mat73Array(name, class string, o hdf5.Object) array {
 }
 
 // mat73Sparse has the members ir, jc and data, but only jc if all is zero.
-func mat73Sparse(a *archive, o hdf5.Object) array {
+func mat73Sparse(a *format.Archive, o hdf5.Object) format.Array {
 	name := strings.Join(o.Path, ".")
-	x, starts, rows := array{Array: Array{Name: name, Type: "float64", Sparse: true}}, a.find(name+".jc"), o.Attributes["MATLAB_sparse"].Numbers
+	x, starts, rows := format.Array{Name: name, Type: "float64", Sparse: true}, a.Find(name+".jc"), o.Attributes["MATLAB_sparse"].Numbers
 	if starts == nil || len(starts.Shape) != 1 || len(rows) != 1 {
 		x.Err = errors.New("its sparse matrix is damaged; copy or save it again")
 		return x
 	}
 	x.Shape, x.Err = sparseShape([]float64{rows[0], float64(starts.Shape[0] - 1)})
-	if data := a.find(name + ".data"); data != nil && data.Type == "complex" {
+	if data := a.Find(name + ".data"); data != nil && data.Type == "complex" {
 		x.Type, x.Err = data.Type, data.Err
 	}
-	x.list = func(s settings) (*listing, error) {
+	x.List = func(s format.Settings) (*format.Listing, error) {
 		names := []string{name + ".jc"}
-		if a.find(name+".data") != nil {
+		if a.Find(name+".data") != nil {
 			names = append(names, name+".ir", name+".data")
 		}
-		v, err := a.vectors(s, names...)
+		v, err := a.Vectors(s, names...)
 		if err != nil {
 			return nil, fmt.Errorf("its entries: %w", err)
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/bucket"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -72,33 +73,33 @@ func matMatrix(name string, class, room int, shape []int, contents ...matPart) m
 	}}
 }
 
-func matDense(name string, a block) matPart {
+func matDense(name string, a format.Block) matPart {
 	class, kind := mxDouble, uint32(miDouble)
-	if a.kind.Size == 4 {
+	if a.Type.Size == 4 {
 		class, kind = mxSingle, miSingle
 	}
-	return matMatrix(name, class, 0, a.shape, matPart{kind, len(a.data), a.writeColumnMajor})
+	return matMatrix(name, class, 0, a.Shape, matPart{kind, len(a.Data), a.WriteColumnMajor})
 }
 
 // matSparse writes a matrix as MATLAB's own kind, and a tensor as Tensor Toolbox's sptensor.
-func matSparse(name string, a block) matPart {
-	values := make([]float64, a.size())
+func matSparse(name string, a format.Block) matPart {
+	values := make([]float64, a.Size())
 	for k := range values {
-		values[k] = a.at(k)
+		values[k] = a.At(k)
 	}
-	if len(a.shape) == 2 {
-		starts := bucket.Starts(a.indices[1], 0, a.shape[1])
+	if len(a.Shape) == 2 {
+		starts := bucket.Starts(a.Indices[1], 0, a.Shape[1])
 		rows, sorted := make([]int32, max(1, len(values))), make([]float64, max(1, len(values)))
-		bucket.Scatter(rows, a.indices[0], a.indices[1], 0, starts)
-		bucket.Scatter(sorted, values, a.indices[1], 0, starts)
-		return matMatrix(name, mxSparse, len(rows), a.shape, matIntegers(rows), matIntegers(starts), matBytes(miDouble, hostmem.Bytes(sorted)))
+		bucket.Scatter(rows, a.Indices[0], a.Indices[1], 0, starts)
+		bucket.Scatter(sorted, values, a.Indices[1], 0, starts)
+		return matMatrix(name, mxSparse, len(rows), a.Shape, matIntegers(rows), matIntegers(starts), matBytes(miDouble, hostmem.Bytes(sorted)))
 	}
 	var subs, size []float64
-	for n, index := range a.indices {
+	for n, index := range a.Indices {
 		for _, i := range index {
 			subs = append(subs, float64(i+1))
 		}
-		size = append(size, float64(a.shape[n]))
+		size = append(size, float64(a.Shape[n]))
 	}
 	field := func(v []float64, shape ...int) matPart {
 		return matMatrix("", mxDouble, 0, shape, matBytes(miDouble, hostmem.Bytes(v)))
@@ -118,7 +119,7 @@ func matCells(name string, cells []matPart) matPart {
 }
 
 // matLabelCells has a cell for each mode, with one for each of its labels.
-func matLabelCells(labels []Labels) (variables []matPart) {
+func matLabelCells(labels []format.Labels) (variables []matPart) {
 	var modes []matPart
 	for _, l := range labels {
 		var names []matPart
@@ -135,34 +136,34 @@ func matLabelCells(labels []Labels) (variables []matPart) {
 
 var matName = text.Pattern(`^[A-Za-z]\w{0,62}$`)
 
-func writeMAT(w io.Writer, a block) error {
-	if !matName().MatchString(a.name) || a.name == matLabels {
-		return fmt.Errorf("%q cannot be the name of a MATLAB variable", a.name)
+func writeMAT(w io.Writer, a format.Block) error {
+	if !matName().MatchString(a.Name) || a.Name == matLabels {
+		return fmt.Errorf("%q cannot be the name of a MATLAB variable", a.Name)
 	}
 	variable := matDense
-	if a.indices != nil {
+	if a.Indices != nil {
 		variable = matSparse
 	}
-	return writeVariables(w, append([]matPart{variable(a.name, a)}, matLabelCells(a.labels)...))
+	return writeVariables(w, append([]matPart{variable(a.Name, a)}, matLabelCells(a.Labels)...))
 }
 
 // writeMATModel suits ktensor(lambda, U) and ttensor(tensor(core), U).
-func writeMATModel(w io.Writer, m modelParts) error {
+func writeMATModel(w io.Writer, m format.Model) error {
 	var variables, factors []matPart
-	for _, a := range m.arrays {
+	for _, a := range m.Arrays {
 		switch {
-		case strings.HasPrefix(a.name, factorPrefix):
+		case strings.HasPrefix(a.Name, format.FactorPrefix):
 			factors = append(factors, matDense("", a))
-		case a.name == weightsName:
+		case a.Name == format.WeightsName:
 			variables = append(variables, matDense(matWeights, a))
 		default:
-			variables = append(variables, matDense(a.name, a))
+			variables = append(variables, matDense(a.Name, a))
 		}
 	}
 	if factors != nil {
 		variables = append(variables, matCells(matFactors, factors))
 	}
-	return writeVariables(w, append(append(variables, matText(matMeta, string(m.meta))), matLabelCells(m.labels)...))
+	return writeVariables(w, append(append(variables, matText(matMeta, string(m.Meta))), matLabelCells(m.Labels)...))
 }
 
 func writeVariables(w io.Writer, variables []matPart) error {

@@ -7,25 +7,18 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // modelVersion rises when an older reader would misunderstand a model file.
 // Each version has a fixture in testdata.
 const modelVersion = 1
-
-const (
-	factorPrefix = "factor_"
-	weightsName  = "weights"
-	coreName     = "core"
-	historyName  = "history"
-)
 
 // Meta is what a model file holds besides the model. Every field may be empty.
 type Meta struct {
@@ -77,20 +70,26 @@ func (m Meta) encode() ([]byte, error) {
 	return append(text, '\n'), err
 }
 
+// labelsMeta returns the description of data that has labels, or nil.
+func labelsMeta(labels []format.Labels) []byte {
+	if labels == nil {
+		return nil
+	}
+	text, _ := Meta{Labels: outward(labels)}.encode() // labels always can be
+	return text
+}
+
+// fittingLabels returns those that suit the data of a model.
+func (m Meta) fittingLabels(model tensor.Model) []Labels {
+	return outward(fitting(inward(m.Labels), m.dataShape(model)))
+}
+
 // dataShape returns that of the data of a model.
 func (m Meta) dataShape(model tensor.Model) []int {
 	if m.Unfolding != nil {
 		return m.Unfolding.Shape
 	}
 	return model.Shape()
-}
-
-// modelParts are what a format is given to write.
-type modelParts struct {
-	arrays    []block // the factors come first
-	meta      []byte
-	labels    []Labels
-	unfolding *Unfolding
 }
 
 // WriteModel saves a model. A .npz file has float64 arrays that numpy.load opens:
@@ -110,24 +109,24 @@ func writeModel(path string, model tensor.Model, meta Meta, s settings) error {
 	if err := meta.Unfolding.check(model.Shape()); err != nil {
 		return err
 	}
-	meta.Labels = fitting(meta.Labels, meta.dataShape(model))
+	meta.Labels = meta.fittingLabels(model)
 	return writeBlocks(path, modelBlocks(model), meta, s)
 }
 
 // WriteArrays saves a result that is not a [tensor.Model] in the manner of
 // [WriteModel]: its arrays under their names, and its history.
 func WriteArrays(path string, arrays map[string]*tensor.Dense[float64], meta Meta, options ...Option) error {
-	var blocks []block
+	var blocks []format.Block
 	for _, name := range slices.Sorted(maps.Keys(arrays)) {
-		if x := arrays[name]; x == nil || len(x.Data()) == 0 || name == "" || name == historyName && len(meta.History) > 0 {
+		if x := arrays[name]; x == nil || len(x.Data()) == 0 || name == "" || name == format.HistoryName && len(meta.History) > 0 {
 			return cannotWrite(path, fmt.Errorf("array %q is empty, or cannot have that name", name))
 		}
-		blocks = append(blocks, newBlock(name, arrays[name].Data(), arrays[name].Shape()...))
+		blocks = append(blocks, format.NewBlock(name, arrays[name].Data(), arrays[name].Shape()...))
 	}
 	return cannotWrite(path, writeBlocks(path, blocks, meta, settle(options)))
 }
 
-func writeBlocks(path string, arrays []block, meta Meta, s settings) error {
+func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) error {
 	f, err := outputFormat(path, true)
 	if err != nil {
 		return err
@@ -141,36 +140,34 @@ func writeBlocks(path string, arrays []block, meta Meta, s settings) error {
 		for _, row := range meta.History {
 			history = append(history, row[:]...)
 		}
-		arrays = append(arrays, newBlock(historyName, history, len(meta.History), 3))
+		arrays = append(arrays, format.NewBlock(format.HistoryName, history, len(meta.History), 3))
 	}
-	m := modelParts{arrays, text, meta.Labels, meta.Unfolding}
-	if f.modelFolder != nil {
-		return safefile.WriteFolder(s.ctx, path, isModelFile, f.modelFolder(m))
+	m := format.Model{Arrays: arrays, Meta: text, Labels: inward(meta.Labels), RowLabels: meta.rowLabels}
+	if f.ModelFolder != nil {
+		return safefile.WriteFolder(s.ctx, path, f.InModelFolder, f.ModelFolder(m))
 	}
-	return safefile.Write(s.ctx, path, func(w io.Writer) error { return f.writeModel(w, m) })
+	return safefile.Write(s.ctx, path, func(w io.Writer) error { return f.WriteModel(w, m) })
 }
 
-func modelBlocks(model tensor.Model) []block {
+func modelBlocks(model tensor.Model) []format.Block {
 	if m, ok := model.(*tensor.Tucker); ok {
-		return append(factorBlocks(m.Factors), newBlock(coreName, m.Core.Data(), m.Core.Shape()...))
+		return append(factorBlocks(m.Factors), format.NewBlock(format.CoreName, m.Core.Data(), m.Core.Shape()...))
 	}
 	m := model.(*tensor.CP)
 	weights := m.Weights
 	if weights == nil {
 		weights = slices.Repeat([]float64{1}, m.Rank())
 	}
-	return append(factorBlocks(m.Factors), newBlock(weightsName, weights, len(weights)))
+	return append(factorBlocks(m.Factors), format.NewBlock(format.WeightsName, weights, len(weights)))
 }
 
-func factorBlocks(factors []*mat.Dense) (arrays []block) {
+func factorBlocks(factors []*mat.Dense) (arrays []format.Block) {
 	for n, factor := range factors {
 		raw := factor.RawMatrix()
 		if raw.Stride != raw.Cols {
 			raw = mat.DenseCopyOf(factor).RawMatrix()
 		}
-		arrays = append(arrays, newBlock(factorName(n), raw.Data[:raw.Rows*raw.Cols], raw.Rows, raw.Cols))
+		arrays = append(arrays, format.NewBlock(format.FactorName(n), raw.Data[:raw.Rows*raw.Cols], raw.Rows, raw.Cols))
 	}
 	return arrays
 }
-
-func factorName(mode int) string { return factorPrefix + strconv.Itoa(mode) }

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // ReadModel opens a file of [WriteModel], or any file with the arrays factor_0,
@@ -25,21 +26,19 @@ type modelFile struct {
 	meta  Meta
 }
 
-func (a *archive) isModel() bool { return a.find(factorName(0)) != nil && a.find(factorName(1)) != nil }
-
 func readModel(a *archive, s settings) (m modelFile, err error) {
 	s.last = nil
-	if m.meta, err = readMeta(a); err != nil {
+	if m.meta, err = readMeta(a.Archive); err != nil {
 		return m, err
 	}
-	if !a.isModel() {
+	if !a.IsModel() {
 		return m, errors.New("it is not a model, which is a .npz file with the arrays factor_0, factor_1, …")
 	}
 	if m.model, err = readParts(a, s); err != nil {
 		return m, err
 	}
 	// Another program's history may be anything, and the model does not need it.
-	if h := a.find(historyName); h != nil && h.Err == nil && len(h.Shape) == 2 && h.Shape[1] == 3 {
+	if h := a.Find(format.HistoryName); h != nil && h.Err == nil && len(h.Shape) == 2 && h.Shape[1] == 3 {
 		x, err := loadDense[float64](h, s)
 		if err != nil {
 			return m, err
@@ -48,17 +47,17 @@ func readModel(a *archive, s settings) (m modelFile, err error) {
 			m.meta.History = append(m.meta.History, [3]float64(row))
 		}
 	}
-	m.meta.Labels = fitting(m.meta.Labels, m.meta.dataShape(m.model))
+	m.meta.Labels = m.meta.fittingLabels(m.model)
 	return m, m.meta.Unfolding.check(m.model.Shape())
 }
 
-func readMeta(a *archive) (meta Meta, err error) {
-	if a.meta == nil {
+func readMeta(a *format.Archive) (meta Meta, err error) {
+	if a.Meta == nil {
 		return meta, nil
 	}
-	text, err := a.meta()
+	text, err := a.Meta()
 	if err != nil {
-		return meta, fmt.Errorf("%s: %w", metaMember, err)
+		return meta, fmt.Errorf("%s: %w", format.MetaName, err)
 	}
 	// The version comes first, since a newer one may give any key a new type.
 	var v versioned
@@ -69,29 +68,29 @@ func readMeta(a *archive) (meta Meta, err error) {
 		err = json.Unmarshal(text, &meta)
 	}
 	if err != nil {
-		return meta, fmt.Errorf("%s is damaged: %w", metaMember, err)
+		return meta, fmt.Errorf("%s is damaged: %w", format.MetaName, err)
 	}
 	return meta, nil
 }
 
 // storedLabels returns those of an archive of data that we wrote.
-func (a *archive) storedLabels(settings) []Labels {
-	if meta, err := readMeta(a); err == nil && !a.isModel() {
-		return meta.Labels
+func storedLabels(a *format.Archive) []format.Labels {
+	if meta, err := readMeta(a); err == nil && !a.IsModel() {
+		return inward(meta.Labels)
 	}
 	return nil
 }
 
 func readFactors(a *archive, s settings) (factors []*mat.Dense, err error) {
-	for _, member := range a.arrays {
-		digits, ok := strings.CutPrefix(member.Name, factorPrefix)
+	for _, member := range a.Arrays {
+		digits, ok := strings.CutPrefix(member.Name, format.FactorPrefix)
 		if _, err := strconv.Atoi(digits); !ok || err != nil {
 			continue
 		}
 		// Counting the factors while taking them in order exposes a gap.
-		factor := a.find(factorName(len(factors)))
-		if factor == nil || len(factors) == maxOrder {
-			return nil, fmt.Errorf("its factors are not numbered 0, 1, … (at most %d) without a gap: see %s", maxOrder, factorName(len(factors)))
+		factor := a.Find(format.FactorName(len(factors)))
+		if factor == nil || len(factors) == format.MaxOrder {
+			return nil, fmt.Errorf("its factors are not numbered 0, 1, … (at most %d) without a gap: see %s", format.MaxOrder, format.FactorName(len(factors)))
 		}
 		if len(factor.Shape) != 2 {
 			return nil, fmt.Errorf("array %v is not a matrix with a column for each component", factor)
@@ -110,7 +109,7 @@ func readParts(a *archive, s settings) (tensor.Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	core, weights := a.find(coreName), a.find(weightsName)
+	core, weights := a.Find(format.CoreName), a.Find(format.WeightsName)
 	if core != nil && weights != nil {
 		return nil, errors.New("it has both weights, as a CP model does, and a core, as a Tucker model does; keep one")
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
@@ -19,25 +20,25 @@ import (
 // formats: initial design" (NISTIR 5935, 1996).
 const mtxBanner = "%%MatrixMarket"
 
-func mtxFormat() format {
-	write := func(layout string, body func(io.Writer, string, block) error) func(io.Writer, block) error {
-		return func(w io.Writer, a block) error {
-			if len(a.shape) != 2 {
-				return fmt.Errorf("a Matrix Market file holds a matrix, not %s; write .tns or .npz", words.Shape(a.shape))
+func mtxFormat() format.Format {
+	write := func(layout string, body func(io.Writer, string, format.Block) error) func(io.Writer, format.Block) error {
+		return func(w io.Writer, a format.Block) error {
+			if len(a.Shape) != 2 {
+				return fmt.Errorf("a Matrix Market file holds a matrix, not %s; write .tns or .npz", words.Shape(a.Shape))
 			}
-			header := fmt.Sprintf("%s matrix %s real general\n%d %d", mtxBanner, layout, a.shape[0], a.shape[1])
-			if a.indices != nil {
-				header += fmt.Sprint(" ", a.size())
+			header := fmt.Sprintf("%s matrix %s real general\n%d %d", mtxBanner, layout, a.Shape[0], a.Shape[1])
+			if a.Indices != nil {
+				header += fmt.Sprint(" ", a.Size())
 			}
 			return body(w, header+"\n", a)
 		}
 	}
-	return format{
-		extensions: []string{".mtx"}, streams: true, open: openMTX,
-		recognise: func(head []byte) bool {
-			return strings.HasPrefix(strings.TrimLeft(headText(head), "% \t\r\n"), "matrixmarket")
+	return format.Format{
+		Extensions: []string{".mtx"}, Streams: true, Open: openMTX,
+		Recognise: func(head []byte) bool {
+			return strings.HasPrefix(strings.TrimLeft(format.HeadText(head), "% \t\r\n"), "matrixmarket")
 		},
-		write: write("array", writeColumnMajor), writeSparse: write("coordinate", writeEntries),
+		Write: write("array", writeColumnMajor), WriteSparse: write("coordinate", writeEntries),
 	}
 }
 
@@ -54,7 +55,7 @@ func readMTXHeader(lines *text.Scanner) (h mtxHeader, err error) {
 	for ok := true; ok && len(banner) == 0; {
 		var line []byte
 		line, ok = lines.Line()
-		banner = strings.Fields(strings.ToLower(string(line[:min(len(line), headSize)])))
+		banner = strings.Fields(strings.ToLower(string(line[:min(len(line), format.HeadSize)])))
 	}
 	mirrors := map[string]float64{"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 	known := len(banner) >= 5 && strings.TrimLeft(banner[0], "%") == "matrixmarket" && banner[1] == "matrix"
@@ -64,7 +65,7 @@ func readMTXHeader(lines *text.Scanner) (h mtxHeader, err error) {
 	}
 	switch {
 	case h.field == "complex":
-		return h, errComplex
+		return h, format.ErrComplex
 	case !known || !h.coordinate && (banner[2] != "array" || h.field == "pattern") ||
 		!slices.Contains([]string{"real", "double", "integer", "unsigned-integer", "pattern"}, h.field):
 		return h, cmp.Or(lines.Err(), fmt.Errorf("line %d is not a banner such as %s matrix coordinate real general", max(1, lines.Number), mtxBanner))
@@ -92,49 +93,49 @@ func readMTXHeader(lines *text.Scanner) (h mtxHeader, err error) {
 	return h, nil
 }
 
-func openMTX(in input, s settings) (*archive, error) {
-	lines := text.NewScanner(s.ctx, in.stream())
+func openMTX(in format.Input, s format.Settings) (*format.Archive, error) {
+	lines := text.NewScanner(s.Ctx, in.Stream())
 	h, err := readMTXHeader(lines)
 	if err != nil {
 		return nil, err
 	}
-	if int64(h.entries) > in.most()/2 {
+	if int64(h.entries) > in.Most()/2 {
 		return nil, fmt.Errorf("it is cut short: its header promises %d entries, which it is too small to hold; copy or save it again", h.entries)
 	}
-	a := array{Array: Array{Type: h.field, Shape: h.shape, Sparse: h.coordinate}}
-	a.labels = func(s settings) []Labels { return tenXLabels(in, h.shape, s) }
+	a := format.Array{Type: h.field, Shape: h.shape, Sparse: h.coordinate}
+	a.Labels = func(s format.Settings) []format.Labels { return tenXLabels(in, h.shape, s) }
 	if h.coordinate {
-		a.list = func(s settings) (*listing, error) { return h.list(lines, in, s) }
+		a.List = func(s format.Settings) (*format.Listing, error) { return h.list(lines, in, s) }
 	} else {
-		a.layout = columnMajor(raster.TypeOf[float64](), h.shape)
-		a.with = func(_ settings, use func(raster.Source) error) error {
-			return lendNumbers(use, func(emit func([]float64) error) error { return h.columns(lines, emit) })
+		a.Layout = format.ColumnMajor(raster.TypeOf[float64](), h.shape)
+		a.With = func(_ format.Settings, use func(raster.Source) error) error {
+			return format.LendNumbers(use, func(emit func([]float64) error) error { return h.columns(lines, emit) })
 		}
 	}
-	return single(a), nil
+	return format.Single(a), nil
 }
 
-func (h mtxHeader) list(lines *text.Scanner, in input, s settings) (*listing, error) {
+func (h mtxHeader) list(lines *text.Scanner, in format.Input, s format.Settings) (*format.Listing, error) {
 	if h.mirror != 0 {
-		s.pool = nil
+		s.Pool = nil
 	}
 	l, err := entryLines{shape: h.shape, base: 1, ones: h.field == "pattern"}.readOwn(lines, h.entries, in, s)
 	if err == nil {
-		err = l.promised(h.entries)
+		err = promised(l, h.entries)
 	}
 	if err != nil || h.mirror == 0 {
 		return l, err
 	}
-	if err := l.reserve(h.entries); err != nil {
+	if err := l.Reserve(h.entries); err != nil {
 		return nil, err
 	}
 	var above, below bool
-	for k, v := range l.values {
-		i, j := l.indices[0][k], l.indices[1][k]
+	for k, v := range l.Values {
+		i, j := l.Indices[0][k], l.Indices[1][k]
 		if above, below = above || i < j, below || i > j; above && below {
 			return nil, errors.New("its banner says that one triangle mirrors the other, but it has entries in both; if it lists them all, the banner should say general")
 		} else if i != j {
-			l.indices[0], l.indices[1], l.values = append(l.indices[0], j), append(l.indices[1], i), append(l.values, h.mirror*v)
+			l.Indices[0], l.Indices[1], l.Values = append(l.Indices[0], j), append(l.Indices[1], i), append(l.Values, h.mirror*v)
 		}
 	}
 	return l, nil

@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -34,10 +35,10 @@ var niftiTypes = map[float64]raster.Type{
 
 const niftiOrder = 7
 
-func niftiFormat() format {
-	return format{
-		extensions: []string{".nii"}, streams: true, open: openNIfTI, write: writeNIfTI,
-		recognise: func(head []byte) bool {
+func niftiFormat() format.Format {
+	return format.Format{
+		Extensions: []string{".nii"}, Streams: true, Open: openNIfTI, Write: writeNIfTI,
+		Recognise: func(head []byte) bool {
 			_, ok := newNIfTIHeader(head)
 			return ok
 		},
@@ -67,8 +68,8 @@ func (h niftiHeader) field(at int, kind raster.Kind, size int) float64 {
 	return raster.Decode(h.bytes[at:at+size], raster.Type{Kind: kind, Size: size, BigEndian: h.bigEndian})[0]
 }
 
-func openNIfTI(in input, _ settings) (*archive, error) {
-	h, ok := newNIfTIHeader(in.head())
+func openNIfTI(in format.Input, _ format.Settings) (*format.Archive, error) {
+	h, ok := newNIfTIHeader(in.Head())
 	if !ok {
 		return nil, errors.New("it does not begin with a whole NIfTI header; copy or save it again")
 	}
@@ -80,7 +81,7 @@ func openNIfTI(in input, _ settings) (*archive, error) {
 	kind, known := niftiTypes[code]
 	switch kind.BigEndian = h.bigEndian; {
 	case code == 32 || code == 1792 || code == 2048:
-		return nil, errComplex
+		return nil, format.ErrComplex
 	case !known:
 		return nil, fmt.Errorf("it has NIfTI's type %v, such as colours or single bits; save it as integers or floats", code)
 	case !(offset >= 0 && offset < 1<<53):
@@ -89,27 +90,27 @@ func openNIfTI(in input, _ settings) (*archive, error) {
 	data, magic := in, string(h.bytes[h.magicAt:][:3])
 	if magic == h.magic[:3] {
 		offset = max(offset, float64(h.size+4))
-	} else if data, ok = in.partner(".img", ".img.gz"); !ok {
+	} else if data, ok = in.Partner(".img", ".img.gz"); !ok {
 		return nil, errors.New("it is the header of a pair, and the .img file is not beside it")
 	}
-	a, err := data.array(columnMajor(kind, shape), int64(offset))
+	a, err := data.Packed(format.ColumnMajor(kind, shape), int64(offset))
 	slope, intercept := h.field(h.sclSlope, raster.Float, h.real), h.field(h.sclSlope+h.real, raster.Float, h.real)
 	if math.IsNaN(intercept) {
 		intercept = 0
 	}
 	if slope != 0 && !math.IsNaN(slope) && !math.IsInf(slope, 0) && (slope != 1 || intercept != 0) {
-		a.layout.Recoding = &raster.Recoding{Slope: slope, Intercept: intercept, Ignore: math.NaN()}
+		a.Layout.Recoding = &raster.Recoding{Slope: slope, Intercept: intercept, Ignore: math.NaN()}
 	}
-	return single(a), err
+	return format.Single(a), err
 }
 
 // writeNIfTI uses version 2 only for a mode that is too long for version 1. Voxels have size 1, and no orientation.
-func writeNIfTI(w io.Writer, a block) error {
-	if len(a.shape) > niftiOrder {
-		return fmt.Errorf("NIfTI allows %d modes, not %d", niftiOrder, len(a.shape))
+func writeNIfTI(w io.Writer, a format.Block) error {
+	if len(a.Shape) > niftiOrder {
+		return fmt.Errorf("NIfTI allows %d modes, not %d", niftiOrder, len(a.Shape))
 	}
 	v := niftiVersions[0]
-	if slices.Max(a.shape) > math.MaxInt16 {
+	if slices.Max(a.Shape) > math.MaxInt16 {
 		v = niftiVersions[1]
 	}
 	header := make([]byte, v.size+4)
@@ -122,9 +123,9 @@ func writeNIfTI(w io.Writer, a block) error {
 	}
 	put(0, raster.Int, 4, v.size)
 	copy(header[v.magicAt:], v.magic)
-	put(v.datatype, raster.Int, 2, map[int]int{4: 16, 8: 64}[a.kind.Size])
-	put(v.datatype+2, raster.Int, 2, 8*a.kind.Size)
-	for n, length := range slices.Concat([]int{len(a.shape)}, a.shape, slices.Repeat([]int{1}, niftiOrder-len(a.shape))) {
+	put(v.datatype, raster.Int, 2, map[int]int{4: 16, 8: 64}[a.Type.Size])
+	put(v.datatype+2, raster.Int, 2, 8*a.Type.Size)
+	for n, length := range slices.Concat([]int{len(a.Shape)}, a.Shape, slices.Repeat([]int{1}, niftiOrder-len(a.Shape))) {
 		put(v.dim+n*v.integer, raster.Int, v.integer, length)
 		put(v.pixdim+n*v.real, raster.Float, v.real, 1)
 	}
@@ -132,6 +133,6 @@ func writeNIfTI(w io.Writer, a block) error {
 	put(v.sclSlope, raster.Float, v.real, 1)
 	out := bufio.NewWriterSize(w, 1<<16)
 	_, _ = out.Write(header) // a failure lasts
-	a.writeColumnMajor(out)
+	a.WriteColumnMajor(out)
 	return out.Flush()
 }

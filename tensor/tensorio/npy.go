@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -24,33 +25,34 @@ const (
 	npyAlignment = 64
 )
 
-func npyFormat() format {
-	return format{
-		extensions: []string{".npy"},
-		streams:    true,
-		recognise:  func(head []byte) bool { return bytes.HasPrefix(head, []byte(npyMagic)) },
-		open:       openNPY,
-		write:      writeNPY,
+func npyFormat() format.Format {
+	return format.Format{
+		Extensions:  []string{".npy"},
+		Streams:     true,
+		Recognise:   func(head []byte) bool { return bytes.HasPrefix(head, []byte(npyMagic)) },
+		Open:        openNPY,
+		Write:       writeNPY,
+		WriteHeader: writeNPYHeader,
 	}
 }
 
-func openNPY(in input, s settings) (*archive, error) {
-	r := in.stream()
-	a, start, end, err := describeNPY(r, in.most())
+func openNPY(in format.Input, s format.Settings) (*format.Archive, error) {
+	r := in.Stream()
+	a, start, end, err := describeNPY(r, in.Most())
 	if err != nil {
 		return nil, err
 	}
-	if a.Err == nil && !in.gzipped && end < in.Size() {
-		s.note(fmt.Sprintf("ignored %d bytes after the end of the array", in.Size()-end))
+	if a.Err == nil && !in.Gzipped && end < in.Size() {
+		s.Note(fmt.Sprintf("ignored %d bytes after the end of the array", in.Size()-end))
 	}
-	a.with, a.place = in.lend(start), &place{in, start, true}
-	return single(a), nil
+	a.With, a.Place = in.Lend(start), &format.Place{In: in, Offset: start, InSlabs: true}
+	return format.Single(a), nil
 }
 
 // describeNPY reads the header of a .npy file of the given size, and says
 // between which offsets the entries lie. The error is for a damaged file; a
 // sound one that holds no real array has its reason in a.Err.
-func describeNPY(r io.Reader, size int64) (a array, start, end int64, err error) {
+func describeNPY(r io.Reader, size int64) (a format.Array, start, end int64, err error) {
 	text, start, err := npyHeaderText(r, size)
 	if err != nil {
 		return a, 0, 0, err
@@ -60,16 +62,16 @@ func describeNPY(r io.Reader, size int64) (a array, start, end int64, err error)
 		return a, 0, 0, fmt.Errorf("its header is damaged: %w", err)
 	}
 	a.Shape = h.shape
-	a.layout = raster.Layout{Shape: h.shape, Order: raster.COrder(len(h.shape))}
+	a.Layout = raster.Layout{Shape: h.shape, Order: raster.COrder(len(h.shape))}
 	if h.fortran {
-		slices.Reverse(a.layout.Order)
+		slices.Reverse(a.Layout.Order)
 	}
-	a.layout.Type, a.Type, a.Err = npyType(h.descr)
-	a.Err = cmp.Or(a.Err, checkShape(h.shape))
+	a.Layout.Type, a.Type, a.Err = npyType(h.descr)
+	a.Err = cmp.Or(a.Err, format.CheckShape(h.shape))
 	if a.Err != nil {
 		return a, start, start, nil //nolint:nilerr // the file is sound
 	}
-	need := int64(a.layout.Type.Size)
+	need := int64(a.Layout.Type.Size)
 	for _, n := range h.shape {
 		if need > math.MaxInt64/int64(n) {
 			return a, 0, 0, fmt.Errorf("its header is damaged: no file can hold shape %s", words.Shape(h.shape))
@@ -113,17 +115,17 @@ func npyHeaderText(r io.Reader, size int64) (text string, end int64, err error) 
 	return text, end, err
 }
 
-func writeNPY(w io.Writer, a block) error {
-	if err := writeNPYHeader(w, a.kind, a.shape, false); err != nil {
+func writeNPY(w io.Writer, a format.Block) error {
+	if err := writeNPYHeader(w, a.Type, a.Shape, false); err != nil {
 		return err
 	}
-	_, err := w.Write(a.data)
+	_, err := w.Write(a.Data)
 	return err
 }
 
 func writeNPYHeader(w io.Writer, kind raster.Type, lengths []int, fortran bool) error {
-	if len(lengths) > maxOrder {
-		return fmt.Errorf("NumPy allows %d modes, not %d", maxOrder, len(lengths))
+	if len(lengths) > format.MaxOrder {
+		return fmt.Errorf("NumPy allows %d modes, not %d", format.MaxOrder, len(lengths))
 	}
 	order := '<'
 	if kind.BigEndian {
@@ -133,7 +135,7 @@ func writeNPYHeader(w io.Writer, kind raster.Type, lengths []int, fortran bool) 
 	for _, n := range lengths {
 		fmt.Fprintf(&shape, "%d, ", n)
 	}
-	letter := map[raster.Kind]string{raster.Bool: "b", raster.Int: "i", raster.Float: "f", textType: "S"}[kind.Kind]
+	letter := map[raster.Kind]string{raster.Bool: "b", raster.Int: "i", raster.Float: "f", format.TextType: "S"}[kind.Kind]
 	text := fmt.Sprintf("{'descr': '%c%s%d', 'fortran_order': %s, 'shape': (%s), }",
 		order, letter, kind.Size, map[bool]string{false: "False", true: "True"}[fortran], shape.String())
 	header := []byte(npyMagic + "\x01\x00")

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -30,8 +31,8 @@ func parseNPYHeader(text string) (h npyHeader, err error) {
 		return h, errors.New("fortran_order is neither True nor False")
 	}
 	lengths, ok := dict["shape"].([]any)
-	if !ok || len(lengths) > maxOrder {
-		return h, fmt.Errorf("shape is no tuple of up to %d lengths", maxOrder)
+	if !ok || len(lengths) > format.MaxOrder {
+		return h, fmt.Errorf("shape is no tuple of up to %d lengths", format.MaxOrder)
 	}
 	h.shape = make([]int, len(lengths))
 	for i, length := range lengths {
@@ -56,7 +57,7 @@ func (p *literalParser) accept(token string) (ok bool) {
 
 func (p *literalParser) value(depth int) any {
 	switch {
-	case depth > maxNesting:
+	case depth > format.MaxNesting:
 		p.failed = true
 		return nil
 	case p.accept("{"):
@@ -141,7 +142,7 @@ func npyType(descr any) (t raster.Type, name string, err error) {
 		name := "complex" + strconv.Itoa(8*t.Size)
 		return refuse(name, "complex numbers ("+name+")", "save abs(x) or x.real instead")
 	case kind == "S" || kind == "U":
-		return refuse(textType, "text", saveNumbers)
+		return refuse(format.TextType, "text", saveNumbers)
 	case kind == "O":
 		return refuse("object", "pickled Python objects", saveNumbers)
 	case kind == "M" || kind == "m":

@@ -8,33 +8,32 @@ import (
 	"io"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
-const metaMember = "meta.json"
-
 // A .npz file is a zip file with one .npy file for each array.
-func npzFormat() format {
-	return format{
-		extensions:  []string{".npz"},
-		recognise:   isZip,
-		open:        openNPZ,
-		write:       func(w io.Writer, a block) error { return writeNPZ(w, []block{a}, a.meta()) },
-		writeSparse: writeSciPy,
-		writeModel:  func(w io.Writer, m modelParts) error { return writeNPZ(w, m.arrays, m.meta) },
+func npzFormat() format.Format {
+	return format.Format{
+		Extensions:  []string{".npz"},
+		Recognise:   isZip,
+		Open:        openNPZ,
+		Write:       func(w io.Writer, a format.Block) error { return writeNPZ(w, []format.Block{a}, a.Meta()) },
+		WriteSparse: writeSciPy,
+		WriteModel:  func(w io.Writer, m format.Model) error { return writeNPZ(w, m.Arrays, m.Meta) },
 	}
 }
 
-func openNPZ(in input, s settings) (*archive, error) {
+func openNPZ(in format.Input, s format.Settings) (*format.Archive, error) {
 	z, err := openZip(in)
 	if err != nil {
 		return nil, errors.New("it is not a whole .npz or .xlsx file: the zip directory at its end is missing or damaged; copy or save it again")
 	}
-	a := &archive{}
+	a := &format.Archive{}
 	for _, f := range z.File {
 		m := zipMember{f, in.SectionReader}
-		if f.Name == metaMember {
-			a.meta = m.text
+		if f.Name == format.MetaName {
+			a.Meta = m.text
 		}
 		name, ok := strings.CutSuffix(f.Name, ".npy")
 		if !ok || name == "" || strings.HasPrefix(name, "__MACOSX/") {
@@ -44,29 +43,34 @@ func openNPZ(in input, s settings) (*archive, error) {
 		if err != nil {
 			return nil, fmt.Errorf("array %q: %w", name, zipDamage(err))
 		}
-		if member.Name, member.labels = name, a.storedLabels; a.find(name) != nil {
-			s.note(fmt.Sprintf("array %q occurs again; the last one counts, as in NumPy", name))
+		if member.Name, member.Labels = name, storedIn(a); a.Find(name) != nil {
+			s.Note(fmt.Sprintf("array %q occurs again; the last one counts, as in NumPy", name))
 		}
-		a.add(member)
+		a.Add(member)
 	}
-	if len(a.arrays) == 0 {
+	if len(a.Arrays) == 0 {
 		return nil, errors.New("it is a zip file without NumPy arrays; save the array with numpy.save or numpy.savez")
 	}
-	if a.isSciPy() {
+	if isSciPy(a) {
 		return openSciPy(a, s)
 	}
 	return a, nil
 }
 
-func (m zipMember) describe() (array, error) {
+// storedIn returns the Labels of an array, which its archive's description has if we wrote it.
+func storedIn(a *format.Archive) func(format.Settings) []format.Labels {
+	return func(s format.Settings) []format.Labels { return s.StoredLabels(a) }
+}
+
+func (m zipMember) describe() (format.Array, error) {
 	r, err := m.open()
 	if err != nil {
-		return array{}, err
+		return format.Array{}, err
 	}
 	defer r.Close()
 	a, start, _, err := describeNPY(r, int64(m.UncompressedSize64))
-	a.with = func(s settings, use func(raster.Source) error) error {
-		return zipDamage(m.lend(s.ctx, start, use))
+	a.With = func(s format.Settings, use func(raster.Source) error) error {
+		return zipDamage(m.lend(s.Ctx, start, use))
 	}
 	return a, err
 }
@@ -80,7 +84,7 @@ func (m zipMember) lend(ctx context.Context, start int64, use func(raster.Source
 	}
 	defer r.Close()
 	if m.Method == zip.Deflate {
-		return lendStream(ctx, r, start, use)
+		return format.LendStream(ctx, r, start, use)
 	}
 	// A stored member is loaded in any order, so its checksum takes a pass of
 	// its own, alongside.
@@ -89,7 +93,7 @@ func (m zipMember) lend(ctx context.Context, start int64, use func(raster.Source
 		return err
 	}
 	checked := make(chan error)
-	go func() { checked <- drain(ctx, r) }()
+	go func() { checked <- format.Drain(ctx, r) }()
 	err = use(raster.Source{At: io.NewSectionReader(m.file, offset+start, int64(m.UncompressedSize64)-start)})
 	if damage := <-checked; damage != nil {
 		return damage
@@ -98,10 +102,10 @@ func (m zipMember) lend(ctx context.Context, start int64, use func(raster.Source
 }
 
 // writeNPZ stores without compression, which floating-point data barely repays.
-func writeNPZ(w io.Writer, arrays []block, meta []byte) error {
+func writeNPZ(w io.Writer, arrays []format.Block, meta []byte) error {
 	z := zip.NewWriter(w)
 	for _, a := range arrays {
-		member, err := createMember(z, a.name+".npy", zip.Store)
+		member, err := createMember(z, a.Name+".npy", zip.Store)
 		if err != nil {
 			return err
 		}
@@ -110,7 +114,7 @@ func writeNPZ(w io.Writer, arrays []block, meta []byte) error {
 		}
 	}
 	if meta != nil {
-		member, err := createMember(z, metaMember, zip.Store)
+		member, err := createMember(z, format.MetaName, zip.Store)
 		if err != nil {
 			return err
 		}

@@ -3,14 +3,11 @@ package tensorio
 import (
 	"bufio"
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
-	"math"
 	"strconv"
 
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -20,7 +17,7 @@ import (
 // it passes to comment if that is not nil. At the end it returns none.
 func nextFields(lines *text.Scanner, comment func(line []byte)) (fields [][]byte) {
 	for line, ok := lines.Line(); ok; line, ok = lines.Line() {
-		for field, rest := text.Field(line); !isComment(field) && len(fields) <= maxOrder+1; field, rest = text.Field(rest) {
+		for field, rest := text.Field(line); !isComment(field) && len(fields) <= format.MaxOrder+1; field, rest = text.Field(rest) {
 			fields = append(fields, field)
 		}
 		if fields != nil {
@@ -72,58 +69,27 @@ func readNumbers(lines *text.Scanner, want int, emit func([]float64) error) erro
 	return err
 }
 
-// lendNumbers gives use, as a stream of float64, what produce emits.
-func lendNumbers(use func(raster.Source) error, produce func(emit func([]float64) error) error) error {
-	r, w := io.Pipe()
-	done := make(chan error)
-	go func() {
-		err := produce(func(numbers []float64) error {
-			_, err := w.Write(hostmem.Bytes(numbers))
-			return err
-		})
-		w.CloseWithError(err)
-		done <- err
-	}()
-	err := use(raster.Source{Stream: r})
-	if err == nil || errors.Is(err, raster.ErrTooLarge) {
-		_, _ = io.Copy(io.Discard, r) // what follows the last number may still be wrong
-	}
-	_ = r.Close()
-	if cause := <-done; cause != nil && !errors.Is(cause, io.ErrClosedPipe) {
-		return cause
-	}
-	return err
-}
-
-// appendNumber writes the shortest text that reads back as v in a precision of so many bytes.
-func appendNumber(b []byte, v float64, size int) []byte {
-	if math.Abs(v) < 1e15 && v == math.Trunc(v) && (size == 8 || math.Abs(v) < 1<<24) {
-		return strconv.AppendInt(b, int64(v), 10)
-	}
-	return strconv.AppendFloat(b, v, 'g', -1, 8*size)
-}
-
 // writeEntries writes a header and then a line for each listed entry, with indices from 1.
-func writeEntries(w io.Writer, header string, a block) error {
+func writeEntries(w io.Writer, header string, a format.Block) error {
 	out := bufio.NewWriterSize(w, 1<<16)
 	_, err := out.WriteString(header)
-	for k := 0; k < a.size() && err == nil; k++ {
+	for k := 0; k < a.Size() && err == nil; k++ {
 		line := out.AvailableBuffer()
-		for _, index := range a.indices {
+		for _, index := range a.Indices {
 			line = append(strconv.AppendInt(line, int64(index[k])+1, 10), ' ')
 		}
-		_, err = out.Write(append(appendNumber(line, a.at(k), a.kind.Size), '\n'))
+		_, err = out.Write(append(text.AppendNumber(line, a.At(k), a.Type.Size), '\n'))
 	}
 	return out.Flush()
 }
 
 // writeColumnMajor writes a header and then a dense array's entries, one to a
 // line, with the first index varying fastest.
-func writeColumnMajor(w io.Writer, header string, a block) error {
+func writeColumnMajor(w io.Writer, header string, a format.Block) error {
 	out := bufio.NewWriterSize(w, 1<<16)
 	_, _ = out.WriteString(header) // a failure lasts
-	for k := range a.columnMajor() {
-		if _, err := out.Write(append(appendNumber(out.AvailableBuffer(), a.at(k), a.kind.Size), '\n')); err != nil {
+	for k := range a.ColumnMajor() {
+		if _, err := out.Write(append(text.AppendNumber(out.AvailableBuffer(), a.At(k), a.Type.Size), '\n')); err != nil {
 			return err
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -23,13 +24,14 @@ func WriteFunc[T tensor.Float](path string, shape []int, fill func(dst []T, firs
 
 // writeFunc returns an error of fill's as it is. With fortran, only .npy can be written.
 func writeFunc[T tensor.Float](path string, shape []int, fortran bool, fill func([]T, int) error, s settings) error {
-	bytes := storedBytes(raster.TypeOf[T](), shape)
-	if err := checkShape(shape); err != nil {
+	bytes := format.StoredBytes(raster.TypeOf[T](), shape)
+	if err := format.CheckShape(shape); err != nil {
 		return cannotWrite(path, err)
 	} else if bytes >= math.MaxInt64 {
 		return cannotWrite(path, fmt.Errorf("no file can hold shape %s", words.Shape(shape)))
 	}
-	if !writesNPY(path) {
+	writeHeader := headerWriter(path)
+	if writeHeader == nil {
 		if err := hostmem.Within(bytes, s.memory); err != nil {
 			return cannotWrite(path, fmt.Errorf("a tensor of shape %s %w; only .npy is written in pieces", words.Shape(shape), err))
 		}
@@ -42,13 +44,13 @@ func writeFunc[T tensor.Float](path string, shape []int, fortran bool, fill func
 		}
 		return cannotWrite(path, write(path, x, s))
 	}
-	if free := hostmem.DiskFree(path); bytes > free && !hasExtension(path, gzipExtension) {
+	if free := hostmem.DiskFree(path); bytes > free && !format.HasExtension(path, format.GzipExtension) {
 		return cannotWrite(path, fmt.Errorf("shape %s needs %s, but the disk has %s free", words.Shape(shape), hostmem.Format(bytes), hostmem.Format(free)))
 	}
 	var failure error
 	err := writeFile(path, s, func(w io.Writer) error {
 		size := slab.All(shape).Size()
-		piece, err := hostmem.Aligned[T](min(size, slab.Piece[T](s.memory))), writeNPYHeader(w, raster.TypeOf[T](), shape, fortran)
+		piece, err := hostmem.Aligned[T](min(size, slab.Piece[T](s.memory))), writeHeader(w, raster.TypeOf[T](), shape, fortran)
 		for first := 0; first < size && err == nil; first += len(piece) {
 			piece = piece[:min(len(piece), size-first)]
 			if failure = fill(piece, first); failure != nil {
@@ -64,7 +66,14 @@ func writeFunc[T tensor.Float](path string, shape []int, fortran bool, fill func
 	return cannotWrite(path, err)
 }
 
-func writesNPY(path string) bool { return byExtension(path, []format{npyFormat()}) == 0 }
+// headerWriter returns nil unless the format of a path can be written in pieces.
+func headerWriter(path string) func(w io.Writer, kind raster.Type, shape []int, fortran bool) error {
+	all := formats()
+	if i := byExtension(path, all); i >= 0 {
+		return all[i].WriteHeader
+	}
+	return nil
+}
 
 // Convert is [Read] and then [Write], and returns the shape. From .npy, ENVI or NIfTI to .npy
 // it keeps within [Memory]; a large array in Fortran order, as NIfTI's is, then stays in that order.
@@ -105,18 +114,18 @@ func Convert[T tensor.Float](from, to string, options ...Option) (shape []int, e
 
 // pours reports whether a large array can go to a file in the order in which it is stored.
 func (a *array) pours(s settings, to string, as raster.Type) bool {
-	return a.Err == nil && a.place != nil && s.maskPath == "" && s.axes == nil && writesNPY(to) &&
-		(slices.IsSorted(a.layout.Order) || slices.Equal(a.layout.Order, columnMajor(as, a.Shape).Order)) &&
-		slab.TooLarge(storedBytes(as, a.Shape), s.memory)
+	return a.Err == nil && a.Place != nil && s.maskPath == "" && s.axes == nil && headerWriter(to) != nil &&
+		(slices.IsSorted(a.Layout.Order) || slices.Equal(a.Layout.Order, format.ColumnMajor(as, a.Shape).Order)) &&
+		slab.TooLarge(format.StoredBytes(as, a.Shape), s.memory)
 }
 
 // pour reads the array once from start to end, so it may be compressed.
 func pour[T tensor.Float](a *array, to string, s settings) (writing, reading error) {
-	for _, note := range a.notes {
+	for _, note := range a.Notes {
 		s.note(note)
 	}
-	r, flat := a.place.in.stream(), a.layout
-	if _, err := copyAll(s.ctx, io.Discard, io.LimitReader(r, a.place.offset)); err != nil {
+	r, flat := a.Place.In.Stream(), a.Layout
+	if _, err := format.CopyAll(s.ctx, io.Discard, io.LimitReader(r, a.Place.Offset)); err != nil {
 		return nil, err
 	}
 	var tooSmall error
@@ -128,7 +137,7 @@ func pour[T tensor.Float](a *array, to string, s settings) (writing, reading err
 		}
 		normal = normal || slices.ContainsFunc(dst, func(v T) bool { return math.Abs(float64(v)) >= smallestNormal })
 		if reading == nil && first+len(dst) == size {
-			if reading = drain(s.ctx, r); reading == nil && !normal { // to any checksum
+			if reading = format.Drain(s.ctx, r); reading == nil && !normal { // to any checksum
 				reading = tooSmall
 			}
 		}

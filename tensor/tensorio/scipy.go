@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -17,17 +18,17 @@ var scipyPlaces = map[string][]string{
 	"coo": {"row", "col"}, "dia": {"offsets"},
 }
 
-func (a *archive) isSciPy() bool {
-	f, data := a.find("format"), a.find("data")
+func isSciPy(a *format.Archive) bool {
+	f, data := a.Find("format"), a.Find("data")
 	// Its data is a vector, but for blocks and diagonals.
-	return f != nil && f.Type == textType && len(f.Shape) == 0 && a.find("shape") != nil && data != nil &&
-		(len(data.Shape) == 1 || a.find("indptr") != nil || a.find("offsets") != nil)
+	return f != nil && f.Type == format.TextType && len(f.Shape) == 0 && a.Find("shape") != nil && data != nil &&
+		(len(data.Shape) == 1 || a.Find("indptr") != nil || a.Find("offsets") != nil)
 }
 
 // openSciPy turns the members of such a file into its one array.
-func openSciPy(a *archive, s settings) (*archive, error) {
+func openSciPy(a *format.Archive, s format.Settings) (*format.Archive, error) {
 	var name []byte
-	err := a.find("format").with(s, func(src raster.Source) (err error) {
+	err := a.Find("format").With(s, func(src raster.Source) (err error) {
 		name, err = io.ReadAll(io.LimitReader(src.Reader(), 64))
 		return err
 	})
@@ -39,10 +40,10 @@ func openSciPy(a *archive, s settings) (*archive, error) {
 	if !known {
 		return nil, fmt.Errorf("it holds a SciPy sparse array of the unknown format %q; save x.tocsr() instead", kind)
 	}
-	if kind == "coo" && a.find("coords") != nil {
+	if kind == "coo" && a.Find("coords") != nil {
 		places = []string{"coords"}
 	}
-	lengths, err := a.vectors(s, "shape")
+	lengths, err := a.Vectors(s, "shape")
 	if err != nil {
 		return nil, err
 	}
@@ -50,10 +51,10 @@ func openSciPy(a *archive, s settings) (*archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	data := a.find("data")
-	x := array{Array: Array{Type: data.Type, Shape: shape, Sparse: true}, labels: a.storedLabels}
-	x.list = func(s settings) (*listing, error) {
-		v, err := a.vectors(s, append(slices.Clone(places), "data")...)
+	data := a.Find("data")
+	x := format.Array{Type: data.Type, Shape: shape, Sparse: true, Labels: storedIn(a)}
+	x.List = func(s format.Settings) (*format.Listing, error) {
+		v, err := a.Vectors(s, append(slices.Clone(places), "data")...)
 		if err != nil {
 			return nil, err
 		}
@@ -63,10 +64,10 @@ func openSciPy(a *archive, s settings) (*archive, error) {
 		}
 		return l, nil
 	}
-	return single(x), nil
+	return format.Single(x), nil
 }
 
-func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []float64) (l *listing, err error) {
+func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []float64) (l *format.Listing, err error) {
 	switch {
 	case kind == "coo":
 		all := places[0]
@@ -74,11 +75,11 @@ func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []f
 			all = slices.Concat(places...)
 		}
 		if len(all) != len(shape)*len(data) {
-			return nil, errMismatch
+			return nil, format.ErrMismatch
 		}
-		l = &listing{indices: make([][]int32, len(shape)), values: data}
+		l = &format.Listing{Indices: make([][]int32, len(shape)), Values: data}
 		for n := 0; n < len(shape) && err == nil; n++ {
-			l.indices[n], err = wholeNumbers(all[n*len(data):][:len(data)], shape[n])
+			l.Indices[n], err = wholeNumbers(all[n*len(data):][:len(data)], shape[n])
 		}
 		return l, err
 	case len(shape) != 2:
@@ -94,21 +95,21 @@ func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []f
 }
 
 // listBlocks takes compressed rows of dense blocks.
-func listBlocks(shape, dataShape []int, index, starts, data []float64) (*listing, error) {
+func listBlocks(shape, dataShape []int, index, starts, data []float64) (*format.Listing, error) {
 	if len(dataShape) != 3 || slices.Min(dataShape[1:]) < 1 || shape[0]%dataShape[1] != 0 || shape[1]%dataShape[2] != 0 {
-		return nil, errMismatch
+		return nil, format.ErrMismatch
 	}
 	height, width := int32(dataShape[1]), int32(dataShape[2])
 	blocks, err := listRows(shape[0]/dataShape[1], shape[1]/dataShape[2], index, starts, data[:dataShape[0]])
 	if err != nil {
 		return nil, err
 	}
-	l := &listing{indices: make([][]int32, 2), values: data[:len(blocks.values)*dataShape[1]*dataShape[2]]}
-	for b := range blocks.values {
+	l := &format.Listing{Indices: make([][]int32, 2), Values: data[:len(blocks.Values)*dataShape[1]*dataShape[2]]}
+	for b := range blocks.Values {
 		for i := range height {
 			for j := range width {
-				l.indices[0] = append(l.indices[0], blocks.indices[0][b]*height+i)
-				l.indices[1] = append(l.indices[1], blocks.indices[1][b]*width+j)
+				l.Indices[0] = append(l.Indices[0], blocks.Indices[0][b]*height+i)
+				l.Indices[1] = append(l.Indices[1], blocks.Indices[1][b]*width+j)
 			}
 		}
 	}
@@ -116,44 +117,44 @@ func listBlocks(shape, dataShape []int, index, starts, data []float64) (*listing
 }
 
 // listDiagonals takes a row of data for each diagonal, aligned by columns.
-func listDiagonals(shape []int, offsets, data []float64) (*listing, error) {
-	l := &listing{indices: make([][]int32, 2)}
+func listDiagonals(shape []int, offsets, data []float64) (*format.Listing, error) {
+	l := &format.Listing{Indices: make([][]int32, 2)}
 	if len(data) == 0 {
 		return l, nil
 	} else if len(offsets) == 0 || len(data)%len(offsets) != 0 {
-		return nil, errMismatch
+		return nil, format.ErrMismatch
 	}
 	width := len(data) / len(offsets)
 	for k, v := range data {
 		j := k % width
 		if i := float64(j) - offsets[k/width]; i >= 0 && i < float64(shape[0]) && j < shape[1] && v != 0 {
-			l.indices[0], l.indices[1], l.values = append(l.indices[0], int32(i)), append(l.indices[1], int32(j)), append(l.values, v)
+			l.Indices[0], l.Indices[1], l.Values = append(l.Indices[0], int32(i)), append(l.Indices[1], int32(j)), append(l.Values, v)
 		}
 	}
 	return l, nil
 }
 
 // writeSciPy writes a matrix as CSR, and a tensor as COO, which SciPy reads from 1.15 on.
-func writeSciPy(w io.Writer, a block) error {
-	lengths := make([]int64, len(a.shape))
-	for n, length := range a.shape {
+func writeSciPy(w io.Writer, a format.Block) error {
+	lengths := make([]int64, len(a.Shape))
+	for n, length := range a.Shape {
 		lengths[n] = int64(length)
 	}
-	kind, places := "coo", []block{integerBlock("coords", slices.Concat(a.indices...), len(a.shape), a.size())}
-	if len(a.shape) == 2 {
-		starts := make([]int64, a.shape[0]+1)
-		for _, i := range a.indices[0] {
+	kind, places := "coo", []format.Block{format.IntegerBlock("coords", slices.Concat(a.Indices...), len(a.Shape), a.Size())}
+	if len(a.Shape) == 2 {
+		starts := make([]int64, a.Shape[0]+1)
+		for _, i := range a.Indices[0] {
 			starts[i+1]++
 		}
-		for i := range a.shape[0] {
+		for i := range a.Shape[0] {
 			starts[i+1] += starts[i]
 		}
-		kind, places = "csr", []block{integerBlock("indices", a.indices[1], a.size()), integerBlock("indptr", starts, len(starts))}
+		kind, places = "csr", []format.Block{format.IntegerBlock("indices", a.Indices[1], a.Size()), format.IntegerBlock("indptr", starts, len(starts))}
 	}
 	return writeNPZ(w, append(places,
-		block{name: "format", kind: raster.Type{Kind: textType, Size: len(kind)}, data: []byte(kind)},
-		integerBlock("shape", lengths, len(lengths)),
-		block{name: "data", shape: []int{a.size()}, kind: a.kind, data: a.data},
-		block{name: "_is_array", kind: raster.Type{Kind: raster.Bool, Size: 1}, data: []byte{1}},
-	), a.meta())
+		format.Block{Name: "format", Type: raster.Type{Kind: format.TextType, Size: len(kind)}, Data: []byte(kind)},
+		format.IntegerBlock("shape", lengths, len(lengths)),
+		format.Block{Name: "data", Shape: []int{a.Size()}, Type: a.Type, Data: a.Data},
+		format.Block{Name: "_is_array", Type: raster.Type{Kind: raster.Bool, Size: 1}, Data: []byte{1}},
+	), a.Meta())
 }

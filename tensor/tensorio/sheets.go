@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 )
 
@@ -23,34 +24,34 @@ type sheet struct {
 }
 
 // newSheet makes a wide table of a matrix or a vector, and a long one of anything else.
-func newSheet(a block) sheet {
-	if len(a.shape) == 0 {
-		a.shape = []int{1}
-	} else if len(a.shape) > 2 {
+func newSheet(a format.Block) sheet {
+	if len(a.Shape) == 0 {
+		a.Shape = []int{1}
+	} else if len(a.Shape) > 2 {
 		return longSheet(a)
 	}
-	s := sheet{name: a.name, rows: a.shape[0], cols: 1, size: a.kind.Size}
-	if len(a.shape) == 2 {
-		s.cols = a.shape[1]
+	s := sheet{name: a.Name, rows: a.Shape[0], cols: 1, size: a.Type.Size}
+	if len(a.Shape) == 2 {
+		s.cols = a.Shape[1]
 	}
 	var names []string
-	if a.labels != nil {
+	if a.Labels != nil {
 		names = []string{""}
-		s.header = []string{a.labels[0].Mode}
+		s.header = []string{a.Labels[0].Mode}
 		if s.header[0] == "" {
 			s.header[0] = unnamedAxis
 		}
 		for j := range s.cols {
-			s.header = append(s.header, labelsOf(a.labels, 1).name(j))
+			s.header = append(s.header, format.LabelsOf(a.Labels, 1).Name(j))
 		}
 	}
 	s.all = func(yield func([]string, []float64) bool) {
 		numbers, k := make([]float64, s.cols), 0
 		for i := range s.rows {
 			if names != nil {
-				names[0] = a.labels[0].name(i)
+				names[0] = a.Labels[0].Name(i)
 			}
-			a.row(numbers, i, &k)
+			fillRow(a, numbers, i, &k)
 			if !yield(names, numbers) {
 				return
 			}
@@ -59,34 +60,34 @@ func newSheet(a block) sheet {
 	return s
 }
 
-// row fills in row i of a matrix whose entries before *k have been used.
-func (a block) row(numbers []float64, i int, k *int) {
+// fillRow sets row i of a matrix whose entries before *k have been used.
+func fillRow(a format.Block, numbers []float64, i int, k *int) {
 	for j := range numbers {
-		if numbers[j] = a.unlisted; a.indices == nil || *k < a.size() && int(a.indices[0][*k]) == i && (len(a.shape) == 1 || int(a.indices[1][*k]) == j) {
-			numbers[j] = a.at(*k)
+		if numbers[j] = a.Unlisted; a.Indices == nil || *k < a.Size() && int(a.Indices[0][*k]) == i && (len(a.Shape) == 1 || int(a.Indices[1][*k]) == j) {
+			numbers[j] = a.At(*k)
 			*k++
 		}
 	}
 }
 
-func longSheet(a block) sheet {
-	s := sheet{name: a.name, rows: a.size(), cols: 1, size: a.kind.Size}
-	for n := range a.shape {
-		s.header = append(s.header, strings.TrimSpace(table.ModePrefix+strconv.Itoa(n)+" "+labelsOf(a.labels, n).Mode))
+func longSheet(a format.Block) sheet {
+	s := sheet{name: a.Name, rows: a.Size(), cols: 1, size: a.Type.Size}
+	for n := range a.Shape {
+		s.header = append(s.header, strings.TrimSpace(table.ModePrefix+strconv.Itoa(n)+" "+format.LabelsOf(a.Labels, n).Mode))
 	}
 	s.header = append(s.header, table.ValuesTitle)
 	s.all = func(yield func([]string, []float64) bool) {
-		names, value := make([]string, len(a.shape)), []float64{0}
+		names, value := make([]string, len(a.Shape)), []float64{0}
 		for k := range s.rows {
 			rest := k
-			for n, length := range slices.Backward(a.shape) {
+			for n, length := range slices.Backward(a.Shape) {
 				i := rest % length
-				if rest /= length; a.indices != nil {
-					i = int(a.indices[n][k])
+				if rest /= length; a.Indices != nil {
+					i = int(a.Indices[n][k])
 				}
-				names[n] = labelsOf(a.labels, n).name(i)
+				names[n] = format.LabelsOf(a.Labels, n).Name(i)
 			}
-			if value[0] = a.at(k); !yield(names, value) {
+			if value[0] = a.At(k); !yield(names, value) {
 				return
 			}
 		}
@@ -95,23 +96,23 @@ func longSheet(a block) sheet {
 }
 
 // modelSheets has a labelled table for each array of a model.
-func modelSheets(m modelParts) (sheets []sheet) {
-	components := func(rank int) (l Labels) {
+func modelSheets(m format.Model) (sheets []sheet) {
+	components := func(rank int) (l format.Labels) {
 		for j := range rank {
 			l.Names = append(l.Names, "component_"+strconv.Itoa(j))
 		}
 		return l
 	}
-	for n, a := range m.arrays {
+	for n, a := range m.Arrays {
 		switch {
-		case a.name == factorName(n):
-			a.labels = []Labels{m.rowLabels(n), components(a.shape[1])}
-		case a.name == weightsName:
-			a.labels = []Labels{components(a.shape[0]), {Names: []string{"weight"}}}
-		case a.name == historyName:
-			a.labels = []Labels{{Mode: "sweep"}, {Names: []string{"seconds", "objective", "relative_error"}}}
+		case a.Name == format.FactorName(n):
+			a.Labels = []format.Labels{m.RowLabels(n), components(a.Shape[1])}
+		case a.Name == format.WeightsName:
+			a.Labels = []format.Labels{components(a.Shape[0]), {Names: []string{"weight"}}}
+		case a.Name == format.HistoryName:
+			a.Labels = []format.Labels{{Mode: "sweep"}, {Names: []string{"seconds", "objective", "relative_error"}}}
 		default:
-			a.labels = []Labels{{}}
+			a.Labels = []format.Labels{{}}
 		}
 		sheets = append(sheets, newSheet(a))
 	}

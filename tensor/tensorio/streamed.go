@@ -16,6 +16,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -29,19 +30,12 @@ func Memory(bytes int64) Option {
 	return func(s *settings) { s.streams, s.memory = true, float64(bytes) }
 }
 
-// A place is where in a file an array's numbers lie, one after another.
-type place struct {
-	in     input
-	offset int64
-	npy    bool
-}
-
 // staysOnDisk decides for a dense array that would take so many bytes.
 func (a *array) staysOnDisk(s settings, bytes float64) bool {
-	if a.place == nil || a.place.in.gzipped || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
+	if a.Place == nil || a.Place.In.Gzipped || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
 		return false
 	}
-	return s.onDisk || s.streams && (a.place.npy || s.streamsAny) && slab.TooLarge(bytes, s.memory)
+	return s.onDisk || s.streams && (a.Place.InSlabs || s.streamsAny) && slab.TooLarge(bytes, s.memory)
 }
 
 // checkRoom refuses a dense array that has to be loaded, and cannot be.
@@ -51,7 +45,7 @@ func (a *array) checkRoom(s settings, bytes float64) error {
 	case err == nil:
 		return nil
 	case !s.streams:
-	case a.place != nil && !s.streamsAny:
+	case a.Place != nil && !s.streamsAny:
 		err = fmt.Errorf("%w; convert it to .npy first, which is read in slabs", err)
 	default:
 		err = fmt.Errorf("%w; only .npy is read in slabs, so convert it to that first, where there is the memory", err)
@@ -63,22 +57,22 @@ func (a *array) checkRoom(s settings, bytes float64) error {
 type onDisk[T tensor.Float] struct {
 	file   *os.File
 	opened os.FileInfo
-	place
+	format.Place
 	layout   raster.Layout
 	order    []int
 	tooSmall atomic.Bool // said of some box, which does not make it so of the whole
 }
 
 func newOnDisk[T tensor.Float](a *array, order []int) (*onDisk[T], error) {
-	outer, _, _ := a.place.in.Outer()
-	d := &onDisk[T]{file: outer.(*os.File), place: *a.place, layout: a.layout, order: order}
-	d.in.files.cleanups = nil // the collector closes them
+	outer, _, _ := a.Place.In.Outer()
+	d := &onDisk[T]{file: outer.(*os.File), Place: *a.Place, layout: a.Layout, order: order}
+	d.In.Files.Keep()
 	var err error
 	d.opened, err = d.file.Stat()
 	return d, err
 }
 
-func (d *onDisk[T]) Shape() []int { return pick(d.layout.Shape, d.order) }
+func (d *onDisk[T]) Shape() []int { return raster.Pick(d.layout.Shape, d.order) }
 
 func (d *onDisk[T]) Order() []int {
 	order := slices.Clone(d.layout.Order)
@@ -93,7 +87,7 @@ func (d *onDisk[T]) window(b slab.Box) (raster.Source, raster.Layout, slab.Runs)
 	for i, n := range d.order {
 		stored.Lo[n], stored.Hi[n] = b.Lo[i], b.Hi[i]
 	}
-	return raster.Window(io.NewSectionReader(d.file, d.offset, d.in.Size()-d.offset), d.layout, stored)
+	return raster.Window(io.NewSectionReader(d.file, d.Offset, d.In.Size()-d.Offset), d.layout, stored)
 }
 
 func (d *onDisk[T]) Read(dst []T, b slab.Box) error {
@@ -142,10 +136,10 @@ func (d *onDisk[T]) Lend(b slab.Box) ([]T, func()) {
 func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	size := d.layout.Type.Size
 	if d.layout.Type != raster.TypeOf[T]() || d.layout.Recoding != nil || !slices.Equal(d.order, d.layout.Order) ||
-		d.offset%int64(size) != 0 || d.changed() != nil {
+		d.Offset%int64(size) != 0 || d.changed() != nil {
 		return nil, nil
 	}
-	mapped, unmap := hostmem.Map(d.file, d.offset+int64(first*size), count*size)
+	mapped, unmap := hostmem.Map(d.file, d.Offset+int64(first*size), count*size)
 	if mapped == nil {
 		return nil, nil
 	}

@@ -10,10 +10,11 @@ package tensorio
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // An Option adjusts reading or writing. A function ignores those that do not
@@ -56,7 +57,7 @@ type settings struct {
 
 	unlisted tensor.Unlisted
 	ones     bool
-	table    table.Options
+	table    format.TableOptions
 	labels   *[]Labels
 	axes     *axes
 
@@ -85,4 +86,23 @@ func settle(options []Option) settings {
 		s.note = func(string) {}
 	}
 	return s
+}
+
+// forFormat returns what a format may see of the settings.
+func (s settings) forFormat() format.Settings {
+	seen := format.Settings{
+		Ctx: s.ctx, Note: s.note, Var: s.name, Unlisted: s.unlisted, Ones: s.ones, Table: s.table, Aligned: s.axes != nil,
+		Load: s.loadPart, StoredLabels: storedLabels,
+	}
+	if s.pools() {
+		seen.Pool = s.pool
+	}
+	return seen
+}
+
+// pools reports whether a team reads sparse text together: each process parses a part of
+// the lines, and is then dealt the entries of its slab. Those must need no rearranging.
+func (s settings) pools() bool {
+	named := s.axes != nil && slices.ContainsFunc(s.axes.labels, func(l format.Labels) bool { return l.Names != nil })
+	return s.pool != nil && s.last == nil && s.maskPath == "" && !named
 }

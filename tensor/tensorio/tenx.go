@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -15,20 +16,20 @@ import (
 // each. Archives put a sample's name before all three.
 const tenXMatrix = "matrix.mtx"
 
-func tenXFormat() format {
-	return format{name: "10x", folder: func(in input, names []string, s settings) (*archive, error) {
+func tenXFormat() format.Format {
+	return format.Format{Name: "10x", Folder: func(in format.Input, names []string, s format.Settings) (*format.Archive, error) {
 		var matrices []string
 		for _, name := range names {
-			if hasExtension(strings.TrimSuffix(name, gzipExtension), tenXMatrix) {
+			if format.HasExtension(strings.TrimSuffix(name, format.GzipExtension), tenXMatrix) {
 				matrices = append(matrices, name)
 			}
 		}
 		if len(matrices) == 0 {
 			return nil, nil
-		} else if len(matrices) > 1 && matrices[1] != matrices[0]+gzipExtension {
+		} else if len(matrices) > 1 && matrices[1] != matrices[0]+format.GzipExtension {
 			return nil, fmt.Errorf("it holds %s and %s; give one of them", matrices[0], matrices[1])
 		}
-		matrix, err := in.files.open(filepath.Join(in.path, matrices[0]))
+		matrix, err := in.Files.Open(filepath.Join(in.Path, matrices[0]))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %v", matrices[0], safefile.Cause(err)) //nolint:errorlint // or the name would be stripped again
 		}
@@ -37,32 +38,32 @@ func tenXFormat() format {
 }
 
 // tenXLabels returns those beside a matrix, or nil.
-func tenXLabels(in input, shape []int, s settings) []Labels {
-	prefix, ok := strings.CutSuffix(strings.TrimSuffix(in.path, gzipExtension), tenXMatrix)
+func tenXLabels(in format.Input, shape []int, s format.Settings) []format.Labels {
+	prefix, ok := strings.CutSuffix(strings.TrimSuffix(in.Path, format.GzipExtension), tenXMatrix)
 	if !ok {
 		return nil
 	}
-	list := func(mode string, column, length int, names ...string) Labels {
+	list := func(mode string, column, length int, names ...string) format.Labels {
 		for _, name := range names {
 			for _, path := range []string{prefix + name + ".tsv.gz", prefix + name + ".tsv"} {
-				file, err := in.files.open(path)
+				file, err := in.Files.Open(path)
 				if err != nil {
 					continue
 				}
 				if found := tsvColumn(file, column, s); len(found) == length {
-					return Labels{mode, found}
+					return format.Labels{Mode: mode, Names: found}
 				}
-				s.note(fmt.Sprintf("left out the labels of %s, which does not have %d lines", filepath.Base(path), length))
+				s.Note(fmt.Sprintf("left out the labels of %s, which does not have %d lines", filepath.Base(path), length))
 			}
 		}
-		return Labels{}
+		return format.Labels{}
 	}
-	return []Labels{list("gene", 1, shape[0], "features", "genes"), list("barcode", 0, shape[1], "barcodes")}
+	return []format.Labels{list("gene", 1, shape[0], "features", "genes"), list("barcode", 0, shape[1], "barcodes")}
 }
 
 // tsvColumn takes the last cell of a line that has no such column.
-func tsvColumn(in input, column int, s settings) (cells []string) {
-	lines := text.NewScanner(s.ctx, io.LimitReader(in.stream(), maxMetaSize))
+func tsvColumn(in format.Input, column int, s format.Settings) (cells []string) {
+	lines := text.NewScanner(s.Ctx, io.LimitReader(in.Stream(), format.MaxMetaSize))
 	for line, ok := lines.Line(); ok; line, ok = lines.Line() {
 		if fields := bytes.SplitN(line, []byte{'\t'}, column+2); len(line) > 0 {
 			cell, _ := text.String(fields[min(column, len(fields)-1)])

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -18,17 +19,17 @@ import (
 // has no header, so this comment, which other readers skip, keeps the shape.
 const tnsShape = "# shape:"
 
-func tnsFormat() format {
-	return format{
-		extensions: []string{".tns"}, streams: true, open: openTNS,
-		writeSparse: func(w io.Writer, a block) error {
-			return writeEntries(w, fmt.Sprintf("%s %s\n", tnsShape, strings.Trim(fmt.Sprint(a.shape), "[]")), a)
+func tnsFormat() format.Format {
+	return format.Format{
+		Extensions: []string{".tns"}, Streams: true, Open: openTNS,
+		WriteSparse: func(w io.Writer, a format.Block) error {
+			return writeEntries(w, fmt.Sprintf("%s %s\n", tnsShape, strings.Trim(fmt.Sprint(a.Shape), "[]")), a)
 		},
 	}
 }
 
-func openTNS(in input, s settings) (*archive, error) {
-	lines := text.NewScanner(s.ctx, in.stream())
+func openTNS(in format.Input, s format.Settings) (*format.Archive, error) {
+	lines := text.NewScanner(s.Ctx, in.Stream())
 	var shape []int
 	first := nextFields(lines, func(line []byte) {
 		if lengths, ok := bytes.CutPrefix(line, []byte(tnsShape)); ok {
@@ -36,7 +37,7 @@ func openTNS(in input, s settings) (*archive, error) {
 		}
 	})
 	order := len(first) - 1
-	if s.ones || len(first) == 2 && len(shape) != 1 || len(first) == len(shape) {
+	if s.Ones || len(first) == 2 && len(shape) != 1 || len(first) == len(shape) {
 		order++
 	}
 	switch {
@@ -44,16 +45,16 @@ func openTNS(in input, s settings) (*archive, error) {
 		return nil, cmp.Or(lines.Err(), errors.New("it lists no entries"))
 	case first == nil:
 		order = len(shape)
-	case len(first) < 2 || order > maxOrder:
-		return nil, fmt.Errorf("line %d: an entry is 2 to %d indices and a value, with blanks between them", lines.Number, maxOrder)
+	case len(first) < 2 || order > format.MaxOrder:
+		return nil, fmt.Errorf("line %d: an entry is 2 to %d indices and a value, with blanks between them", lines.Number, format.MaxOrder)
 	case shape != nil && len(shape) != order:
 		return nil, fmt.Errorf("line %d has %d indices, but the shape above it is %s", lines.Number, order, words.Shape(shape))
 	default:
 		lines.Unread()
 	}
 	entries := entryLines{shape: slices.Repeat([]int{math.MaxInt32}, order), ones: order == len(first)}
-	if entries.ones && !s.ones {
-		s.note("its lines have no values, so each entry is 1")
+	if entries.ones && !s.Ones {
+		s.Note("its lines have no values, so each entry is 1")
 	}
 	if shape != nil && slices.Max(shape) <= math.MaxInt32 {
 		entries.shape, entries.base = shape, 1
@@ -64,22 +65,22 @@ func openTNS(in input, s settings) (*archive, error) {
 	}
 	if entries.base == 0 {
 		var fromZero bool
-		if shape, fromZero = countFromZero(l, s.note); !fromZero && s.axes != nil {
-			s.note("no index is 0, so all are taken to count from 1")
+		if shape, fromZero = countFromZero(l, s.Note); !fromZero && s.Aligned {
+			s.Note("no index is 0, so all are taken to count from 1")
 		}
 	}
-	return single(sparseArray(shape, "float64", l)), nil
+	return format.Single(format.SparseArray(shape, "float64", l)), nil
 }
 
 // countFromZero takes indices to count from 1 unless any is 0, and returns the
 // least shape that holds them.
-func countFromZero(l *listing, note func(string)) (shape []int, fromZero bool) {
-	base, all := int32(1), l.extent()
+func countFromZero(l *format.Listing, note func(string)) (shape []int, fromZero bool) {
+	base, all := int32(1), extentOf(l)
 	if all.HasZero {
 		base = 0
 		note("an index is 0, so all are taken to count from 0")
 	}
-	for n, index := range l.indices {
+	for n, index := range l.Indices {
 		for k := range index {
 			index[k] -= base
 		}

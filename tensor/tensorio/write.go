@@ -11,6 +11,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -30,7 +31,7 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 		return errors.New("there is no tensor")
 	}
 	sparse, _ := x.(*tensor.Sparse[T])
-	if f.write == nil && sparse == nil {
+	if f.Write == nil && sparse == nil {
 		dense, err := tensor.AsDense(x)
 		if err == nil {
 			sparse, err = dense.Sparse(s.unlisted)
@@ -39,19 +40,19 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 			return err
 		}
 	}
-	var a block
-	body, name := f.writeSparse, cmp.Or(s.name, "data")
+	var a format.Block
+	body, name := f.WriteSparse, cmp.Or(s.name, "data")
 	missing := sparse != nil && sparse.Unlisted() == tensor.UnlistedMissing
 	// No sparse format can say that, so a tensor that is not too thin is written with NaN.
-	whole := missing && f.write != nil && storedBytes(raster.Type{Size: 1}, x.Shape()) <= max(1e6, 16*float64(len(sparse.Values())))
+	whole := missing && f.Write != nil && format.StoredBytes(raster.Type{Size: 1}, x.Shape()) <= max(1e6, 16*float64(len(sparse.Values())))
 	if sparse != nil && body != nil && !whole {
-		a = newBlock(name, sparse.Values(), x.Shape()...)
-		if a.indices = sparse.Indices(); missing {
-			a.unlisted = math.NaN()
+		a = format.NewBlock(name, sparse.Values(), x.Shape()...)
+		if a.Indices = sparse.Indices(); missing {
+			a.Unlisted = math.NaN()
 		}
-		if f.tabular && len(a.shape) > 2 {
+		if f.Tabular && len(a.Shape) > 2 {
 			s.note(path + ": it has rows for the listed entries alone; if it is read again, an index without any is gone, and the others are missing unless you give `tensorio.Unlisted(\"zero\")`")
-		} else if missing && !f.tabular {
+		} else if missing && !f.Tabular {
 			s.note(path + ": the entries that it leaves out are missing, so read it with `tensorio.Unlisted(\"missing\")`")
 		}
 	} else {
@@ -59,17 +60,18 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 		if err != nil {
 			return err
 		}
-		a, body = newBlock(name, dense.Data(), x.Shape()...), f.write
+		a, body = format.NewBlock(name, dense.Data(), x.Shape()...), f.Write
 	}
 	if s.labels != nil {
-		a.labels = fitting(*s.labels, a.shape)
+		a.Labels = fitting(inward(*s.labels), a.Shape)
 	}
+	a.Meta = func() []byte { return labelsMeta(a.Labels) }
 	return writeFile(path, s, func(w io.Writer) error { return body(w, a) })
 }
 
 func writeFile(path string, s settings, body func(io.Writer) error) error {
 	return safefile.Write(s.ctx, path, func(w io.Writer) error {
-		if hasExtension(path, gzipExtension) {
+		if format.HasExtension(path, format.GzipExtension) {
 			z := gzip.NewWriter(w)
 			return cmp.Or(body(z), z.Close())
 		}
@@ -86,8 +88,8 @@ func CheckWriteModel(path string, inputs ...string) error { return checkOutput(p
 
 func checkOutput(path string, model bool, inputs []string) error {
 	f, err := outputFormat(path, model)
-	if model && f.modelFolder != nil {
-		return cannotWrite(path, safefile.CheckFolder(path, isModelFile, inputs...))
+	if model && f.ModelFolder != nil {
+		return cannotWrite(path, safefile.CheckFolder(path, f.InModelFolder, inputs...))
 	}
 	err = cmp.Or(safefile.Check(path, inputs...), err)
 	return cannotWrite(path, err)

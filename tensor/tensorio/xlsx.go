@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
@@ -27,32 +28,32 @@ const (
 	xlsxTokenBytes = 1 << 20 // of a tag or a text, of which a cell has at most 32,767 characters
 )
 
-func xlsxFormat() format {
-	write := func(w io.Writer, a block) error { return writeXLSX(w, []sheet{newSheet(a)}) }
-	return format{
-		extensions: []string{".xlsx", ".xlsm"}, tabular: true, recognise: isZip, open: openXLSX, write: write, writeSparse: write,
-		inspect: func(in input) bool {
+func xlsxFormat() format.Format {
+	write := func(w io.Writer, a format.Block) error { return writeXLSX(w, []sheet{newSheet(a)}) }
+	return format.Format{
+		Extensions: []string{".xlsx", ".xlsm"}, Tabular: true, Recognise: isZip, Open: openXLSX, Write: write, WriteSparse: write,
+		Inspect: func(in format.Input) bool {
 			z, err := openZip(in)
 			return err == nil && slices.ContainsFunc(z.File, func(f *zip.File) bool { return f.Name == xlsxWorkbook })
 		},
-		writeModel: func(w io.Writer, m modelParts) error { return writeXLSX(w, modelSheets(m)) },
+		WriteModel: func(w io.Writer, m format.Model) error { return writeXLSX(w, modelSheets(m)) },
 	}
 }
 
 type workbook struct {
-	settings
+	format.Settings
 	parts   map[string]zipMember
 	strings []string
 	dates   []bool // by style
 	epoch   time.Time
 }
 
-func openXLSX(in input, s settings) (*archive, error) {
+func openXLSX(in format.Input, s format.Settings) (*format.Archive, error) {
 	z, err := openZip(in)
 	if err != nil {
 		return nil, errors.New("it is not a whole .xlsx file, which is a zip file; save it again, and without a password")
 	}
-	b := &workbook{settings: s, parts: map[string]zipMember{}, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
+	b := &workbook{Settings: s, parts: map[string]zipMember{}, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
 	for _, f := range z.File {
 		b.parts[f.Name] = zipMember{f, in.SectionReader}
 	}
@@ -60,28 +61,28 @@ func openXLSX(in input, s settings) (*archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &archive{}
+	a := &format.Archive{}
 	for _, sheet := range sheets {
 		name, part := sheet[0], sheet[1]
-		if s.name != "" && s.name != name && slices.ContainsFunc(sheets, func(other [2]string) bool { return other[0] == s.name }) {
+		if s.Var != "" && s.Var != name && slices.ContainsFunc(sheets, func(other [2]string) bool { return other[0] == s.Var }) {
 			continue
 		}
 		var notes []string
 		x, err := tableArray(&table.Table{
-			Options: s.table, Grid: true, Note: func(note string) { notes = append(notes, note) },
+			TableOptions: s.Table, Grid: true, Note: func(note string) { notes = append(notes, note) },
 			Each: func(visit func(table.Row) error) error { return b.rows(part, visit) },
 		})
-		if x.Name, x.Err, x.notes = name, err, notes; err != nil {
-			x.Type = textType
+		if x.Name, x.Err, x.Notes = name, err, notes; err != nil {
+			x.Type = format.TextType
 		}
 		if !errors.Is(err, table.ErrEmpty) {
-			a.add(x)
+			a.Add(x)
 		}
 	}
-	if len(a.arrays) == 0 {
+	if len(a.Arrays) == 0 {
 		return nil, errors.New("its sheets are empty")
 	}
-	return a, s.ctx.Err()
+	return a, s.Ctx.Err()
 }
 
 // An xmlVisitor is told of each element, of the text within it, and of its end.
@@ -114,12 +115,12 @@ func (b *workbook) walk(name string, limit uint64, visit xmlVisitor) error {
 			}
 		case xml.EndElement:
 			if len(names) > 0 {
-				err, names = cmp.Or(b.ctx.Err(), visit(names, nil, nil)), names[:len(names)-1]
+				err, names = cmp.Or(b.Ctx.Err(), visit(names, nil, nil)), names[:len(names)-1]
 			}
 		}
 		if errors.Is(failure, io.EOF) && len(names) == 0 && window.N > 0 {
 			return nil
-		} else if failure != nil || len(names) > maxNesting {
+		} else if failure != nil || len(names) > format.MaxNesting {
 			return fmt.Errorf("its part %s is damaged; save it again", name)
 		}
 	}
@@ -164,7 +165,7 @@ func (b *workbook) index() (sheets [][2]string, err error) {
 	}
 	if part := kinds["sharedStrings"]; err == nil && part != "" {
 		var text []byte
-		err = b.walk(part, maxMetaSize, func(path []string, e *xml.StartElement, chars []byte) error {
+		err = b.walk(part, format.MaxMetaSize, func(path []string, e *xml.StartElement, chars []byte) error {
 			if isText(path) {
 				text = append(text, chars...)
 			} else if len(path) == 2 && e == nil && chars == nil {

@@ -81,7 +81,7 @@ func writeSheet(w *bufio.Writer, s sheet) {
 			case math.IsInf(v, 0):
 				writeLabel(w, at, fmt.Sprint(v))
 			default:
-				fmt.Fprintf(w, `<c r="%s"><v>%s</v></c>`, at, appendNumber(nil, v, s.size))
+				fmt.Fprintf(w, `<c r="%s"><v>%s</v></c>`, at, text.AppendNumber(nil, v, s.size))
 			}
 		}
 		fmt.Fprint(w, "</row>")

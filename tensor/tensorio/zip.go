@@ -10,13 +10,15 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/flate"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 func isZip(head []byte) bool {
 	return bytes.HasPrefix(head, []byte("PK\x03\x04")) || bytes.HasPrefix(head, []byte("PK\x05\x06"))
 }
 
-func openZip(in input) (*zip.Reader, error) {
+func openZip(in format.Input) (*zip.Reader, error) {
 	z, err := zip.NewReader(in, in.Size())
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // nothing is extracted
 		return nil, err
@@ -44,7 +46,7 @@ func (m zipMember) open() (io.ReadCloser, error) {
 		return nil, err
 	}
 	packed, size := m.CompressedSize64, m.UncompressedSize64
-	if packed > uint64(max(0, m.file.Size()-offset)) || size > math.MaxInt64 || size/maxDeflateRatio > packed ||
+	if packed > uint64(max(0, m.file.Size()-offset)) || size > math.MaxInt64 || size/format.MaxDeflateRatio > packed ||
 		m.Method == zip.Store && size != packed {
 		return nil, fmt.Errorf("the zip directory promises %d bytes that the file does not hold; copy or save it again", size)
 	}
@@ -52,8 +54,8 @@ func (m zipMember) open() (io.ReadCloser, error) {
 }
 
 func (m zipMember) text() ([]byte, error) {
-	if m.UncompressedSize64 > maxMetaSize {
-		return nil, fmt.Errorf("it claims %d bytes, and the limit is %d", m.UncompressedSize64, maxMetaSize)
+	if m.UncompressedSize64 > format.MaxMetaSize {
+		return nil, fmt.Errorf("it claims %d bytes, and the limit is %d", m.UncompressedSize64, format.MaxMetaSize)
 	}
 	r, err := m.open()
 	if err != nil {

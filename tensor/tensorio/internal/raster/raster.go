@@ -228,3 +228,12 @@ func resize[E any](s []E, n int) []E {
 	}
 	return s[:n]
 }
+
+// Pick returns what each of some modes has, such as its length, in the order given.
+func Pick[E any](from []E, order []int) []E {
+	picked := make([]E, len(order))
+	for i, k := range order {
+		picked[i] = from[k]
+	}
+	return picked
+}

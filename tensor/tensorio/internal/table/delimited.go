@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -14,9 +15,9 @@ const MaxColumns = 1 << 22
 
 // Delimited returns the table in a text, which open reads from its start. Unless the options
 // give the separator, it is the one under which the most cells are numbers.
-func Delimited(open func() *text.Scanner, o Options, note func(string)) (*Table, error) {
+func Delimited(open func() *text.Scanner, o format.TableOptions, note func(string)) (*Table, error) {
 	separated := func(separator rune) *Table {
-		t := &Table{Options: o, Note: note, Each: func(visit func(Row) error) error { return split(open(), byte(separator), o.Skip, visit) }}
+		t := &Table{TableOptions: o, Note: note, Each: func(visit func(Row) error) error { return split(open(), byte(separator), o.Skip, visit) }}
 		t.Separator = separator
 		return t
 	}

@@ -9,17 +9,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
-
-// Options are those of tensorio.Table.
-type Options struct {
-	Header, RowNames   *bool
-	Skip               int
-	Separator, Decimal rune
-	Modes              []string
-	Values             string
-}
 
 // A Row has its cells without quotes and outer blanks. They last until the next row.
 type Row struct {
@@ -29,7 +21,7 @@ type Row struct {
 
 // A Table can be read any number of times.
 type Table struct {
-	Options
+	format.TableOptions
 	// Each visits the rows until visit fails.
 	Each func(visit func(Row) error) error
 	// Grid says that a row may leave out its last cells, as on a worksheet.

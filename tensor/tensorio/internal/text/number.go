@@ -149,3 +149,11 @@ func Quote(field []byte) string {
 	}
 	return strconv.Quote(string(field))
 }
+
+// AppendNumber writes the shortest text that reads back as v in a precision of so many bytes.
+func AppendNumber(b []byte, v float64, size int) []byte {
+	if math.Abs(v) < 1e15 && v == math.Trunc(v) && (size == 8 || math.Abs(v) < 1<<24) {
+		return strconv.AppendInt(b, int64(v), 10)
+	}
+	return strconv.AppendFloat(b, v, 'g', -1, 8*size)
+}

@@ -1,0 +1,77 @@
+package tensorio
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+)
+
+// choose picks the array to read.
+func (a *archive) choose(s settings) (*array, error) {
+	chosen, err := a.wanted(s)
+	if err != nil {
+		return nil, err
+	}
+	return &array{Array: *chosen}, nil
+}
+
+func (a *archive) wanted(s settings) (*format.Array, error) {
+	switch {
+	case s.name != "" && a.Find(s.name) != nil:
+		return a.Find(s.name), nil
+	case s.name != "" && a.Find("") != nil:
+		return nil, errors.New("it holds one array, which has no name; leave out `tensorio.Var`")
+	case s.name != "":
+		return nil, fmt.Errorf("it has no array named %q; it holds %s", s.name, a.list())
+	case len(a.Arrays) == 1:
+		return &a.Arrays[0], nil
+	case a.Ambiguity != "":
+		return nil, fmt.Errorf("%s; choose between %s with `tensorio.Var`", a.Ambiguity, a.list())
+	case a.IsModel():
+		return nil, fmt.Errorf("%w; reconstruct it first, or choose one of its arrays with `tensorio.Var`", ErrModel)
+	}
+	chosen := a.onlySensible()
+	if chosen == nil && !slices.ContainsFunc(a.Arrays, func(x format.Array) bool { return x.Err == nil }) {
+		return &a.Arrays[0], nil // which will say why not
+	} else if chosen == nil {
+		return nil, fmt.Errorf("it holds %s; choose one with `tensorio.Var`", a.list())
+	}
+	s.note(fmt.Sprintf("took %v, of %d arrays; `tensorio.Var` chooses another", chosen, len(a.Arrays)))
+	return chosen, nil
+}
+
+// onlySensible returns the one array with two modes longer than 1 or, if there
+// is none, the one with two modes. An array that cannot be read still competes,
+// or a small table beside complex data would be taken for the data.
+func (a *archive) onlySensible() *format.Array {
+	for _, shortest := range []int{2, 1} {
+		var found []*format.Array
+		for i, candidate := range a.Arrays {
+			long := slices.DeleteFunc(slices.Clone(candidate.Shape), func(n int) bool { return n < shortest })
+			if len(long) >= 2 && candidate.Type != format.TextType {
+				found = append(found, &a.Arrays[i])
+			}
+		}
+		if len(found) == 1 {
+			return found[0]
+		} else if len(found) > 1 {
+			break
+		}
+	}
+	return nil
+}
+
+func (a *archive) list() string {
+	const most = 12
+	var names []string
+	for i := range a.Arrays[:min(len(a.Arrays), most)] {
+		names = append(names, a.Arrays[i].String())
+	}
+	if len(a.Arrays) > most {
+		names = append(names, fmt.Sprintf("and %d more", len(a.Arrays)-most))
+	}
+	return strings.Join(names, ", ")
+}

@@ -2,14 +2,13 @@ package tensorio
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"slices"
 	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/hdf5"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 )
 
 func h5Format() format.Format {
@@ -21,37 +20,15 @@ func h5Format() format.Format {
 	}
 }
 
-func walkHDF5(in format.Input) ([]hdf5.Object, error) {
-	f, err := hdf5.Open(in.SectionReader)
-	if err != nil {
-		return nil, err
-	}
-	return f.Walk()
-}
-
-func datasetArray(name string, d *hdf5.Dataset) format.Array {
-	a := format.Array{Name: name, Type: d.Type.Name, Shape: d.Shape, Err: cmp.Or(d.Type.Err, d.Err, format.CheckShape(d.Shape))}
-	a.Layout = raster.Layout{Type: d.Type.Type, Shape: d.Shape, Order: raster.COrder(len(d.Shape))}
-	a.With = func(_ format.Settings, use func(raster.Source) error) error {
-		src, err := d.Source()
-		if err != nil {
-			return err
-		}
-		return use(src)
-	}
-	a.Texts = func(format.Settings) ([]string, error) { return d.Strings(format.MaxMetaSize) }
-	return a
-}
-
 func openHDF5(in format.Input, s format.Settings) (*format.Archive, error) {
-	objects, err := walkHDF5(in)
+	objects, err := hdf5.Objects(in)
 	if err != nil {
 		return nil, err
 	}
 	a := &format.Archive{Separator: "/"}
 	for _, o := range objects {
 		if o.Dataset != nil {
-			a.Add(datasetArray(strings.Join(o.Path, "/"), o.Dataset))
+			a.Add(o.Dataset.Array(strings.Join(o.Path, "/")))
 		}
 	}
 	if len(a.Arrays) == 0 {
@@ -78,7 +55,7 @@ func compressedGroup(a *format.Archive, name string, shape []float64, s format.S
 	if data := a.Find(name + "/data"); data != nil {
 		x.Type = data.Type
 	}
-	if x.Shape, x.Err = sparseShape(shape); x.Err != nil {
+	if x.Shape, x.Err = listing.Shape(shape); x.Err != nil {
 		return x
 	}
 	byColumns := tenX || !slices.Equal(a.Find(name+"/indptr").Shape, []int{x.Shape[0] + 1})
@@ -90,9 +67,9 @@ func compressedGroup(a *format.Archive, name string, shape []float64, s format.S
 		if err != nil {
 			return nil, err
 		} else if byColumns {
-			return listColumns(x.Shape, v[0], v[1], v[2])
+			return listing.FromColumns(x.Shape, v[0], v[1], v[2])
 		}
-		return listRows(x.Shape[0], x.Shape[1], v[0], v[1], v[2])
+		return listing.FromRows(x.Shape[0], x.Shape[1], v[0], v[1], v[2])
 	}
 	x.Labels = func(s format.Settings) []format.Labels {
 		if !tenX {

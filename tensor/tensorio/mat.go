@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 )
 
 // The specification is MathWorks' "MAT-File Format", which covers versions 4 to 7.
@@ -111,14 +112,14 @@ func (w *workspace) sptensor(name string, s format.Settings) format.Array {
 	x := format.Array{Name: name, Type: "float64", Sparse: true}
 	size, err := w.Vectors(s, name+".size")
 	if x.Err = err; err == nil {
-		x.Shape, x.Err = sparseShape(size[0])
+		x.Shape, x.Err = listing.Shape(size[0])
 	}
 	x.List = func(s format.Settings) (*format.Listing, error) {
 		v, err := w.Vectors(s, name+".subs", name+".vals")
 		if err != nil {
 			return nil, err
 		}
-		return listPoints(x.Shape, v[0], v[1])
+		return listing.FromPoints(x.Shape, v[0], v[1])
 	}
 	return x
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -85,13 +86,13 @@ func mat4Sparse(table format.Array, s format.Settings) format.Array {
 	if x.Err = err; err != nil {
 		return x
 	}
-	x.Shape, x.Err = sparseShape(all[len(all)-3:][:2])
+	x.Shape, x.Err = listing.Shape(all[len(all)-3:][:2])
 	x.List = func(format.Settings) (*format.Listing, error) {
 		points, values := all[:0], make([]float64, table.Shape[0]-1)
 		for k := range values {
 			points, values[k] = append(points, all[3*k], all[3*k+1]), all[3*k+2]
 		}
-		l, err := listPoints(x.Shape, points, values)
+		l, err := listing.FromPoints(x.Shape, points, values)
 		if err != nil {
 			return nil, fmt.Errorf("its sparse matrix is damaged: %w", err)
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/zlib"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -258,7 +259,7 @@ func (m *matReader) sparse(a *format.Array, logical bool, at, end int64) {
 		if err != nil {
 			return nil, err
 		}
-		return listColumns(shape, v[0], v[1], v[2])
+		return listing.FromColumns(shape, v[0], v[1], v[2])
 	}
 }
 

@@ -8,12 +8,13 @@ import (
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/hdf5"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 )
 
 // Version 7.3 is HDF5 behind a header. Attributes give each variable's class, and
 // since MATLAB's first index varies fastest, a dataset has its modes in reverse.
 func openMAT73(in format.Input, s format.Settings) (*format.Archive, error) {
-	objects, err := walkHDF5(in)
+	objects, err := hdf5.Objects(in)
 	if err != nil {
 		return nil, err
 	}
@@ -39,7 +40,7 @@ func openMAT73(in format.Input, s format.Settings) (*format.Archive, error) {
 }
 
 func mat73Array(name, class string, o hdf5.Object) format.Array {
-	a := datasetArray(name, o.Dataset)
+	a := o.Dataset.Array(name)
 	a.Shape = slices.Clone(a.Shape)
 	slices.Reverse(a.Shape)
 	a.Layout = format.ColumnMajor(a.Layout.Type, a.Shape)
@@ -67,7 +68,7 @@ func mat73Sparse(a *format.Archive, o hdf5.Object) format.Array {
 		x.Err = errors.New("its sparse matrix is damaged; copy or save it again")
 		return x
 	}
-	x.Shape, x.Err = sparseShape([]float64{rows[0], float64(starts.Shape[0] - 1)})
+	x.Shape, x.Err = listing.Shape([]float64{rows[0], float64(starts.Shape[0] - 1)})
 	if data := a.Find(name + ".data"); data != nil && data.Type == "complex" {
 		x.Type, x.Err = data.Type, data.Err
 	}
@@ -81,7 +82,7 @@ func mat73Sparse(a *format.Archive, o hdf5.Object) format.Array {
 			return nil, fmt.Errorf("its entries: %w", err)
 		}
 		v = append(v, nil, nil)
-		return listColumns(x.Shape, v[1], v[0], v[2])
+		return listing.FromColumns(x.Shape, v[1], v[0], v[2])
 	}
 	return x
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/listing"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -47,7 +48,7 @@ func openSciPy(a *format.Archive, s format.Settings) (*format.Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	shape, err := sparseShape(lengths[0])
+	shape, err := listing.Shape(lengths[0])
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +80,7 @@ func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []f
 		}
 		l = &format.Listing{Indices: make([][]int32, len(shape)), Values: data}
 		for n := 0; n < len(shape) && err == nil; n++ {
-			l.Indices[n], err = wholeNumbers(all[n*len(data):][:len(data)], shape[n])
+			l.Indices[n], err = listing.Indices(all[n*len(data):][:len(data)], shape[n])
 		}
 		return l, err
 	case len(shape) != 2:
@@ -89,9 +90,9 @@ func listSciPy(kind string, shape, dataShape []int, places [][]float64, data []f
 	case kind == "bsr":
 		return listBlocks(shape, dataShape, places[0], places[1], data)
 	case kind == "csc":
-		return listColumns(shape, places[0], places[1], data)
+		return listing.FromColumns(shape, places[0], places[1], data)
 	}
-	return listRows(shape[0], shape[1], places[0], places[1], data)
+	return listing.FromRows(shape[0], shape[1], places[0], places[1], data)
 }
 
 // listBlocks takes compressed rows of dense blocks.
@@ -100,7 +101,7 @@ func listBlocks(shape, dataShape []int, index, starts, data []float64) (*format.
 		return nil, format.ErrMismatch
 	}
 	height, width := int32(dataShape[1]), int32(dataShape[2])
-	blocks, err := listRows(shape[0]/dataShape[1], shape[1]/dataShape[2], index, starts, data[:dataShape[0]])
+	blocks, err := listing.FromRows(shape[0]/dataShape[1], shape[1]/dataShape[2], index, starts, data[:dataShape[0]])
 	if err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/table"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/zipfile"
 )
 
 // A workbook is a zip file of XML parts: ECMA-376, part 1, chapter 18. Each sheet is an array.
@@ -31,9 +32,9 @@ const (
 func xlsxFormat() format.Format {
 	write := func(w io.Writer, a format.Block) error { return writeXLSX(w, []sheet{newSheet(a)}) }
 	return format.Format{
-		Extensions: []string{".xlsx", ".xlsm"}, Tabular: true, Recognise: isZip, Open: openXLSX, Write: write, WriteSparse: write,
+		Extensions: []string{".xlsx", ".xlsm"}, Tabular: true, Recognise: zipfile.Recognise, Open: openXLSX, Write: write, WriteSparse: write,
 		Inspect: func(in format.Input) bool {
-			z, err := openZip(in)
+			z, err := zipfile.Open(in)
 			return err == nil && slices.ContainsFunc(z.File, func(f *zip.File) bool { return f.Name == xlsxWorkbook })
 		},
 		WriteModel: func(w io.Writer, m format.Model) error { return writeXLSX(w, modelSheets(m)) },
@@ -42,20 +43,20 @@ func xlsxFormat() format.Format {
 
 type workbook struct {
 	format.Settings
-	parts   map[string]zipMember
+	parts   map[string]zipfile.Member
 	strings []string
 	dates   []bool // by style
 	epoch   time.Time
 }
 
 func openXLSX(in format.Input, s format.Settings) (*format.Archive, error) {
-	z, err := openZip(in)
+	z, err := zipfile.Open(in)
 	if err != nil {
 		return nil, errors.New("it is not a whole .xlsx file, which is a zip file; save it again, and without a password")
 	}
-	b := &workbook{Settings: s, parts: map[string]zipMember{}, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
+	b := &workbook{Settings: s, parts: map[string]zipfile.Member{}, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
 	for _, f := range z.File {
-		b.parts[f.Name] = zipMember{f, in.SectionReader}
+		b.parts[f.Name] = zipfile.MemberOf(in, f)
 	}
 	sheets, err := b.index()
 	if err != nil {
@@ -96,9 +97,9 @@ func (b *workbook) walk(name string, limit uint64, visit xmlVisitor) error {
 	} else if part.UncompressedSize64 > limit {
 		return fmt.Errorf("its part %s has %d bytes, and the limit is %d", name, part.UncompressedSize64, limit)
 	}
-	r, err := part.open()
+	r, err := part.Open()
 	if err != nil {
-		return zipDamage(err)
+		return zipfile.Damage(err)
 	}
 	defer r.Close()
 	window, names := &io.LimitedReader{R: r}, []string{}

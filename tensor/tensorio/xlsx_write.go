@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/zipfile"
 )
 
 const (
@@ -50,7 +51,7 @@ func writeXLSX(w io.Writer, sheets []sheet) error {
 	}
 	z := zip.NewWriter(w)
 	for i, part := range parts {
-		member, err := createMember(z, part[0], zip.Deflate)
+		member, err := zipfile.Create(z, part[0], zip.Deflate)
 		if err != nil {
 			return err
 		}

@@ -1,4 +1,6 @@
-package tensorio
+// Package listing lists the entries of a sparse array that a file holds as several dense
+// ones, as SciPy, MATLAB and HDF5 do. It trusts none of their numbers.
+package listing
 
 import (
 	"fmt"
@@ -9,10 +11,8 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
-// This file lists the sparse arrays that a file holds as several dense ones.
-
-// wholeNumbers converts indices, which must be from 0 to below limit.
-func wholeNumbers(v []float64, limit int) ([]int32, error) {
+// Indices converts some, which must be from 0 to below limit.
+func Indices(v []float64, limit int) ([]int32, error) {
 	index, most := hostmem.Aligned[int32](len(v)), float64(limit)
 	for k, i := range v {
 		if index[k] = int32(i); !(i >= 0 && i < most) || float64(index[k]) != i {
@@ -22,8 +22,8 @@ func wholeNumbers(v []float64, limit int) ([]int32, error) {
 	return index, nil
 }
 
-// listRows takes compressed rows: row i has the entries from starts[i] to starts[i+1].
-func listRows(rows, cols int, index, starts, data []float64) (l *format.Listing, err error) {
+// FromRows takes compressed rows: row i has the entries from starts[i] to starts[i+1].
+func FromRows(rows, cols int, index, starts, data []float64) (l *format.Listing, err error) {
 	if len(starts) != rows+1 || starts[0] != 0 || slices.ContainsFunc(starts, math.IsNaN) || !slices.IsSorted(starts) || starts[rows] > float64(min(len(index), len(data))) {
 		return nil, format.ErrMismatch
 	}
@@ -34,20 +34,21 @@ func listRows(rows, cols int, index, starts, data []float64) (l *format.Listing,
 			l.Indices[0][k] = int32(i)
 		}
 	}
-	l.Indices[1], err = wholeNumbers(index[:listed], cols)
+	l.Indices[1], err = Indices(index[:listed], cols)
 	return l, err
 }
 
-func listColumns(shape []int, index, starts, data []float64) (*format.Listing, error) {
-	l, err := listRows(shape[1], shape[0], index, starts, data)
+// FromColumns takes compressed columns, in the same way.
+func FromColumns(shape []int, index, starts, data []float64) (*format.Listing, error) {
+	l, err := FromRows(shape[1], shape[0], index, starts, data)
 	if err == nil {
 		slices.Reverse(l.Indices)
 	}
 	return l, err
 }
 
-// listPoints takes a row of indices, from 1, for each value.
-func listPoints(shape []int, points, values []float64) (l *format.Listing, err error) {
+// FromPoints takes a row of indices, from 1, for each value.
+func FromPoints(shape []int, points, values []float64) (l *format.Listing, err error) {
 	if len(points) != len(shape)*len(values) {
 		return nil, format.ErrMismatch
 	}
@@ -56,13 +57,13 @@ func listPoints(shape []int, points, values []float64) (l *format.Listing, err e
 		for k := range column {
 			column[k] = points[k*len(shape)+n] - 1
 		}
-		l.Indices[n], err = wholeNumbers(column, shape[n])
+		l.Indices[n], err = Indices(column, shape[n])
 	}
 	return l, err
 }
 
-// sparseShape converts one that a file has as numbers.
-func sparseShape(lengths []float64) (shape []int, err error) {
+// Shape converts one that a file has as numbers.
+func Shape(lengths []float64) (shape []int, err error) {
 	for _, n := range lengths {
 		if shape = append(shape, int(n)); !(n >= 1 && n <= math.MaxInt32) || n != math.Floor(n) || len(shape) > format.MaxOrder {
 			shape = nil

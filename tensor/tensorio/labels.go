@@ -18,8 +18,8 @@ type Labels struct {
 // none, and has [Write] store them, in a format that can. [ModeLast] does not reorder them.
 func Labelled(labels *[]Labels) Option { return func(s *settings) { s.labels = labels } }
 
-// The formats have a twin of Labels, since they cannot import this package and
-// an alias would hide the fields from its documentation. Both ways keep nil.
+// inward and outward convert to and from the formats' twin of Labels, and keep nil. The formats
+// cannot import this package, and an alias would hide the fields from its documentation.
 func inward(labels []Labels) (twins []format.Labels) {
 	for _, l := range labels {
 		twins = append(twins, format.Labels(l))

@@ -17,6 +17,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/unfold"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/numpy"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -27,7 +28,7 @@ func countingFile(path string, kind raster.Type, shape []int, fortran bool) erro
 	if kind.BigEndian {
 		order = binary.BigEndian
 	}
-	err := writeNPYHeader(&b, kind, shape, fortran)
+	err := numpy.NPY().WriteHeader(&b, kind, shape, fortran)
 	for k := 0; k < slab.All(shape).Size() && err == nil; k++ {
 		err = binary.Write(&b, order, map[int]any{2: int16(k), 4: float32(k), 8: float64(k)}[kind.Size])
 	}

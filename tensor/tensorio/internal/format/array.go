@@ -84,7 +84,8 @@ func ColumnMajor(kind raster.Type, shape []int) raster.Layout {
 
 // MemoryArray is a dense array that has been read, in C order.
 func MemoryArray(name string, data []float64, shape ...int) Array {
-	return Array{Name: name, Type: "float64", Shape: shape,
+	return Array{
+		Name: name, Type: "float64", Shape: shape,
 		Layout: raster.Layout{Type: raster.TypeOf[float64](), Shape: shape, Order: raster.COrder(len(shape))},
 		With: func(_ Settings, use func(raster.Source) error) error {
 			return use(raster.Source{At: bytes.NewReader(hostmem.Bytes(data))})

@@ -92,7 +92,7 @@ func (in Input) Beside(stem string, extensions ...string) (Input, bool) {
 	return Input{}, false
 }
 
-// Stem is the path without its extension, or that of gzip.
+// Stem is the path without its extension and that of gzip.
 func (in Input) Stem() string {
 	path := strings.TrimSuffix(in.Path, GzipExtension)
 	return strings.TrimSuffix(path, filepath.Ext(path))

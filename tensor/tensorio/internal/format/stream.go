@@ -9,7 +9,8 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
-// LendStream gives use the bytes from an offset. It then reads on to the end, which is where a checksum is compared.
+// LendStream gives use the bytes from an offset. It then reads on to
+// the end, which is where a checksum is compared.
 func LendStream(ctx context.Context, r io.Reader, offset int64, use func(raster.Source) error) error {
 	if _, err := CopyAll(ctx, io.Discard, io.LimitReader(r, offset)); err != nil {
 		return err

@@ -40,7 +40,7 @@ func TestMessagesAreRewordedAsFlags(t *testing.T) {
 func eachLiteral(t *testing.T, visit func(file, text string)) {
 	root := filepath.Join("..", "..")
 	err := fs.WalkDir(os.DirFS(root), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && slices.Contains([]string{".git", "build", "dist", "cmd", "bench", "releases", "kernels/_gen"}, name) {
+		if err == nil && entry.IsDir() && slices.Contains([]string{".git", "build", "dist", "cmd", "bench", "releases", "kernels/_gen"}, name) {
 			return fs.SkipDir
 		} else if err != nil || entry.IsDir() || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
 			return err

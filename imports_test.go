@@ -22,6 +22,14 @@ var layers = [][]string{
 	{"rank", "regress", "report"},
 	{"core", "internal/job/record"},
 	{"internal/option"},
+	{"internal/solve"},
+	{"internal/solve/stage"},
+	{"internal/solve/rule"},
+	{"internal/solve/start"},
+	{"internal/solve/model"},
+	{"internal/solve/problem"},
+	{"internal/solve/loss", "internal/solve/term"},
+	{"internal/solve/factor", "internal/solve/observed"},
 	{"backend/auto"},
 	{"backend/cpu", "backend/cuda", "internal/team/spread"},
 	{"backend/internal/stream"},
@@ -58,7 +66,8 @@ func objection(from, to string) string {
 		return "give every package a place in the table of layers"
 	case fromFolder != toFolder && toDepth <= fromDepth:
 		return "imports must point down the table of layers"
-	case fromFolder == "core" && (strings.HasPrefix(toFolder, "backend/") || toFolder == "kernels"):
+	case (fromFolder == "core" || strings.HasPrefix(fromFolder, "internal/solve")) &&
+		(strings.HasPrefix(toFolder, "backend/") || strings.HasPrefix(toFolder, "internal/team") || toFolder == "kernels"):
 		return "solvers know only the backend interface"
 	}
 	return ""
@@ -100,6 +109,7 @@ func TestWrongImportsAreCaught(t *testing.T) {
 	for _, pair := range [][2]string{
 		{"tensor", "tensor/tensorio"}, {"backend/cpu", "core"}, {"backend/cpu", "backend/cuda"},
 		{"core/bcd", "backend/cpu"}, {"core", "backend/auto"}, {"core", "kernels"}, {"core", "internal/unplaced"},
+		{"internal/solve/rule", "backend/cpu"}, {"internal/solve", "internal/team"}, {"internal/solve/term", "internal/solve/rule"},
 	} {
 		if objection(pair[0], pair[1]) == "" {
 			t.Errorf("%s may import %s", pair[0], pair[1])

@@ -145,9 +145,9 @@ func TestMistakesAreErrors(t *testing.T) {
 		"Upload: src is nil":                        func(d buffers) { d.Upload(d.a, nil) },
 		"Upload: row 1, column 0 holds 1e+300":      func(d buffers) { d.Upload(d.a, mat.NewDense(3, 2, []float64{0, 0, 1e300, 0, 0, 0})) },
 		"NewMatrix: the lengths must be 1 or more":  func(d buffers) { d.NewMatrix(0, 2) },
-		"of memory":                                 func(d buffers) { d.NewTensor(1<<30, 1<<30, 1<<30) },
-		"Load: the data is nil":                     func(d buffers) { d.Load((*tensor.Dense[float32])(nil)) },
-		"Load: 1 entries are missing":               func(d buffers) { d.Load(must(tensor.NewDense([]int{1, 1}, []float32{float32(math.NaN())}))) },
+		"of memory":                   func(d buffers) { d.NewTensor(1<<30, 1<<30, 1<<30) },
+		"Load: the data is nil":       func(d buffers) { d.Load((*tensor.Dense[float32])(nil)) },
+		"Load: 1 entries are missing": func(d buffers) { d.Load(must(tensor.NewDense([]int{1, 1}, []float32{float32(math.NaN())}))) },
 	} {
 		err := backend.Use(be, func(d *backend.Device[float32]) error {
 			own := newBuffers(d)

@@ -16,6 +16,23 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
+// A kind is a function that fits.
+type kind string
+
+const (
+	kindCP     kind = "cp"
+	kindTucker kind = "tucker"
+	kindHOPCA  kind = "hopca"
+	kindRank1  kind = "rank1"
+)
+
+// methods are those that docs/methods.md gives it.
+func (k kind) methods() []Method {
+	return map[kind][]Method{
+		kindCP: {Auto, APG, PGD, HALS, RRI, ALS, MU, MUR}, kindTucker: {Auto, APG, PGD, MU, MUR}, kindHOPCA: {Auto, APG, PGD}, kindRank1: {Auto, ALS},
+	}[k]
+}
+
 // A solverCase is one way through the solvers.
 type solverCase struct {
 	kind kind

@@ -17,6 +17,8 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/noise"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -226,3 +228,7 @@ func sharedData(tb testing.TB, name string, unfold bool) *tensor.Dense[float64] 
 }
 
 var factorsOf = slab.Factors
+
+var entries = factor.Entries
+
+func parsed(c Constraint) term.Constraint { return must(term.Parse(string(c))) }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/solve"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -58,13 +61,14 @@ func TestBothWaysOfAutoEndAtAStationaryPoint(t *testing.T) {
 	for share, byRows := range map[float64]bool{0.3: true, 0.9: false} {
 		for _, o := range []Options{{}, {L1: []float64{0.05}}, {L2: []float64{0.1}, Constraints: []Constraint{Unconstrained}}} {
 			x := sampled(noisy(3, 14, 15, 16), share, 1)
-			if f := must(newFit(t.Context(), must(cpu.New[float64]("", 1)), x, o, kindCP)); f.wantsRowGrams(3) != byRows {
+			q := must(newRequest(t.Context(), must(cpu.New[float64]("", 1)), x, "cp", o))
+			if must(0, errors.Join(q.stateCP(3), q.choose(), solve.Survey(t.Context(), q.Spec))); q.Plan.Rule.Prepare(q.Spec, q.Plan.Settings).RowGrams != byRows {
 				t.Fatalf("at a share of %v, per-row Grams are not %v", share, byRows)
 			}
 			o.Tol = new(1e-12)
 			r := fitCP(t, x, 3, o)
 			if o.L1 == nil && o.L2 == nil {
-				scaleColumns(r.Model.Factors[0], r.Model.Weights)
+				factor.ScaleColumns(r.Model.Factors[0], r.Model.Weights)
 			}
 			if s := naiveStationarity(x, &tensor.CP{Factors: r.Model.Factors}, o); s > 1e-6 {
 				t.Errorf("share %v, %+v: stationarity %v after %d sweeps", share, o, s, r.Iterations)

@@ -149,8 +149,8 @@ func TestKLOnAwkwardCounts(t *testing.T) {
 func TestKLRefuses(t *testing.T) {
 	x := thinned(0.5, 4, 5)
 	for want, o := range map[string]Options{
-		"use auto or mu": {Method: APG}, "is nonneg": {Constraints: []Constraint{Unconstrained}}, "or a box": {Constraints: []Constraint{Simplex}},
-		"no greedy order": {Order: Greedy}, "proximal": {Proximal: 1},
+		"use auto or mu": {Method: APG}, "the loss ls, or the constraint nonneg": {Constraints: []Constraint{Unconstrained}}, "the loss kl and the constraint simplex together": {Constraints: []Constraint{Simplex}},
+		"or another order": {Order: Greedy}, "proximal": {Proximal: 1},
 	} {
 		o.Loss = KL
 		_, err := tryCP(t, x, 2, o)

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -163,7 +164,7 @@ func TestPenaltyOnOneModeCannotBeEscaped(t *testing.T) {
 				t.Errorf("mode %d: %s at %v, stationarity %v", penalised, r.Status, r.RelativeError, r.Stationarity)
 			}
 			for n, a := range r.Model.Factors {
-				if longest := slices.Max(normalise(a)); n != penalised && longest > 1+1e-12 {
+				if longest := slices.Max(factor.Normalise(a)); n != penalised && longest > 1+1e-12 {
 					t.Errorf("penalty on mode %d: a column of mode %d has norm %v", penalised, n, longest)
 				}
 			}

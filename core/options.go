@@ -1,10 +1,6 @@
 package core
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
@@ -91,8 +87,6 @@ type Options struct {
 	Progress func(Step)
 	// Watch is like Progress, and during the call may ask for the best model so far.
 	Watch func(s Step, model func() (tensor.Model, error))
-
-	transforms bool // a core is held fixed, and a component may well be absent
 }
 
 // Method is the rule that updates a factor.
@@ -140,96 +134,7 @@ const (
 	InitSVD    Init = "svd"    // from the leading singular vectors
 )
 
-const (
-	defaultTol     = 1e-5
-	defaultMaxIter = 5000
-	mostStarts     = 100_000
-)
-
-// resolve checks the options for a tensor of the given order. In what it returns
-// nothing but the limits is left to a default, and lists have a value for each mode.
-func (o Options) resolve(k kind, order int) (Options, error) {
-	if !k.hasCore() && (o.L1Core != 0 || o.CoreConstraint != "") {
-		return o, errors.New("a CP model has no core to penalise or constrain: use tucker")
-	}
-	constraints := []Constraint{Nonnegative, Unconstrained}
-	if k == kindHOPCA || k == kindRank1 {
-		slices.Reverse(constraints)
-	}
-	if k == kindRank1 {
-		o.Order = cmp.Or(o.Order, Greedy)
-	}
-	errs := []error{
-		engine.Choose("method", &o.Method, kindCP.methods()...),
-		engine.Choose("order", &o.Order, engine.Orders...),
-		engine.Choose("loss", &o.Loss, LeastSquares, KL),
-		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
-		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
-		engine.AtLeastZero("`Options.TargetError`", o.TargetError),
-		engine.AtLeastZero("`Options.Starts`", float64(o.Starts)),
-		engine.AtLeastZero("`Options.CheckpointEvery`", o.CheckpointEvery.Seconds()),
-		engine.AtLeastZero("`Options.Memory`", float64(o.Memory)),
-		engine.AtLeastZero("`Options.L1Core`", o.L1Core),
-		engine.AtLeastZero("`Options.Mu`", *cmp.Or(o.Mu, new(0.0))),
-		engine.AtLeastZero("`Options.Proximal`", o.Proximal),
-		engine.AtLeastZero("the radius", o.Radius),
-		engine.AtLeastZero("the radius's decay", o.RadiusDecay),
-		perMode("`Options.L1`", &o.L1, order),
-		perMode("`Options.L2`", &o.L2, order),
-		perMode("`Options.Constraints`", &o.Constraints, order),
-		o.checkStart(order),
-	}
-	for n := range order {
-		o.Constraints[n] = cmp.Or(o.Constraints[n], constraints[0])
-		errs = append(errs, engine.AtLeastZero("`Options.L1`", o.L1[n]), engine.AtLeastZero("`Options.L2`", o.L2[n]), o.Constraints[n].check())
-	}
-	if err := engine.First(errs...); err != nil {
-		return o, err
-	}
-	if o.Starts = max(1, o.Starts); o.Starts > mostStarts {
-		return o, fmt.Errorf("there can be up to %d starts, not %d", mostStarts, o.Starts)
-	}
-	err := o.checkCombination(k, order)
-	if o.Method == Auto {
-		o.Method = o.fastest()
-	}
-	return o, err
-}
-
-func (o Options) checkStart(order int) error {
-	if o.Start != nil && o.Init != InitAuto {
-		return fmt.Errorf("init %q and a given start exclude each other", o.Init)
-	}
-	if o.Start == nil && len(o.Fixed) > 0 {
-		return errors.New("a fixed mode keeps its factor of the start, so give a start")
-	}
-	for _, n := range o.Fixed {
-		if n < 0 || n >= order {
-			return fmt.Errorf("cannot fix mode %d: the data has modes 0 to %d", n, order-1)
-		}
-	}
-	if len(slices.Compact(slices.Sorted(slices.Values(o.Fixed)))) == order {
-		return errors.New("every mode is fixed, which leaves nothing to fit; to score a model, allow 0 iterations instead")
-	}
-	return nil
-}
-
 // OptionError says that a rank or an option is wrong, rather than the data.
 type OptionError struct{ err error }
 
 func (e *OptionError) Error() string { return e.err.Error() }
-
-// perMode replaces a list by a copy that has one value for each mode.
-func perMode[V any](what string, values *[]V, order int) error {
-	given := *values
-	*values = make([]V, order)
-	switch len(given) {
-	case 0, order:
-		copy(*values, given)
-	case 1:
-		*values = slices.Repeat(given, order)
-	default:
-		return fmt.Errorf("%s has %d values: give one for all modes, or %d, one for each", what, len(given), order)
-	}
-	return nil
-}

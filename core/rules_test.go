@@ -17,6 +17,8 @@ import (
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -158,7 +160,7 @@ func TestALSSolvesHardBlocks(t *testing.T) {
 				start := &tensor.CP{Factors: []*mat.Dense{mat.NewDense(12, 4, nil), h}}
 				o := Options{Method: ALS, Start: start, Fixed: []int{1}, Constraints: []Constraint{c, Unconstrained}, L1: []float64{l1, 0}, MaxIter: new(1)}
 				g, m := naiveBlock(x, start.Factors, 0, Options{L2: []float64{1e-13}})
-				lo, hi := c.interval()
+				lo, hi := parsed(c).Interval()
 				want := objective(x, &tensor.CP{Factors: []*mat.Dense{bruteForce(g, m, l1, lo, hi), h}}, o)
 				if got := must(tryCP(t, x, 4, o)).Objective; !scalar.EqualWithinRel(got, want, 1e-8) {
 					t.Errorf("closeness %v, %s, l1 %v: the objective is %v, want %v", closeness, c, l1, got, want)
@@ -204,7 +206,7 @@ func TestRadius(t *testing.T) {
 
 func naiveRRI(m *mat.Dense, start *tensor.CP, order Order, sweeps int) (iterates []*tensor.CP) {
 	x, y := mat.DenseCopyOf(start.Factors[0]), mat.DenseCopyOf(start.Factors[1])
-	scaleColumns(y, normalise(x))
+	factor.ScaleColumns(y, factor.Normalise(x))
 	schedule, floor := engine.NewSchedule(order, start.Rank(), 0), 1e-3*math.Pow(floats.Norm(entries(m), math.Inf(1)), 2)
 	residual := func() *mat.Dense {
 		var r mat.Dense
@@ -338,7 +340,7 @@ func neverRises(t *testing.T, rt *rapid.T, k kind, method Method) {
 	} {
 		if wider := o; rapid.Bool().Draw(rt, "choose") {
 			choose(&wider)
-			if _, err := wider.resolve(k, order); err == nil {
+			if refusal(t, k, shape, wider) == nil {
 				o = wider
 			}
 		}
@@ -377,7 +379,7 @@ func neverRises(t *testing.T, rt *rapid.T, k kind, method Method) {
 		}
 		previous = f
 		for n, c := range o.Constraints {
-			if why := c.violation(factorsOf(model)[n]); why != "" {
+			if why := parsed(c).Violation(factorsOf(model)[n]); why != "" {
 				rt.Fatalf("%+v: factor %d %s", o, n, why)
 			}
 		}
@@ -386,8 +388,8 @@ func neverRises(t *testing.T, rt *rapid.T, k kind, method Method) {
 
 func TestConstraintsAndOrdersFindAPlantedModel(t *testing.T) {
 	truth := synth.CP([]int{30, 12, 11}, 3, 2)
-	Simplex.impose(truth.Factors[0])
-	Box(0, 0.5).impose(truth.Factors[1])
+	parsed(Simplex).Impose(truth.Factors[0])
+	parsed(Box(0, 0.5)).Impose(truth.Factors[1])
 	x, constraints := full(truth), []Constraint{Simplex, Box(0, 0.5), Nonnegative}
 	for _, order := range engine.Orders {
 		for _, method := range []Method{Auto, APG} {
@@ -435,25 +437,42 @@ func TestEveryMethodOnAwkwardInput(t *testing.T) {
 	}
 }
 
+// refusal returns the error of a fit of no sweeps at rank 1.
+func refusal(t *testing.T, k kind, shape []int, o Options) (err error) {
+	be, x := must(cpu.New[float64]("", 1)), must(tensor.NewDense(shape, slices.Repeat([]float64{1}, ops.Product(shape))))
+	switch o.MaxIter = new(0); k {
+	case kindCP:
+		_, err = CP(t.Context(), be, x, 1, o)
+	case kindTucker:
+		_, err = Tucker(t.Context(), be, x, []int{1}, o)
+	case kindHOPCA:
+		_, err = HOPCA(t.Context(), be, x, []int{1}, o)
+	default:
+		_, err = Rank1(t.Context(), be, x, o)
+	}
+	return err
+}
+
 func TestSenselessCombinationsAreRefused(t *testing.T) {
 	for _, c := range []struct {
 		k    kind
 		o    Options
 		want string
 	}{
-		{kindCP, Options{Method: RRI}, "unfold the data, or use hals"},
-		{kindCP, Options{Method: MU, Constraints: []Constraint{Box(-1, 1)}}, "use auto or apg"},
+		{kindCP, Options{Method: RRI}, "rri cannot take more than two modes: use auto, apg, pgd, hals"},
+		{kindCP, Options{Method: MU, Constraints: []Constraint{Box(-1, 1)}}, "mu cannot take the constraint box:-1:1: use auto, apg, pgd, hals or als"},
 		{kindCP, Options{Method: HALS, Constraints: []Constraint{Simplex}}, "use auto, apg or pgd"},
 		{kindCP, Options{RadiusDecay: 1}, "give `Options.Radius` too"},
 		{kindCP, Options{Constraints: []Constraint{"box:0"}}, "box:LO:HI"},
 		{kindCP, Options{Constraints: []Constraint{Box(0, math.NaN())}}, "box:LO:HI"},
-		{kindTucker, Options{Method: ALS}, "use one of auto, apg"},
-		{kindTucker, Options{Method: MU, CoreConstraint: Unconstrained}, "use auto or apg"},
+		{kindTucker, Options{Method: ALS}, "als cannot take a core: use auto, apg, pgd, mu or mur"},
+		{kindTucker, Options{Method: MU, CoreConstraint: Unconstrained}, "use auto, apg or pgd"},
 		{kindTucker, Options{Proximal: 1}, "use cp"},
-		{kindHOPCA, Options{Constraints: []Constraint{Simplex}}, "use nonneg or none"},
-		{kindRank1, Options{Constraints: []Constraint{Nonnegative}}, "use cp at rank 1"},
+		{kindHOPCA, Options{Constraints: []Constraint{Simplex}}, "use tucker, or the constraint nonneg"},
+		{kindRank1, Options{Constraints: []Constraint{Nonnegative}}, "use cp at rank 1, or the constraint none"},
+		{kindCP, Options{Loss: KL, Method: MU, Order: Greedy}, "no method takes the loss kl and the greedy order together: use the loss ls, or another order, with the method auto"},
 	} {
-		_, err := newFit(t.Context(), must(cpu.New[float64]("", 1)), exact(1, 2, 3, 4), c.o, c.k)
+		err := refusal(t, c.k, []int{2, 3, 4}, c.o)
 		if _, option := errors.AsType[*OptionError](err); !option || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s, %+v: got %v, want %q", c.k, c.o, err, c.want)
 		}

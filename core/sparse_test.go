@@ -26,7 +26,7 @@ func thinned(share float64, shape ...int) *tensor.Dense[float64] {
 }
 
 // solve runs the solver of a kind at a rank of 3.
-func solve[T tensor.Float](t *testing.T, k kind, x tensor.Tensor[T], threads int, o Options) (tensor.Model, Report) {
+func solveKind[T tensor.Float](t *testing.T, k kind, x tensor.Tensor[T], threads int, o Options) (tensor.Model, Report) {
 	be := must(cpu.New[T]("", threads))
 	switch k {
 	case kindTucker, kindHOPCA:
@@ -70,8 +70,8 @@ func TestSparseGivesTheAnswerOfItsDenseTwin(t *testing.T) {
 				if j.MaxIter = new(10); j.Method == RRI && len(shape) > 2 {
 					continue
 				}
-				want, wantReport := solve(t, j.kind, c.x, 1, j.Options)
-				got, report := solve(t, j.kind, must(c.x.Sparse(c.unlisted)), 1, j.Options)
+				want, wantReport := solveKind(t, j.kind, c.x, 1, j.Options)
+				got, report := solveKind(t, j.kind, must(c.x.Sparse(c.unlisted)), 1, j.Options)
 				off := distance(full(got).Data(), full(want).Data()) / floats.Norm(full(want).Data(), 2)
 				for _, pair := range [][2]float64{{report.Objective, wantReport.Objective}, {report.RelativeError, wantReport.RelativeError}} {
 					off = max(off, math.Abs(pair[0]/pair[1]-1))
@@ -90,9 +90,9 @@ func TestSparseIsTheSameOnAnyNumberOfThreads(t *testing.T) {
 		x := scattered(40000, 8, unlisted, 40, 3000, 500)
 		for k, o := range map[kind]Options{kindCP: {}, kindTucker: {}, "": {Loss: KL}} {
 			o.MaxIter = new(3)
-			want, wantReport := solve(t, k, x, 1, o)
+			want, wantReport := solveKind(t, k, x, 1, o)
 			for _, threads := range []int{2, 7} {
-				got, report := solve(t, k, x, threads, o)
+				got, report := solveKind(t, k, x, threads, o)
 				if report.Objective != wantReport.Objective || !slices.EqualFunc(factorsOf(got), factorsOf(want), func(a, b *mat.Dense) bool { return mat.Equal(a, b) }) {
 					t.Errorf("%s %s, unlisted %s: %d threads differ from 1", k, o.Loss, unlisted, threads)
 				}
@@ -112,8 +112,8 @@ func TestSparseBeyondTheRangeOfAnInt(t *testing.T) {
 		}{{kindCP, Options{}}, {kindCP, Options{Loss: KL}}, {kindCP, Options{Loss: KL, Method: MU}}, {kindTucker, Options{}}, {kindRank1, Options{}}} {
 			j.MaxIter = new(6)
 			what := fmt.Sprint(j.kind, j.Loss, j.Method, " with unlisted ", unlisted)
-			model, report := solve(t, j.kind, x, 0, j.Options)
-			if model32, _ := solve(t, j.kind, narrow, 0, j.Options); model.Validate() != nil || model32.Validate() != nil {
+			model, report := solveKind(t, j.kind, x, 0, j.Options)
+			if model32, _ := solveKind(t, j.kind, narrow, 0, j.Options); model.Validate() != nil || model32.Validate() != nil {
 				t.Fatalf("%s: the model is not finite", what)
 			}
 			if refills := unlisted == tensor.UnlistedMissing && j.kind != kindCP; !refills && !(report.Objective < report.History[0].Objective) {
@@ -132,8 +132,8 @@ func TestSparseBeyondTheRangeOfAnInt(t *testing.T) {
 
 func TestExactSparseFitsEndAndSayWhatTheyCannotResolve(t *testing.T) {
 	x := exact(2, 20, 30, 10)
-	_, wide := solve(t, kindCP, must(x.Sparse("")), 0, Options{TargetError: 1e-12})
-	_, narrow := solve(t, kindCP, must(convert[float32](x, 1).Sparse("")), 0, Options{})
+	_, wide := solveKind(t, kindCP, must(x.Sparse("")), 0, Options{TargetError: 1e-12})
+	_, narrow := solveKind(t, kindCP, must(convert[float32](x, 1).Sparse("")), 0, Options{})
 	for _, r := range []Report{wide, narrow} {
 		if r.Status == MaxIter || !warns(&cpResult{Report: r}, "the least that sparse data resolves") {
 			t.Errorf("%s after %d sweeps at %g, with warnings %q", r.Status, r.Iterations, r.RelativeError, r.Warnings)
@@ -147,7 +147,7 @@ func TestSparseSweepsAllocateNothing(t *testing.T) {
 		for k, o := range map[kind]Options{kindCP: {}, kindTucker: {}, "": {Loss: KL}, "apg": {Method: APG}} {
 			allocations := func(sweeps int) float64 {
 				o.Tol, o.MaxIter = new(0.0), &sweeps
-				return testing.AllocsPerRun(3, func() { solve(t, k, x, 1, o) })
+				return testing.AllocsPerRun(3, func() { solveKind(t, k, x, 1, o) })
 			}
 			if few, many := allocations(10), allocations(60); many > few+5 {
 				t.Errorf("%s %s, unlisted %s: %v allocations in 10 sweeps, and %v in 60", k, o.Loss, unlisted, few, many)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,9 +13,14 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
-	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/internal/solve"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -30,42 +36,17 @@ func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.B
 	if err := checkTransform(model, x, mode); err != nil {
 		return nil, err
 	}
-	tucker, _ := any(model).(*tensor.Tucker)
-	trained, err := asTrained(tucker != nil, len(x.Shape()), o)
+	t, err := newTransform(ctx, be, model, x, mode, o)
 	if err != nil {
-		return nil, &OptionError{err}
+		return nil, err
 	}
-	start := slab.ModelOf(model, slab.All(model.Shape()))
-	factors := slab.Factors(start)
-	own := trained.forMode(mode, ops.Epsilon[T]())
-	factors[mode] = meanRows(factors[mode], x.Shape()[mode], own.Constraints[mode])
-
-	var r *Result[tensor.Model]
-	var unscale []float64
-	if cp, ok := start.(*tensor.CP); ok {
-		unscale = trained.foldWeights(cp, any(model).(*tensor.CP), mode, &own)
-		if own.holdOthers(start, mode); own.Loss == LeastSquares && own.Constraints[mode] != Simplex && x.Summary().Missing == 0 {
-			own.Method = ALS // one step of which is the answer
-		}
-		r, err = anyModel(CP(ctx, be, x, cp.Rank(), own))
-	} else {
-		r, err = transformTucker(ctx, be, x, start.(*tensor.Tucker), mode, trained, own)
-	}
+	r, err := run[tensor.Model](ctx, be, t.own, t.prepare(ctx))
 	if err != nil {
 		return nil, err
 	}
 	fitted := slab.ModelOf(model, slab.All(model.Shape()))
-	if slab.Factors(fitted)[mode] = slab.Factors(r.Model)[mode]; unscale != nil {
-		scaleColumns(slab.Factors(fitted)[mode], unscale)
-	}
+	slab.Factors(fitted)[mode] = t.conclude(r)
 	return &Result[M]{fitted.(M), r.Report}, nil
-}
-
-func anyModel[M tensor.Model](r *Result[M], err error) (*Result[tensor.Model], error) {
-	if err != nil {
-		return nil, err
-	}
-	return &Result[tensor.Model]{r.Model, r.Report}, nil
 }
 
 func checkTransform[T tensor.Float](model tensor.Model, x tensor.Tensor[T], mode int) error {
@@ -87,57 +68,96 @@ func checkTransform[T tensor.Float](model tensor.Model, x tensor.Tensor[T], mode
 	return nil
 }
 
-// asTrained returns what the options made of the model's own fit.
-func asTrained(hasCore bool, order int, o Options) (f *fit, err error) {
-	f = &fit{kind: kindCP, shape: make([]int, order)}
+// A transform is a fit of one variable, with all the others held.
+type transform struct {
+	model   tensor.Model
+	mode    int
+	trained *request // what the options made of the model's own fit
+	own     *request
+
+	unscale []float64 // takes the fitted columns back to the model's scale, or is nil
+	bounded bool      // as the model's own were
+}
+
+func newTransform[T tensor.Float](ctx context.Context, be backend.Backend[T], model tensor.Model, x tensor.Tensor[T], mode int, o Options) (*transform, error) {
+	t, kind, fixed := &transform{model: model, mode: mode}, "cp", o.Fixed
+	tucker, hasCore := model.(*tensor.Tucker)
 	if hasCore {
-		f.kind = kindTucker
+		kind = "tucker"
 	}
-	fixed := o.Fixed
+	state := func(o Options) (*request, error) {
+		q, err := newRequest(ctx, be, x, kind, o)
+		switch {
+		case err != nil:
+			return nil, err
+		case hasCore: // which may have fewer new slices than its rank
+			return q, q.state(tucker.Core.Shape(), true)
+		}
+		return q, q.stateCP(model.(*tensor.CP).Rank())
+	}
 	o.Start, o.Init, o.Fixed, o.Mu = nil, "", nil, nil
-	f.Options, err = o.resolve(f.kind, order)
-	if f.Fixed = fixed; err == nil {
-		f.classify()
+	var err error
+	if t.trained, err = state(o); err != nil {
+		return nil, err
+	} else if err := t.trained.choose(); err != nil {
+		return nil, err
 	}
-	return f, err
+	for n := range t.trained.Spec.Vars {
+		t.trained.Spec.Vars[n].Fixed = slices.Contains(fixed, n)
+	}
+	t.own, err = state(Options{
+		Loss: o.Loss, Tol: cmp.Or(o.Tol, new(max(1e-13, ops.Epsilon[T]()/16))), MaxIter: o.MaxIter, MaxTime: o.MaxTime,
+		TargetError: o.TargetError, Memory: o.Memory, Progress: o.Progress,
+	})
+	return t, err
 }
 
-// forMode returns options that keep what bears on one mode.
-func (f *fit) forMode(mode int, epsilon float64) Options {
-	order := len(f.shape)
-	o := Options{
-		Loss: f.Loss, L1: make([]float64, order), L2: make([]float64, order), Constraints: make([]Constraint, order),
-		Tol: f.Tol, MaxIter: f.MaxIter, MaxTime: f.MaxTime, TargetError: f.TargetError, Memory: f.Memory, Progress: f.Progress, transforms: true,
+// prepare gives the one variable its terms, holds the others, and chooses the start and the method.
+func (t *transform) prepare(ctx context.Context) error {
+	spec, plan, start := t.own.Spec, &t.own.Plan, slab.ModelOf(t.model, slab.All(t.model.Shape()))
+	if err := solve.Survey(ctx, spec); err != nil {
+		return err
 	}
-	if o.L1[mode], o.L2[mode], o.Constraints[mode] = f.L1[mode], f.L2[mode], f.Constraints[mode]; o.Tol == nil {
-		o.Tol = new(max(1e-13, epsilon/16))
+	v, trained, factors := &spec.Vars[t.mode], t.trained.Spec.Vars[t.mode], slab.Factors(start)
+	if v.Terms = trained.Terms; trained.Constraint.Traits().Ties < term.Columns {
+		v.Constraint = trained.Constraint
 	}
-	return o
-}
-
-// holdOthers fixes the other modes at a start, under constraints that they meet.
-func (o *Options) holdOthers(start tensor.Model, mode int) {
-	o.Start = start
-	for n, a := range slab.Factors(start) {
-		if n == mode {
-			continue
+	factors[t.mode] = meanRows(factors[t.mode], *v)
+	data, direct := spec.Data[0].Data, v.Constraint.Traits().Ties == term.Entries // als takes it, and without holes one step is the answer
+	switch start := start.(type) {
+	case *tensor.CP:
+		if t.foldWeights(start); direct && spec.Data[0].Loss.Traits().Quadratic && data.Holes == 0 {
+			plan.Settings.Method = string(ALS)
 		}
-		if o.Fixed, o.Constraints[n] = append(o.Fixed, n), Nonnegative; mat.Min(a) < 0 {
-			o.Constraints[n] = Unconstrained
+	case *tensor.Tucker:
+		if t.bounded = model.Bounded(t.trained.Spec, trained); t.bounded {
+			lo, _ := v.Constraint.Interval()
+			v.Constraint, _ = term.Parse(string(Box(max(lo, -1), 1)))
+			term.Clip(v.Constraint, factors[t.mode])
+		}
+		if plan.Settings.Method = string(APG); direct && data.Sparsest >= 0.5 {
+			plan.Settings.Method = string(ALS)
+		}
+		factors = append(slices.Clip(factors), mat.NewDense(1, len(start.Core.Data()), start.Core.Data()))
+	}
+	for n, a := range factors {
+		if spec.Vars[n].Fixed = n != t.mode; n != t.mode && mat.Min(a) < 0 {
+			spec.Vars[n].Constraint = term.Unconstrained
 		}
 	}
+	plan.Start.Given, plan.Convex = start, true
+	return nil
 }
 
-// meanRows returns so many rows like a's mean, which is allowed if they are.
-func meanRows(a *mat.Dense, rows int, c Constraint) *mat.Dense {
-	trained, cols := a.Dims()
-	mean := make([]float64, cols)
-	for i := range trained {
-		floats.AddScaled(mean, 1/float64(trained), a.RawRowView(i))
+// meanRows returns a start whose rows are like a's mean, which is allowed if they are.
+func meanRows(a *mat.Dense, v problem.Variable) *mat.Dense {
+	mean := make([]float64, v.Cols)
+	for i := range a.RawMatrix().Rows {
+		floats.AddScaled(mean, 1/float64(a.RawMatrix().Rows), a.RawRowView(i))
 	}
-	start := mat.NewDense(rows, cols, slices.Repeat(mean, rows))
-	if c.clip(start); c == Simplex {
-		c.impose(start)
+	start := mat.NewDense(v.Rows, v.Cols, slices.Repeat(mean, v.Rows))
+	if term.Clip(v.Constraint, start); v.Constraint.Traits().Ties != term.Entries {
+		v.Constraint.Impose(start)
 	}
 	return start
 }
@@ -145,54 +165,44 @@ func meanRows(a *mat.Dense, rows int, c Constraint) *mat.Dense {
 // foldWeights moves the weights of a start into a factor that will be held.
 //
 // If the fit capped this mode's columns, their multipliers acted as a ridge on each. That
-// is an l2 of 1 on columns scaled by the multipliers' roots; foldWeights returns the way back.
-func (f *fit) foldWeights(start, model *tensor.CP, mode int, o *Options) (unscale []float64) {
-	other := (mode + 1) % len(f.shape)
+// is an ℓ2 of 1 on columns scaled by the multipliers' roots.
+func (t *transform) foldWeights(start *tensor.CP) {
+	other, trained, o := (t.mode+1)%len(start.Factors), t.trained.Spec, t.trained.options
 	start.Factors[other] = mat.DenseCopyOf(start.Factors[other])
 	if start.Weights != nil {
-		scaleColumns(start.Factors[other], start.Weights)
+		factor.ScaleColumns(start.Factors[other], start.Weights)
 	}
-	if start.Weights = nil; f.Method != Auto || !f.capped(mode) {
-		return nil
+	start.Weights = nil
+	if rule.CapUnpenalised(trained); o.Method != Auto || !trained.Vars[t.mode].Capped {
+		return
 	}
-	n := f.scalable[slices.IndexFunc(f.scalable, f.penalised)]
-	roots := make([]float64, model.Rank())
+	n := trained.Where(func(v problem.Variable) bool { return problem.Scalable(v) && v.Penalised() })[0]
+	roots := make([]float64, start.Rank())
 	for j := range roots {
-		column := mat.Col(nil, j, model.Factors[n])
-		if roots[j] = math.Sqrt(f.L1[n]*floats.Norm(column, 1) + f.L2[n]*floats.Dot(column, column)); roots[j] == 0 {
-			roots[j] = 1
-		}
-		unscale = append(unscale, 1/roots[j])
+		column := mat.Col(nil, j, slab.Factors(t.model)[n])
+		roots[j] = cmp.Or(math.Sqrt(o.L1[n]*floats.Norm(column, 1)+o.L2[n]*floats.Dot(column, column)), 1)
+		t.unscale = append(t.unscale, 1/roots[j])
 	}
-	scaleColumns(start.Factors[mode], roots)
-	scaleColumns(start.Factors[other], unscale)
-	o.L2[mode] = 1
-	return unscale
+	factor.ScaleColumns(start.Factors[t.mode], roots)
+	factor.ScaleColumns(start.Factors[other], t.unscale)
+	t.own.Spec.Vars[t.mode].Terms = []term.Term{term.L2(1)}
 }
 
-func transformTucker[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], start *tensor.Tucker, mode int, trained *fit, o Options,
-) (*Result[tensor.Model], error) {
-	if trained.bounded(mode) {
-		lo, _ := o.Constraints[mode].interval()
-		o.Constraints[mode] = Box(max(lo, -1), 1)
-		o.Constraints[mode].clip(start.Factors[mode])
+// conclude returns the new factor, and completes the report.
+func (t *transform) conclude(r *Result[tensor.Model]) *mat.Dense {
+	a := slab.Factors(r.Model)[t.mode]
+	if t.unscale != nil {
+		factor.ScaleColumns(a, t.unscale)
 	}
-	if o.holdOthers(start, mode); floats.Min(start.Core.Data()) < 0 {
-		o.CoreConstraint = Unconstrained
+	if _, hasCore := t.model.(*tensor.Tucker); hasCore {
+		r.Method = Auto
 	}
-	o.Method = APG
-	r, err := anyModel(fitTucker(ctx, be, x, start.Core.Shape(), o, kindTucker, func(p *tuckerProblem, start *point) solver {
-		if p.Constraints[mode] == Simplex || p.holes > 0 && p.sparsest < 0.5 {
-			return p.named(start)
-		}
-		return newDescent(p.problem, start, als{problem: p.problem}, engine.None)
-	}))
-	if err != nil {
-		return nil, err
-	}
-	if r.Method = Auto; trained.bounded(mode) && floats.Norm(entries(slab.Factors(r.Model)[mode]), math.Inf(1)) >= 1 {
+	if t.bounded && floats.Norm(factor.Entries(a), math.Inf(1)) >= 1 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("some scores are at 1, the bound on mode %d in a fit that penalises only other blocks; "+
-			"a sample that is stronger than the model's own is cut off there, unless the fit gives this mode an l1 too", mode))
+			"a sample that is stronger than the model's own is cut off there, unless the fit gives this mode an l1 too", t.mode))
 	}
-	return r, nil
+	if c := t.trained.Spec.Vars[t.mode].Constraint.Traits(); c.Ties >= term.Columns {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s ties the model's own samples together; new ones are on their scale, and only nonnegative", c.Name))
+	}
+	return a
 }

@@ -42,14 +42,14 @@ func TestTransformOfTheTrainingDataIsTheFactor(t *testing.T) {
 			} else {
 				model = must(CP(t.Context(), be, x, 3, o)).Model
 			}
-			before := checksum(model)
+			before := describeStart(model)
 			for mode, want := range factorsOf(model) {
 				r := must(Transform(t.Context(), be, model, x, mode, c.o))
 				if off := apart(factorsOf(r.Model)[mode], want); !(off < 1e-3) || r.Status != Converged {
 					t.Errorf("mode %d is off by %.3g, %s after %d sweeps", mode, off, r.Status, r.Iterations)
 				}
 			}
-			if checksum(model) != before {
+			if describeStart(model) != before {
 				t.Error("the model has changed")
 			}
 		})

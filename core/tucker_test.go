@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -342,7 +343,7 @@ func TestHOPCARecoversPlantedSparsity(t *testing.T) {
 			wrong, skew := synth.ComparePlanted(truth, r.Model)
 			wrongs, skews = append(wrongs, wrong), append(skews, skew)
 			for n, a := range r.Model.Factors {
-				if longest := slices.Max(normalise(a)); longest > 1+1e-12 {
+				if longest := slices.Max(factor.Normalise(a)); longest > 1+1e-12 {
 					t.Errorf("a column of mode %d has norm %v", n, longest)
 				}
 			}

@@ -10,10 +10,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -37,6 +37,10 @@ func (h *held) add(point []int, value, weight float64) {
 
 // heldOut hides the same entries for every rank, so that the ranks can be compared entry by entry.
 func (s *survey[T]) heldOut(x tensor.Tensor[T], rank int) (losses []float64, relative float64, err error) {
+	l, err := loss.Parse(string(s.Fit.Loss))
+	if err != nil {
+		return nil, 0, err
+	}
 	losses, total, count := make([]float64, groups), 0.0, 0
 	for round := range s.Rounds {
 		rest, h, err := s.hide(x, round)
@@ -52,12 +56,12 @@ func (s *survey[T]) heldOut(x tensor.Tensor[T], rank int) (losses []float64, rel
 		predicted, _ := tensor.Predict(model, h.points)
 		mean := floats.Dot(h.values, h.weights) / floats.Sum(h.weights)
 		for k, v := range h.values {
-			loss, baseline := (v-predicted[k])*(v-predicted[k]), v*v
-			if s.Fit.Loss == core.KL { // one count where the model has none would otherwise outweigh all else
-				loss, baseline = divergence(v, max(predicted[k], 1e-6*mean)), divergence(v, mean)
+			m, null := predicted[k], 0.0
+			if degree := l.Traits().Degree; !l.Traits().Quadratic { // one entry where the model has nothing would otherwise outweigh all else
+				m, null = max(m, 1e-6*math.Pow(mean, degree)*math.Pow(v, 1-degree)), mean
 			}
-			losses[count%groups] += h.weights[k] * loss
-			total, count = total+h.weights[k]*baseline, count+1
+			losses[count%groups] += h.weights[k] * l.Value(v, m)
+			total, count = total+h.weights[k]*l.Value(v, null), count+1
 		}
 	}
 	if !(total > 0) {
@@ -65,13 +69,6 @@ func (s *survey[T]) heldOut(x tensor.Tensor[T], rank int) (losses []float64, rel
 	}
 	floats.Scale(1/total, losses)
 	return losses, math.Sqrt(floats.Sum(losses)), nil
-}
-
-func divergence(x, m float64) float64 {
-	if x == 0 {
-		return m
-	}
-	return x*math.Log(x/m) - x + m
 }
 
 // A lot picks a share of the entries. Rounds pick different ones, until all have had a turn.

@@ -36,8 +36,8 @@ type Evidence struct {
 	Rank int
 	// RelativeError is that of the best start, on all the data.
 	RelativeError float64
-	// HeldOut is the relative error on entries that the fit did not see. Under core.KL, it is
-	// the root of their divergence over their divergence from the data's mean.
+	// HeldOut is the relative error on entries that the fit did not see. Under any other loss than
+	// least squares, it is the root of their loss over their loss from the data's mean.
 	HeldOut float64
 	// Stability is the mean match score of the other starts with the best. It is NaN for one start.
 	Stability float64

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"io/fs"
 	"maps"
 	"math"
 	"os"
@@ -46,6 +47,15 @@ func build(t *testing.T) program {
 	if *built != "" {
 		return program(must(filepath.Abs(*built)))
 	}
+	// go test repeats a cached verdict unless a file that the test has looked at has changed.
+	must(0, filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && (entry.Name() == "build" || entry.Name() == ".git") {
+			return fs.SkipDir
+		} else if ext := filepath.Ext(path); err == nil && (ext == ".go" || ext == ".s") {
+			_, err = os.Stat(path)
+		}
+		return err
+	}))
 	path := filepath.Join(t.TempDir(), "ntf-gpu.exe")
 	if out, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", path, "../cmd/ntf-gpu").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)

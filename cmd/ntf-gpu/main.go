@@ -16,6 +16,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/ntf-gpu/ntf/internal/job"
+	"github.com/ntf-gpu/ntf/internal/option"
 )
 
 const program = job.Program
@@ -93,6 +94,7 @@ func (a *app) run(args []string) (err error) {
 		kong.WithHyphenPrefixedParameters(true), // so that -r -1 is a wrong number, not an unknown flag
 		kong.KindMapper(reflect.String, kong.MapperFunc(decodeString)),
 		kong.Vars{"version": program + " " + buildVersion() + " (" + platform() + ")"},
+		kong.Vars(option.Vars()),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 100}),
 	}
 	// Setting up every command's flags would take longer than a small fit does.

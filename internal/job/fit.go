@@ -28,7 +28,7 @@ type factorization struct {
 
 // fit checks the output, reads, fits and saves.
 func (c *Caller) fit(f factorization) (*record.Result, error) {
-	switch err := check(f.Data.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
+	switch err := check(f.Data.Check(), f.Objective.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
 	case err != nil:
 		return nil, err
 	case f.Starts < 1:

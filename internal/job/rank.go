@@ -60,7 +60,7 @@ func (l *rankList) UnmarshalText(text []byte) error {
 
 // Run surveys, and draws the evidence if that is asked for.
 func (q *Rank) Run(c *Caller) (*Survey, error) {
-	if err := check(q.Data.Check(), q.Solver.Check()); err != nil {
+	if err := check(q.Data.Check(), q.Objective.Check(), q.Solver.Check()); err != nil {
 		return nil, err
 	} else if q.Starts < 1 || q.Holdout == 0 {
 		return nil, Wrong("`Starts` must be 1 or more, and `Holdout` above 0")

@@ -2,8 +2,18 @@ package option
 
 import (
 	"errors"
+	"strings"
 	"time"
+
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 )
+
+// Vars returns the lists that tags name as ${name}.
+func Vars() map[string]string {
+	return map[string]string{"losses": loss.Help(), "constraints": term.Help(), "methods": strings.Join(rule.Names(), ", ")}
+}
 
 // Fit has the options that every factorization takes.
 type Fit struct {
@@ -33,10 +43,21 @@ type AnyFit struct {
 
 // Objective says what a fit minimises.
 type Objective struct {
-	Loss       string    `go:"Options.Loss" group:"Model" default:"ls" enum:"ls,kl" placeholder:"NAME" help:"ls (least squares, the default), or for counts kl (Kullback–Leibler)." json:"loss"`
-	Constraint []string  `go:"Options.Constraints" group:"Model" placeholder:"C" help:"nonneg, none, simplex (rows sum to 1) or box:LO:HI: one for all modes, or one per mode with commas." json:"constraint,omitempty"`
+	Loss       string    `go:"Options.Loss" group:"Model" default:"ls" placeholder:"NAME" help:"${losses}." json:"loss"`
+	Constraint []string  `go:"Options.Constraints" group:"Model" placeholder:"C" help:"${constraints}. One for all modes, or one per mode with commas." json:"constraint,omitempty"`
 	L1         []float64 `go:"Options.L1" group:"Model" name:"l1" placeholder:"V" help:"Add V·sum|A| to the objective, for sparse factors: one V, or one per mode." json:"l1,omitempty"`
 	L2         []float64 `go:"Options.L2" group:"Model" name:"l2" placeholder:"V" help:"Add V/2·sum A² to the objective: one V, or one per mode." json:"l2,omitempty"`
+}
+
+// Check refuses a name that means nothing, which need not wait for the data.
+func (o Objective) Check() error {
+	_, err := loss.Parse(o.Loss)
+	for _, c := range o.Constraint {
+		if err == nil && c != "" {
+			_, err = term.Parse(c)
+		}
+	}
+	return err
 }
 
 // OfCore adds to it for a model that has a core.
@@ -52,7 +73,7 @@ type Orthogonality struct {
 
 // Solver says how it is minimised.
 type Solver struct {
-	Method   string    `go:"Options.Method" group:"Solver" default:"auto" enum:"auto,apg,pgd,hals,rri,als,mu,mur" placeholder:"NAME" help:"auto (the default, and the fastest), apg, pgd, hals, rri, als, mu or mur." json:"method"`
+	Method   string    `go:"Options.Method" group:"Solver" default:"auto" enum:"${methods}" placeholder:"NAME" help:"${methods}. The default, auto, is the fastest." json:"method"`
 	Order    string    `go:"Options.Order" group:"Solver" placeholder:"NAME" help:"Which factor comes next: cyclic, shuffle, random or greedy." json:"order,omitempty"`
 	Proximal float64   `go:"Options.Proximal" only:"cp" fact:"proximal term" group:"Solver" placeholder:"LAMBDA" help:"Add LAMBDA/2 times its squared move to each update's problem." json:"proximal,omitempty"`
 	Radius   []float64 `go:"Options.Radius,Options.RadiusDecay" only:"cp" group:"Solver" placeholder:"C,BETA" help:"In sweep k, move a factor by at most C·k^−BETA/ln(k+1)." json:"radius,omitempty"`

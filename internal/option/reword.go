@@ -17,6 +17,9 @@ var mention = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|` + "`(?:(float)(32|64)|([A-Za-z][\\w.]*)(?: = ([^`]+)|\\(([^`]+)\\))?)`")
 })
 
+// Mention returns how the library names it.
+func (o Option) Mention() string { return "`" + o.Go[0] + "`" }
+
 // A Spelling writes an option in a caller's own terms. The value is a Go literal, or is empty.
 type Spelling func(o Option, value string) string
 

@@ -73,7 +73,7 @@ func (d *device[T, A]) Download(dst []float64, src ops.Matrix) error {
 	return cmp.Or(d.machine.Download(dst, src), d.err)
 }
 
-// Forced, for tests, is a tensor with the plan by which to cut it.
+// Forced is a tensor with the plan by which to cut it, for tests.
 type Forced[T tensor.Float] struct {
 	tensor.Tensor[T]
 	Mode, Height, Split, Kept, Resident int

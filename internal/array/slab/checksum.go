@@ -35,12 +35,8 @@ func Checksum[T tensor.Float](ctx context.Context, x tensor.Tensor[T]) (uint64, 
 		}
 		return own, nil
 	}
-	streamed, ok := x.(*Streamed[T])
-	if !ok {
-		streamed = Stream(SourceOf(x), 0)
-	}
 	last := len(keys) - 1
-	err := streamed.Each(ctx, func(batch Batch[T]) {
+	err := streamOf(x).Each(ctx, func(batch Batch[T]) {
 		for b, entries := range batch.All {
 			sides := b.Shape()
 			perPiece := max(1, chunk/sides[last])

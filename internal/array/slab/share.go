@@ -1,6 +1,9 @@
 package slab
 
-import "github.com/ntf-gpu/ntf/tensor"
+import (
+	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/tensor"
+)
 
 // Shared is a tensor of which this process holds one slab. Its methods describe the whole.
 type Shared[T tensor.Float] struct {
@@ -8,8 +11,8 @@ type Shared[T tensor.Float] struct {
 	Mode, Lo         int
 	// Idle says that the others hold everything, and this slab does not count.
 	Idle bool
-	// First says that this is the process that writes files.
-	First bool
+	// Team is those that share it. Its first member writes the files.
+	Team *team.Team
 
 	Length int     // of the mode
 	Listed float64 // entries in all, if it is sparse

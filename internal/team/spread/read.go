@@ -51,7 +51,7 @@ func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, rea
 		}
 	}
 	debug.FreeOSMemory() // of whatever else was read
-	shared := &slab.Shared[T]{Tensor: x, Mode: d.mode, Lo: lo, Idle: idle, First: t.Rank == 0, Length: d.shape[d.mode]}
+	shared := &slab.Shared[T]{Tensor: x, Mode: d.mode, Lo: lo, Idle: idle, Team: t, Length: d.shape[d.mode]}
 	return shared, describe(t, shared)
 }
 

@@ -1,0 +1,105 @@
+package core
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/stage"
+)
+
+const mostStarts = 100_000
+
+// described are the options as the command, the model file and the checkpoints know them.
+var described = sync.OnceValue(func() []option.Option { return option.Of(reflect.TypeFor[option.AnyFit]()) })
+
+// resolve checks the options of a model, which is named as its command is, for a tensor of some order. In
+// what it returns nothing but Mu is left to a default, and lists have a value for each mode.
+func (o Options) resolve(model string, order int) (Options, error) {
+	for _, each := range described() {
+		if len(each.Only) > 0 && !slices.Contains(each.Only, model) && slices.ContainsFunc(each.Fields(&o), isSet) {
+			return o, fmt.Errorf("%s takes no %s: leave it out, or use %s", model, each.Mention(), strings.Join(each.Only, " or "))
+		}
+	}
+	constraints, tol := []Constraint{Nonnegative, Unconstrained}, stage.DefaultTol
+	if model == "hopca" || model == "rank1" {
+		slices.Reverse(constraints)
+	}
+	if model == "rank1" { // which has a test of its own
+		o.Order, tol = cmp.Or(o.Order, Greedy), 0
+	}
+	o.Tol, o.MaxIter = cmp.Or(o.Tol, &tol), cmp.Or(o.MaxIter, new(stage.DefaultMaxIter))
+	o.Loss, o.Fixed = cmp.Or(o.Loss, LeastSquares), slices.Compact(slices.Sorted(slices.Values(o.Fixed)))
+	errs := []error{
+		engine.Choose("method", (*string)(&o.Method), rule.Names()...),
+		engine.Choose("order", &o.Order, engine.Orders...),
+		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
+		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
+		engine.AtLeastZero("`Options.TargetError`", o.TargetError),
+		engine.AtLeastZero("`Options.Starts`", float64(o.Starts)),
+		engine.AtLeastZero("`Options.CheckpointEvery`", o.CheckpointEvery.Seconds()),
+		engine.AtLeastZero("`Options.Memory`", float64(o.Memory)),
+		engine.AtLeastZero("`Options.L1Core`", o.L1Core),
+		engine.AtLeastZero("`Options.Mu`", *cmp.Or(o.Mu, new(0.0))),
+		engine.AtLeastZero("`Options.Proximal`", o.Proximal),
+		engine.AtLeastZero("the radius", o.Radius),
+		engine.AtLeastZero("the radius's decay", o.RadiusDecay),
+		perMode("`Options.L1`", &o.L1, order),
+		perMode("`Options.L2`", &o.L2, order),
+		perMode("`Options.Constraints`", &o.Constraints, order),
+		o.checkStart(order),
+	}
+	for n := range order {
+		o.Constraints[n] = cmp.Or(o.Constraints[n], constraints[0])
+		errs = append(errs, engine.AtLeastZero("`Options.L1`", o.L1[n]), engine.AtLeastZero("`Options.L2`", o.L2[n]))
+	}
+	switch o.Starts = max(1, o.Starts); {
+	case o.Starts > mostStarts:
+		errs = append(errs, fmt.Errorf("there can be up to %d starts, not %d", mostStarts, o.Starts))
+	case o.Radius == 0 && o.RadiusDecay != 0:
+		errs = append(errs, errors.New("a radius needs a positive size besides its decay: give `Options.Radius` too"))
+	}
+	return o, engine.First(errs...)
+}
+
+func isSet(v reflect.Value) bool { return !v.IsZero() }
+
+func (o Options) checkStart(order int) error {
+	if o.Start != nil && o.Init != InitAuto {
+		return fmt.Errorf("init %q and a given start exclude each other", o.Init)
+	}
+	if o.Start == nil && len(o.Fixed) > 0 {
+		return errors.New("a fixed mode keeps its factor of the start, so give a start")
+	}
+	for _, n := range o.Fixed {
+		if n < 0 || n >= order {
+			return fmt.Errorf("cannot fix mode %d: the data has modes 0 to %d", n, order-1)
+		}
+	}
+	if len(o.Fixed) == order {
+		return errors.New("every mode is fixed, which leaves nothing to fit; to score a model, allow 0 iterations instead")
+	}
+	return nil
+}
+
+// perMode replaces a list by a copy that has one value for each mode.
+func perMode[V any](what string, values *[]V, order int) error {
+	given := *values
+	*values = make([]V, order)
+	switch len(given) {
+	case 0, order:
+		copy(*values, given)
+	case 1:
+		*values = slices.Repeat(given, order)
+	default:
+		return fmt.Errorf("%s has %d values: give one for all modes, or %d, one for each", what, len(given), order)
+	}
+	return nil
+}

@@ -1,0 +1,183 @@
+package problem
+
+import (
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+)
+
+// A Block is one variable's part of the problem, in working units.
+type Block struct {
+	Var   *Variable
+	Terms term.Sum
+	Formed
+	// Surrogate steps on what has been formed. Quadratic is the same, or nil under a loss that is not.
+	Surrogate Surrogate
+	Quadratic Quadratic
+
+	Exponent int     // the model's values = these × 2^Exponent
+	Placed   bool    // that has been chosen
+	Unit     float64 // the size of its entries in a model of data whose largest is 1
+	Floor    float64 // of its Lipschitz constant
+	Bound    float64 // on the entries' magnitudes, which the model adds; or 0
+	Outside  bool    // the start is beyond bounds that the user did not ask for
+
+	// HostRidge is the Ridge: ℓ2, or the multipliers of capped columns.
+	HostRidge []float64
+	Spectrum  *factor.Spectrum
+
+	// Σ|a| and Σa² of each column of the point last measured.
+	Norms         ops.Sums
+	Sums, Squares []float64
+
+	// Gram is AᵀA on the host, if KeepGram has been called. Spare is an R×R matrix on the device to work in.
+	Gram     []float64
+	Spare    ops.Sums
+	gramNorm float64 // or −1 until it is needed
+
+	d ops.Ops
+}
+
+// Formed is what the data terms make of a block.
+type Formed struct {
+	G     ops.Sums // which has the Ridge on its diagonal
+	M     ops.Matrix
+	Ridge ops.Sums
+	// Under a loss that is not quadratic, the gradient is P − M. P is Push or, if that is nil, Costs in each row.
+	Push  ops.Matrix
+	Costs ops.Sums
+}
+
+// A Surrogate is the smooth part of a block's problem, as last formed.
+type Surrogate interface {
+	// Lipschitz returns the constant of its gradient.
+	Lipschitz() (float64, error)
+	// Step is ops.ProxGradient on it, with the fused terms.
+	Step(dst, a, previous ops.Matrix, omega, l float64)
+}
+
+// A Quadratic is one that has a G, if only as an operator.
+type Quadratic interface {
+	Surrogate
+	// Value is ops.Quadratic on it.
+	Value(dst ops.Sums, a ops.Matrix)
+	// Product is ops.Product with its G.
+	Product(dst, a ops.Matrix)
+}
+
+func newBlock(p *Problem, v *Variable) *Block {
+	b := &Block{Var: v, Floor: p.Data.Negligible, Spectrum: factor.NewSpectrum(p.Data.Epsilon, v.Cols), d: p.D}
+	b.Formed = Formed{G: p.D.NewSums(v.Cols * v.Cols), M: b.NewMatrix(), Ridge: p.D.NewSums(v.Cols)}
+	b.Surrogate, b.Quadratic = Plain{b}, Plain{b}
+	return b
+}
+
+// NewMatrix returns zeros like the variable.
+func (b *Block) NewMatrix() ops.Matrix {
+	if b.Var.Mode == Core {
+		return b.d.NewMatrix(b.Var.Rows, b.Var.Cols)
+	}
+	return ops.NewFactor(b.d, b.Var.Mode, b.Var.Rows, b.Var.Cols)
+}
+
+func (b *Block) convert(at term.Site) {
+	for _, t := range b.Var.Terms {
+		t.Join(&b.Terms, at)
+	}
+	b.Var.Constraint.Join(&b.Terms, at)
+	b.HostRidge = slices.Repeat([]float64{b.Terms.L2}, b.Var.Cols)
+	if b.d.Store(b.Ridge, b.HostRidge); b.Terms.OfGram != nil {
+		b.KeepGram()
+	}
+}
+
+// KeepGram has each Refresh bring AᵀA to the host.
+func (b *Block) KeepGram() {
+	if size := b.Var.Cols * b.Var.Cols; b.Gram == nil {
+		b.Gram, b.Spare = make([]float64, size), b.d.NewSums(size)
+	}
+}
+
+// FetchGram does that. A failure of the device lasts, so the Fetch of the next score reports it.
+func (b *Block) FetchGram(a ops.Matrix) {
+	b.d.Gram(b.Spare, a)
+	_ = b.d.Fetch(b.Gram, b.Spare)
+	b.gramNorm = -1
+}
+
+// GramNorm returns ‖AᵀA‖₂.
+func (b *Block) GramNorm() float64 {
+	if b.gramNorm < 0 {
+		copy(b.Spectrum.G, b.Gram)
+		b.gramNorm = b.Spectrum.Largest()
+	}
+	return b.gramNorm
+}
+
+// Fused returns the block as the kernels take it.
+func (b *Block) Fused() ops.Block { return ops.Block{G: b.G, M: b.M, Penalty: b.Terms.Fused} }
+
+// Counts does the same under a loss that is not quadratic.
+func (b *Block) Counts(floor float64) ops.CountBlock {
+	return ops.CountBlock{M: b.M, Exposure: b.Push, Costs: b.Costs, Ridge: b.Ridge, Floor: floor, Penalty: b.Terms.Fused}
+}
+
+// Cost returns the ℓ1 and the ℓ2 penalty of column j, as last measured.
+func (b *Block) Cost(j int) (l1, l2 float64) {
+	return b.Terms.L1 * b.Sums[j], b.Terms.L2 * b.Squares[j] / 2
+}
+
+// Lipschitz returns the constant of the gradient of all that is smooth, as last formed.
+func (b *Block) Lipschitz() (float64, error) {
+	l, err := b.Surrogate.Lipschitz()
+	if b.Terms.OfGram != nil {
+		l += b.Terms.OfGram.Curvature(b.GramNorm())
+	}
+	return l, err
+}
+
+// Step is a proximal gradient step of size 1/l from A + ω(A − previous). dst is neither of those.
+// A term of the Gram is taken at the point last refreshed.
+func (b *Block) Step(dst, a, previous ops.Matrix, omega, l float64) {
+	g := b.G
+	if b.Terms.OfGram != nil {
+		_ = b.d.Fetch(b.Spectrum.G, g) // as in FetchGram
+		b.Terms.OfGram.Bend(b.Spectrum.G, b.Gram, b.Var.Cols)
+		b.d.Store(b.Spare, b.Spectrum.G)
+		b.G = b.Spare
+	}
+	b.Surrogate.Step(dst, a, previous, omega, l)
+	if b.G = g; b.Terms.Set != nil {
+		b.Terms.Set.Project(b.d, dst)
+	}
+}
+
+// Combine sets dst to the allowed value that is nearest to αX + βY.
+func (b *Block) Combine(dst ops.Matrix, alpha float64, x ops.Matrix, beta float64, y ops.Matrix) {
+	if b.d.Combine(dst, alpha, x, beta, y, b.Terms.Fused.Constraint()); b.Terms.Set != nil {
+		b.Terms.Set.Project(b.d, dst)
+	}
+}
+
+// Plain is the Quadratic of a block's own G and M.
+type Plain struct{ Of *Block }
+
+// Lipschitz is ‖G‖₂.
+func (q Plain) Lipschitz() (float64, error) {
+	b := q.Of
+	err := b.d.Fetch(b.Spectrum.G, b.G)
+	return max(b.Spectrum.Largest(), b.Floor), err
+}
+
+// Step is that of Surrogate.
+func (q Plain) Step(dst, a, previous ops.Matrix, omega, l float64) {
+	q.Of.d.ProxGradient(dst, a, previous, q.Of.Fused(), omega, l)
+}
+
+// Value is that of Quadratic.
+func (q Plain) Value(dst ops.Sums, a ops.Matrix) { q.Of.d.Quadratic(dst, a, q.Of.Fused()) }
+
+// Product is that of Quadratic.
+func (q Plain) Product(dst, a ops.Matrix) { q.Of.d.Product(dst, a, q.Of.G) }

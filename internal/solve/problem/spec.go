@@ -1,0 +1,136 @@
+// Package problem is what a fit minimises: a sum of data terms and penalty terms over some variables. A [Spec]
+// states it, and a [Problem] is that on a device. With all variables but one held still, it forms
+//
+//	minimise over A   ½ tr(A G Aᵀ) − tr(Aᵀ M) + r(A)        G: R×R,  M: I×R
+//
+// or, under a loss that is not quadratic, the two sides of the gradient. It also scores points.
+package problem
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A Spec is a problem in the data's units. Data terms that share a variable are a coupled fit.
+type Spec struct {
+	Vars []Variable
+	Data []DataTerm
+}
+
+// A Variable is a factor or a core.
+type Variable struct {
+	// Mode is that of the data whose slices its rows stand for, or Core. A core is one column.
+	Mode       int
+	Rows, Cols int
+	Constraint term.Constraint
+	Terms      []term.Term
+	// Fixed keeps it at its start. Capped says that a term or the rule holds its columns at a 2-norm of 1 or less.
+	Fixed, Capped bool
+}
+
+// Core is the Mode of a variable that has none.
+const Core = -1
+
+// A DataTerm is the loss of one array against a model of it.
+type DataTerm struct {
+	Data  *observed.Data
+	Loss  loss.Loss
+	Model Model
+	Vars  []int // of which the model is made: one for each mode, and then any core
+}
+
+// A Model is how variables make the values of an array.
+type Model interface {
+	// Job sizes a fit by a rule that holds so many matrices like each variable, and may give each row its own G.
+	Job(s *Spec, t *DataTerm, copies float64, rowGrams bool) ops.Job
+	// Bind returns what forms its blocks.
+	Bind(p *Problem, t *Part) Former
+	// Assemble makes a model of its variables' values in the data's units, which it takes over.
+	Assemble(s *Spec, values []*mat.Dense) tensor.Model
+}
+
+// Traits returns those of all its terms, the constraint last.
+func (v Variable) Traits() (all []term.Traits) {
+	for _, t := range v.Terms {
+		all = append(all, t.Traits())
+	}
+	return append(all, v.Constraint.Traits())
+}
+
+// Shrunk reports whether it has a penalty on some power of its entries.
+func (v Variable) Shrunk(power int) bool {
+	return slices.ContainsFunc(v.Terms, func(t term.Term) bool { return t.Traits().Shrinks == power })
+}
+
+// Penalised reports whether it has one on any.
+func (v Variable) Penalised() bool { return v.Shrunk(1) || v.Shrunk(2) }
+
+// Where lists the variables of which something holds.
+func (s *Spec) Where(holds func(Variable) bool) (list []int) {
+	for n, v := range s.Vars {
+		if holds(v) {
+			list = append(list, n)
+		}
+	}
+	return list
+}
+
+// Any reports whether there is such a variable.
+func (s *Spec) Any(holds func(Variable) bool) bool { return slices.ContainsFunc(s.Vars, holds) }
+
+// The next four are for Where and Any.
+
+// Movable is a variable that is not fixed.
+func Movable(v Variable) bool { return !v.Fixed }
+
+// Free is a factor that is not fixed.
+func Free(v Variable) bool { return !v.Fixed && v.Mode != Core }
+
+// Scalable is a free factor whose constraint allows every positive multiple of a column.
+func Scalable(v Variable) bool { return Free(v) && v.Constraint.Traits().Scalable }
+
+// Shrinking is a variable that a penalty moves.
+func Shrinking(v Variable) bool { return !v.Fixed && v.Penalised() }
+
+// AllScalable reports whether every free factor is.
+func (s *Spec) AllScalable() bool {
+	return !s.Any(func(v Variable) bool { return Free(v) && !Scalable(v) })
+}
+
+// ScaleMatters reports whether moving scale between variables changes the problem.
+func (s *Spec) ScaleMatters() bool {
+	return s.Any(func(v Variable) bool {
+		return v.Fixed || slices.ContainsFunc(v.Traits(), func(t term.Traits) bool { return !t.Scalable })
+	})
+}
+
+// Carrier returns the first of some variables that is free to take a model's scale or, if none is,
+// the first that is not fixed.
+func (s *Spec) Carrier(among []int) int {
+	i := slices.IndexFunc(among, func(n int) bool { return Scalable(s.Vars[n]) && !s.Vars[n].Capped })
+	if i < 0 {
+		i = max(0, slices.IndexFunc(among, func(n int) bool { return Free(s.Vars[n]) }))
+	}
+	return among[i]
+}
+
+// Ranks returns the columns of a data term's factors.
+func (s *Spec) Ranks(t *DataTerm) (ranks []int) {
+	for _, n := range t.Vars[:len(t.Data.Shape)] {
+		ranks = append(ranks, s.Vars[n].Cols)
+	}
+	return ranks
+}
+
+// HasCore reports whether its model has one.
+func (t *DataTerm) HasCore() bool { return len(t.Vars) > len(t.Data.Shape) }
+
+// Summed reports whether a block is a weighted sum over data terms, and not simply that of one.
+func (s *Spec) Summed() bool { return len(s.Data) > 1 || s.Data[0].Data.Weight != 1 }

@@ -1,0 +1,117 @@
+package rule
+
+import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+)
+
+var extrapolatedHALSRule = Rule{
+	names:   []string{Auto},
+	handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
+	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
+		CapUnpenalised(spec)
+		w.RowGrams = wantsRowGrams(spec, s)
+		w.Unfilled = w.RowGrams
+	},
+	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
+		return &cpAuto{p, newExtrapolation(p, best, s), newReviver(p, s.Rng), newBalance(p), wantsRowGrams(p.Spec, s)}
+	},
+}
+
+// cpAuto is extrapolated HALS.
+type cpAuto struct {
+	p       *problem.Problem
+	frame   *extrapolation
+	reviver *reviver
+	balance *balance // nil without penalties
+	byRows  bool     // each row has a G of its own, from its observed entries
+}
+
+func (s *cpAuto) Sweep() (float64, error) {
+	e := s.frame
+	for step := range s.p.Free {
+		if err := s.update(step); err != nil {
+			return 0, err
+		}
+	}
+	if err := e.scoreTrial(!s.byRows); err != nil {
+		return 0, err
+	}
+	if err := e.keepIfBest(s.balance); err != nil {
+		return 0, err
+	}
+	change, restarted, stalled := e.adapt()
+	if !restarted {
+		s.p.Assign(e.a, e.hat)
+	}
+
+	// After a real rise, what died may have died of the extrapolation alone.
+	var revived bool
+	var err error
+	if stalled || !restarted {
+		revived, err = s.reviver.revive(e.a, e.hat, stalled)
+	}
+	if restarted || revived {
+		s.p.MoveTo(e.hat)
+	}
+	return change, err
+}
+
+func (s *cpAuto) update(step int) error {
+	e, d, x := s.frame, s.p.D, s.p.Parts[0].X
+	n, err := e.next(step)
+	if err == nil && s.balance != nil {
+		err = s.balance.before(step, e.a, e.hat)
+	}
+	switch b := s.p.Blocks[n]; {
+	case err != nil:
+		return err
+	case s.byRows:
+		d.MTTKRP(b.M, x, e.hat, n) // the holes stay zero for this
+		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: b.Ridge, Penalty: b.Terms.Fused}, halsPasses)
+	default:
+		s.p.Form(n, n, e.hat)
+		err = e.improve(n, e.hat[n], s.passes(*b.Var))
+	}
+	e.push(n)
+	return err
+}
+
+// passes returns how often HALS goes over a factor. A matrix gains from solving a
+// short mode's block almost exactly, which costs little beside forming it; in
+// a tensor, such steps lead into swamps.
+func (s *cpAuto) passes(v problem.Variable) int {
+	if len(s.p.Blocks) > 2 {
+		return halsPasses
+	}
+	formingCost := s.p.Data.Storage.Work / float64(v.Rows) / float64(v.Cols) // in passes
+	return min(max(4, int(math.Round(1.5*math.Sqrt(formingCost)))), 32)
+}
+
+func (s *cpAuto) Keep(state checkpoint.State) {
+	s.frame.keep(state)
+	state.Ints("deaths", s.reviver.deaths)
+	state.Floats("lengths", s.reviver.lengths)
+}
+
+func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
+
+// wantsRowGrams chooses between refilling and a G for each row. A sweep with those
+// costs about 0.3(R + 1) times as much, and refilling takes about 1/2p times the sweeps
+// to settle a slice of which a share p is observed. They may also take only so much
+// memory that a dense fit stays within 2½ times the tensor.
+func wantsRowGrams(spec *problem.Spec, s Settings) bool {
+	const padding = 256 // rows that a backend may add to a factor
+	data, rank := spec.Data[0].Data, float64(spec.Vars[0].Cols)
+	fits := !data.Storage.UnlistedZeros
+	if bytes := float64(data.Bytes); !data.Storage.Sparse {
+		fits = (data.Rows()+padding*float64(len(data.Shape)))*rank*(rank+1)*bytes <= data.Size*bytes/5+24<<20
+	}
+	tied := spec.Any(func(v problem.Variable) bool { return v.Constraint.Traits().Ties != term.Entries })
+	return data.Holes > 0 && s.Order != engine.Greedy && !tied && data.Sparsest*(rank+1) < 1.6 && fits
+}

@@ -1,0 +1,124 @@
+package rule
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+)
+
+// extrapolation is the frame of the methods called auto: blocks are solved
+// almost exactly and then pushed further, with restarts, after Ang and Gillis,
+// "Accelerating nonnegative matrix factorization algorithms using extrapolation"
+// (2019). Its own objective may rise, so it keeps the best point aside.
+type extrapolation struct {
+	p      *problem.Problem
+	best   *problem.Point
+	a, hat []ops.Matrix  // the blocks, and their extrapolated copies Â
+	trial  problem.Point // Â, but with the factor last updated as it was solved
+
+	beta, betaMax float64
+	previous      float64 // the objective of the last trial
+	sweeps        int
+	tol           float64
+
+	schedule *engine.Schedule // of the free modes
+	last     int              // the factor last updated
+	outside  bool             // the best point is beyond its bounds
+	hals     *hals
+	spares   [][3]ops.Matrix
+}
+
+func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *extrapolation {
+	return &extrapolation{
+		p: p, best: best, a: p.Clone(best.Blocks), hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
+		beta: 0.5, betaMax: 1, previous: best.Objective(), tol: set.Tol,
+		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
+	}
+}
+
+// next returns the mode for a step of a sweep.
+func (e *extrapolation) next(step int) (int, error) {
+	index, err := e.schedule.Next(step, e)
+	e.last = e.p.Free[index]
+	return e.last, err
+}
+
+// push takes hat[n] as block n's new value A, and sets Â = project(A + β(A − A_old)).
+func (e *extrapolation) push(n int) {
+	b, beta := e.p.Blocks[n], e.beta
+	if e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm {
+		beta = 0 // the start overshoots, and the way back leads on to zero
+	}
+	b.Combine(e.a[n], 1+beta, e.hat[n], -beta, e.a[n])
+	e.a[n], e.hat[n], b.Outside = e.hat[n], e.a[n], false
+	e.p.Refresh(n, e.hat[n])
+}
+
+// scoreTrial scores the point at which the sweep's last block was solved. That
+// is free, unless there are holes, which it may refill.
+func (e *extrapolation) scoreTrial(refill bool) error {
+	copy(e.trial.Blocks, e.hat)
+	e.trial.Blocks[e.last] = e.a[e.last]
+	if e.p.Holes {
+		return e.p.Evaluate(&e.trial, refill)
+	}
+	return e.p.Estimate(&e.trial, e.last)
+}
+
+// keepIfBest makes the trial point the best one if it is better, and balances it
+// if there is a balance.
+func (e *extrapolation) keepIfBest(b *balance) error {
+	if b != nil {
+		e.trial.Penalty = b.plan()
+	}
+	previousIsBest := e.previous == e.best.Objective()
+	err := e.p.Separate(&e.trial, e.best)
+	if previousIsBest {
+		e.previous = e.best.Objective() // which may now be exact
+	}
+	forced := e.outside
+	e.outside = e.p.AnyOutside()
+	if !forced && !(e.trial.Objective() < e.best.Objective()) {
+		return err
+	}
+	if e.best.Score = e.trial.Score; b != nil {
+		b.export(e.best.Blocks, e.trial.Blocks)
+	} else {
+		e.p.Assign(e.best.Blocks, e.trial.Blocks)
+	}
+	return err
+}
+
+// adapt ends a sweep. After a rise it drops the extrapolation and lowers β.
+func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
+	f := e.trial.Objective()
+	change, restarted = math.Abs(f-e.previous), !(f <= e.previous)
+	e.previous = f
+	e.sweeps++
+	if restarted {
+		e.p.Assign(e.hat, e.a)
+		e.beta, e.betaMax = e.beta/1.5, e.beta
+	} else {
+		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
+	}
+	return change, restarted, change <= e.tol*f
+}
+
+func (e *extrapolation) keep(state checkpoint.State) {
+	state.Scalars("extrapolation", &e.beta, &e.betaMax, &e.previous, &e.sweeps, &e.last, &e.outside)
+	e.schedule.Keep(state)
+	e.p.KeepBlocks(state, "a", e.a)
+	if e.p.KeepBlocks(state, "hat", e.hat); state.Restoring() {
+		e.p.MoveTo(e.hat)
+	}
+}
+
+func (e *extrapolation) end() []ops.Matrix {
+	clear(e.hat)
+	clear(e.trial.Blocks)
+	return e.a
+}

@@ -1,0 +1,111 @@
+// Package rule has the ways to improve a point. Each says which traits of a problem it can handle, and
+// refuses all others. Most are an update of one block in one of two frames: descent, whose objective
+// never rises, and extrapolation, which keeps the best point aside.
+package rule
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/start"
+)
+
+// Auto is the name of the fastest rule that there is for a problem.
+const Auto = "auto"
+
+// all lists the rules. A name stands for the first that has it and takes the problem. Where none is
+// called auto, hals stands in if it can, and else the first that takes it at all.
+func all() []Rule {
+	return []Rule{
+		extrapolatedHALSRule,
+		momentumRule,
+		tuckerRule,
+		apgRule,
+		halsRule,
+		rriRule,
+		alsRule,
+		multiplicativeRule,
+		apportionRule,
+		columnStepsRule,
+		rankOneRule,
+	}
+}
+
+// A Rule is one or several named methods.
+type Rule struct {
+	names []string
+	// It takes a problem that has all the traits that it needs, and otherwise only those that it handles.
+	needs, handles traits
+	// prepare, which may be nil, says what it wants, and may cap variables.
+	prepare func(*problem.Spec, Settings, *Wants)
+	// Begin returns a solver that improves a point in place. That is scored, and is the point last measured.
+	Begin func(p *problem.Problem, best *problem.Point, s Settings) Solver
+}
+
+// Settings are the user's.
+type Settings struct {
+	Method string
+	Order  engine.Order
+	// RankOne asks for a singular value and its unit vectors.
+	RankOne bool
+	// These are those of core.Options.
+	Proximal, Radius, RadiusDecay float64
+
+	// The rest are set for each run.
+	Seed uint64
+	Rng  *rand.Rand
+	Tol  float64
+}
+
+// Wants are what a rule asks of the fit around it.
+type Wants struct {
+	Start start.Wants
+	// RowGrams says that it gives each row the G of its own observed entries.
+	RowGrams bool
+	// Unfilled has its first sweep see zeros in the holes, and not the start's values.
+	Unfilled bool
+	// Copies is how many matrices like each variable it may hold.
+	Copies float64
+}
+
+// Prepare takes a Spec whose data has been surveyed.
+func (r Rule) Prepare(spec *problem.Spec, s Settings) Wants {
+	w := Wants{Copies: 7, Start: start.Wants{Rotated: s.Method == Auto}}
+	if s.Method == Auto && s.Order != engine.Greedy && spec.AllScalable() {
+		w.Copies = 4
+	}
+	if r.prepare != nil {
+		r.prepare(spec, s, &w)
+	}
+	return w
+}
+
+// A Solver is a rule at work.
+type Solver interface {
+	// Sweep takes a step for each block, and returns how far it moved the objective, up or down.
+	Sweep() (change float64, err error)
+	// Keep lists what it remembers between sweeps, besides the best point. Once restored, it
+	// tells the problem where it is.
+	Keep(checkpoint.State)
+	// End gives up its room, but for some matrices like the blocks to work in.
+	End() (spare []ops.Matrix)
+}
+
+// A SelfJudge is a Solver with a test of convergence of its own.
+type SelfJudge interface{ Converged() bool }
+
+// Names lists the methods, the default first.
+func Names() (names []string) {
+	for _, r := range all() {
+		for _, name := range r.names {
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}

@@ -1,0 +1,158 @@
+package rule
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+)
+
+var tuckerRule = Rule{
+	names: []string{Auto},
+	needs: movingCore, handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
+	Begin: newTuckerAuto,
+}
+
+// tuckerAuto takes each mode in turn: it projects the tensor once, and on that
+// improves the core by FISTA and then the factor by HALS. Unlike cpAuto it does
+// not move on to Â after a good sweep, which here undoes the gain.
+type tuckerAuto struct {
+	p        *problem.Problem
+	frame    *extrapolation
+	tucker   *model.TuckerFormer
+	rng      *rand.Rand
+	balances bool // there is a penalty
+
+	scaled     []ops.Matrix // Dₙ⁻¹AₙᵀAₙ, transposed
+	diagonals  []ops.Matrix // Dₙ⁻¹
+	m, old, y  ops.Core
+	ones       ops.Matrix // nil unless the core has an ℓ1 penalty
+	byColumn   []float64
+	onDevice   ops.Sums
+	deaths     [][]int
+	freshValue []float64
+}
+
+func newTuckerAuto(p *problem.Problem, best *problem.Point, set Settings) Solver {
+	t := p.Parts[0].Former.(*model.TuckerFormer)
+	widest := slices.Max(t.Shape)
+	s := &tuckerAuto{
+		p: p, frame: newExtrapolation(p, best, set), tucker: t, rng: set.Rng, balances: p.Spec.Any(problem.Shrinking),
+		diagonals: make([]ops.Matrix, t.Core), m: t.NewCore(), old: t.NewCore(), y: t.Spare,
+		byColumn: make([]float64, widest), onDevice: p.D.NewSums(widest), freshValue: make([]float64, slices.Max(p.Data.Shape)),
+	}
+	for _, rank := range t.Shape {
+		s.scaled, s.deaths = append(s.scaled, p.D.NewMatrix(rank, rank)), append(s.deaths, make([]int, rank))
+	}
+	if core := p.Blocks[t.Core]; core.Terms.L1 > 0 {
+		s.ones = core.NewMatrix()
+		p.D.Upload(s.ones, slices.Repeat([]float64{1}, core.Var.Rows))
+	}
+	return s
+}
+
+func (s *tuckerAuto) Sweep() (float64, error) {
+	core := s.tucker.Core
+	for step := range s.p.Free {
+		n, err := s.frame.next(step)
+		if err != nil {
+			return 0, err
+		}
+		s.p.Form(core, n, s.frame.hat)
+		s.descend(s.tucker.AsCore(s.frame.hat[core]))
+		s.p.Form(n, n, s.frame.hat)
+		if err := s.frame.improve(n, s.frame.hat[n], s.passes(n)); err != nil {
+			return 0, err
+		}
+		s.frame.push(n)
+	}
+	s.p.Blocks[core].Outside = false
+	if err := s.frame.scoreTrial(true); err != nil {
+		return 0, err
+	}
+	if err := s.frame.keepIfBest(nil); err != nil {
+		return 0, err
+	}
+	s.frame.push(core)
+	change, restarted, stalled := s.frame.adapt()
+	changed, err := s.tend(stalled || !restarted)
+	if restarted || changed {
+		s.p.MoveTo(s.frame.hat)
+	}
+	return change, err
+}
+
+func (s *tuckerAuto) Keep(state checkpoint.State) {
+	s.frame.keep(state)
+	for n, deaths := range s.deaths {
+		state.In(n).Ints("deaths", deaths)
+	}
+}
+
+func (s *tuckerAuto) End() []ops.Matrix { return s.frame.end() }
+
+// passes of HALS share one projection of the tensor. Within limits, there are as many as cost half of that.
+func (s *tuckerAuto) passes(n int) int {
+	return int(min(max(halsPasses, s.p.Data.Storage.Work/float64(2*s.p.Data.Shape[n]*s.tucker.Shape[n])), 32))
+}
+
+// descend takes FISTA steps on the core, in place. Each entry has a step size of
+// its own, the inverse of a diagonal D = D₀⊗D₁⊗… that is above the Hessian, so
+// the steps do not depend on how the factors' columns are scaled.
+func (s *tuckerAuto) descend(c ops.Core) {
+	b, h := s.p.Blocks[s.tucker.Core], s.tucker.H
+	r, m := b.Terms.Fused, b.M
+	// A soft threshold has to be the same for all entries, so D is too. Without
+	// a sign to choose, the penalty is linear and joins M.
+	uniform := r.Signed && r.L1 > 0
+	if r.L1 > 0 && !uniform {
+		s.p.D.Combine(h.Matrix, 1, m, -r.L1, s.ones, ops.Linear)
+		r.L1, m = 0, h.Matrix
+	}
+	for n := range s.scaled {
+		steps := s.stepSizes(n, uniform)
+		r.L1 *= steps[0]
+		s.diagonals[n] = s.tucker.Diagonal(n, steps)
+		mode := &s.tucker.Modes[n]
+		for i, v := range s.p.Blocks[n].Gram {
+			mode.Staged[i] = v * steps[i%len(steps)]
+		}
+		s.p.D.Upload(s.scaled[n], mode.Staged)
+	}
+	s.p.D.Transform(s.m, s.tucker.AsCore(m), s.diagonals)
+
+	d, ring := s.p.D, [...]ops.Matrix{c.Matrix, s.old.Matrix}
+	fista(d, ring[:], model.CoreSteps(s.p.Data, c.Shape), func(dst, x, previous ops.Matrix, omega float64) {
+		d.Combine(s.y.Matrix, 1+omega, x, -omega, previous, ops.Linear)
+		d.Transform(h, s.y, s.scaled)
+		d.Combine(h.Matrix, 1, s.m.Matrix, -1, h.Matrix, ops.Linear)
+		d.Combine(dst, 1, s.y.Matrix, 1, h.Matrix, r)
+	})
+}
+
+// stepSizes returns the diagonal of Dₙ⁻¹, with 0 for a column of zeros. Dₙ holds
+// the row sums of the Gram matrix as it would be with unit columns, which are
+// above it by Gershgorin's theorem.
+func (s *tuckerAuto) stepSizes(n int, uniform bool) []float64 {
+	rank, g := s.tucker.Shape[n], s.p.Blocks[n].Gram
+	steps, least := s.byColumn[:rank], math.Sqrt(s.p.Data.Negligible)
+	for j := range steps {
+		d := 0.0
+		for k := 0; k < rank && !uniform; k++ {
+			if square := g[k*(rank+1)]; square > 0 {
+				d += math.Abs(g[j*rank+k]) * math.Sqrt(g[j*(rank+1)]/square)
+			}
+		}
+		if uniform {
+			d = s.p.Blocks[n].GramNorm()
+		}
+		if steps[j] = 0; d > least {
+			steps[j] = 1 / d
+		}
+	}
+	return steps
+}

@@ -1,0 +1,114 @@
+// Package solve takes a problem from its statement to its best model. Its folders are the parts of a fit:
+//
+//	observed   the data: which entries are seen, and what they count for
+//	loss       one entry's misfit
+//	term       constraints and penalties
+//	problem    variables and data terms; with all variables but one held still, a small problem for that one
+//	model      how variables make an array: CP, Tucker
+//	start      the first point
+//	rule       how to improve a point, and which traits of a problem each way can handle
+//	stage      one run of a rule, to a finished model
+//	factor     arithmetic on the host
+//
+// None of them knows which backend it runs on. This package checks the data, sizes the job, and runs the starts.
+package solve
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/stage"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A Request is a problem, and a plan whose Rule has been chosen for it.
+type Request struct {
+	Spec *problem.Spec
+	Plan stage.Plan // of the first start
+	// Memory limits the bytes held at once, unless it is 0.
+	Memory float64
+	// Journal is nil without checkpoints. It has the facts of the options, and gets those of the data.
+	Journal *checkpoint.Journal
+}
+
+// A Result is that of the best start.
+type Result struct {
+	stage.Result
+	Elapsed time.Duration
+	Starts  []Attempt // if there were several
+}
+
+// Run solves a request for data of precision T.
+func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) (*Result, error) {
+	if err := Survey(ctx, q.Spec); err != nil {
+		return nil, err
+	}
+	wants := q.Plan.Rule.Prepare(q.Spec, q.Plan.Settings)
+	if q.Plan.Start.Wants, q.Plan.Unfilled = wants.Start, wants.Unfilled; q.Plan.Start.Given != nil {
+		if err := q.Plan.Maker.Check(q.Spec, q.Plan.Start.Given); err != nil {
+			return nil, err
+		}
+	}
+	job := q.job(wants)
+	if q.Journal != nil {
+		if err := openJournal(ctx, be, q.Spec, q.Journal); err != nil {
+			return nil, err
+		}
+		q.Plan.Journal = stage.NewJournal(q.Journal)
+	} else {
+		job.Abreast = min(q.Plan.Starts, ops.Abreast(be, job))
+	}
+	if q.Journal != nil || q.Spec.Data[0].Data.Storage.OnDisk {
+		q.Plan.Limits.Began = time.Now() // that was reading, not solving
+	}
+
+	results, err := runStarts(ctx, be, q, job)
+	if err != nil {
+		return nil, err
+	}
+	best := q.choose(results)
+	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings)
+	if best.Elapsed = max(time.Since(q.Plan.Limits.Began), best.History[best.Iterations].Elapsed); q.Journal != nil {
+		best.Warnings = append(best.Warnings, q.Journal.Warnings...)
+	}
+	return best, nil
+}
+
+// Survey reads the data once, unless that has been done, and holds it against its loss.
+func Survey(ctx context.Context, s *problem.Spec) error {
+	for _, t := range s.Data {
+		if err := t.Data.Survey(ctx, t.Loss.Traits().Homogeneous); err != nil {
+			return err
+		} else if err := t.Loss.Check(ctx, t.Data); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// job tells the backend what is coming.
+func (q Request) job(wants rule.Wants) (job ops.Job) {
+	model := 0.0 // the bytes of the factors on the host
+	for k := range q.Spec.Data {
+		t := &q.Spec.Data[k]
+		own, storage, slopes := t.Model.Job(q.Spec, t, wants.Copies, wants.RowGrams), t.Data.Storage, t.Loss.Traits().Slopes()
+		if k == 0 {
+			job.Ranks, job.RowGrams = own.Ranks, own.RowGrams
+		}
+		job.Flops, job.Host, job.Workspace = job.Flops+own.Flops, job.Host+own.Host, job.Workspace+own.Workspace
+		job.Whole, job.Data = job.Whole+storage.Portion*(own.Whole+t.Data.Workspace(slopes)), job.Data+storage.Held
+		job.Sparse, job.Slopes = job.Sparse || storage.Sparse, max(job.Slopes, slopes)
+		model += 8 * t.Data.Rows() * float64(slices.Max(own.Ranks))
+	}
+	if job.Memory = q.Memory; q.Journal != nil { // a solver's points, and the starts that are over
+		job.Host += float64(4+q.Plan.Starts-1) * model
+	}
+	job.Host += float64(q.Plan.Starts-1) * model
+	return job
+}

@@ -1,0 +1,112 @@
+package stage
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// The limits of a fit that has been given none.
+const (
+	DefaultTol     = 1e-5
+	DefaultMaxIter = 5000
+)
+
+// loop puts the solver on the engine's, with what a factorization adds to that: the relative
+// error, its history and the tests on it.
+func (r *run) loop(ctx context.Context) (err error) {
+	limits, history := &r.plan.Limits, &r.result.History
+	*history = make([]Step, 0, min(limits.MaxIter, DefaultMaxIter)+1)
+	limits.Any, limits.Between = func(holds bool) bool { return ops.Any(r.p.D, holds) }, r.between
+	r.snapshot = func() (tensor.Model, error) {
+		values, err := r.download()
+		if err != nil {
+			return nil, err
+		}
+		return r.assemble(values)[0], nil
+	}
+	if s, ok := r.running(); ok {
+		if r.keep(s, &limits.From); s.Err() != nil {
+			return r.plan.Journal.Refuse(s.Err())
+		}
+		r.earlier, *history = (*history)[limits.From.Iterations].Elapsed, (*history)[:limits.From.Iterations]
+	}
+	_, r.result.Status, err = engine.Run(ctx, r, *limits)
+	return err
+}
+
+// Sweep is that of engine.Solver.
+func (r *run) Sweep() (change float64, err error) {
+	if change, err = r.solver.Sweep(); r.plan.Convex && change <= r.p.Rounding(r.best.Score) {
+		change = 0
+	}
+	return change, err
+}
+
+// Observe is that of engine.Solver.
+func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err error) {
+	p, best, target := r.p, r.best, r.plan.TargetError
+	if math.IsNaN(best.Objective()) || math.IsInf(best.Objective(), 0) {
+		return 0, "", errors.New("the objective overflowed: the start or a penalty is too far from the data's scale for this precision")
+	}
+	if target > 0 && best.Misfit <= math.Pow(target*p.Norm, 2)+2*p.Blur() {
+		if err := p.MakeExact(best); err != nil {
+			return 0, "", err
+		}
+	}
+	r.result.Iterations, r.result.History = iteration, append(r.result.History, Step{})
+	if r.record(); r.plan.Watch != nil {
+		r.plan.Watch(r.result.History[iteration], r.snapshot)
+	}
+	switch {
+	case target > 0 && r.result.RelativeError <= target:
+		stop = engine.TargetReached
+	case r.plan.Limits.Tol > 0 && r.exact(), r.judge != nil && r.judge.Converged():
+		stop = engine.Converged
+	}
+	return best.Objective(), stop, nil
+}
+
+// exact reports whether the fit is so for any practical purpose. Such a fit converges linearly and never
+// becomes calm. It ends at a small error, or with a target, at the least that rounding allows.
+func (r *run) exact() bool {
+	p, small := r.p, r.p.Data.Resolution
+	if r.plan.TargetError == 0 {
+		small = max(small, 5*min(r.plan.Limits.Tol, DefaultTol))
+	}
+	// A loss of low degree is mostly that of the small entries, which the error does not show.
+	if l := p.Spec.Data[0].Loss; l.Traits().Degree < 1 {
+		return 2*r.best.Objective() <= small*small*l.Size(p.Data)
+	}
+	return r.best.Misfit+2*r.best.Penalty <= math.Pow(small*p.Norm, 2)
+}
+
+// record writes the best score, in the data's units, as the result's latest.
+func (r *run) record() {
+	result := &r.result
+	result.Objective, result.RelativeError = r.p.InDataUnits(r.best.Objective()), r.relative(math.Sqrt(r.best.Misfit))
+	result.History[result.Iterations] = Step{result.Iterations, r.earlier + time.Since(r.plan.Limits.Began), result.Objective, result.RelativeError}
+
+	// Earlier estimates that fell below this by mere rounding are corrected.
+	blur := r.p.InDataUnits(4*r.p.Blur()) + 16*r.p.Data.Epsilon*result.Objective
+	for i := result.Iterations - 1; i >= 0; i-- {
+		step := &result.History[i]
+		if short := result.Objective - step.Objective; short <= 0 || short > blur {
+			break
+		}
+		step.Objective, step.RelativeError = result.Objective, result.RelativeError
+	}
+}
+
+// relative divides by ‖X‖, unless that is zero.
+func (r *run) relative(v float64) float64 {
+	if r.p.Norm == 0 {
+		return v
+	}
+	return v / r.p.Norm
+}

@@ -1,0 +1,116 @@
+// Package stage is one run of a rule, from a start to a finished model: the loop, its history, its checkpoints,
+// and the last look at the result.
+package stage
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/start"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A Plan says how to solve a problem.
+type Plan struct {
+	Rule     rule.Rule
+	Settings rule.Settings
+	Unfilled bool // as the rule wants
+	Maker    start.Maker
+	Start    start.Options
+
+	Limits      engine.Limits
+	TargetError float64
+	// OwnTest ends it when a rule.SelfJudge says so.
+	OwnTest bool
+	// Convex is for a problem that is solved to the limit of rounding, and in which a component may well be absent.
+	Convex bool
+
+	// Watch, unless it is nil, is called with the start and after each sweep. It may ask for the first model so far.
+	Watch func(Step, func() (tensor.Model, error))
+
+	// Journal is nil without checkpoints. In those, this is start Number of so many Starts.
+	Journal        *Journal
+	Number, Starts int
+}
+
+// Step is the state of a fit after some sweeps.
+type Step = struct {
+	Iteration     int
+	Elapsed       time.Duration
+	Objective     float64
+	RelativeError float64
+}
+
+// A Result is in the data's units, as core.Report describes.
+type Result struct {
+	Models []tensor.Model // one for each data term
+
+	Backend, Kernels string
+	Slabs            int
+
+	Status                                 engine.Status
+	Iterations                             int
+	RelativeError, Objective, Stationarity float64
+	History                                []Step
+	Warnings                               []string
+}
+
+// A run is a plan at work.
+type run struct {
+	plan   Plan
+	p      *problem.Problem
+	source *rand.PCG
+	best   *problem.Point
+	solver rule.Solver
+
+	judge    rule.SelfJudge // or nil
+	snapshot func() (tensor.Model, error)
+	earlier  time.Duration // that it had taken when it was resumed
+	result   Result
+}
+
+// Run starts from nothing but its arguments, since a backend may call for a second attempt.
+func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *Result, err error) {
+	r := &run{plan: plan, source: start.Source(plan.Settings.Seed)}
+	if r.p, err = problem.New(spec, d); err != nil {
+		return nil, err
+	}
+	r.p.KeepsFilling = plan.Journal != nil && plan.Journal.Path != ""
+	plan.Settings.Rng, plan.Settings.Tol = rand.New(r.source), plan.Limits.Tol
+	plan.Start.Rng, plan.Start.Cancelled = plan.Settings.Rng, func() bool { return ops.Any(d, ctx.Err() != nil) }
+	if err := r.begin(plan.Start); err != nil {
+		return nil, err
+	}
+	if r.solver = plan.Rule.Begin(r.p, r.best, plan.Settings); plan.OwnTest {
+		r.judge, _ = r.solver.(rule.SelfJudge)
+	}
+	if err := r.loop(ctx); err != nil {
+		return nil, err
+	}
+	if err := r.finish(); err != nil {
+		return nil, err
+	}
+	r.result.Backend, r.result.Kernels = d.Describe()
+	r.result.Slabs = ops.Slabs(r.p.Parts[0].X)
+	return new(r.result), nil // and not the run, which holds the device's buffers
+}
+
+// begin makes the first point, scored, and with it fixes each block's units.
+func (r *run) begin(o start.Options) error {
+	if s, ok := r.running(); ok {
+		r.best = r.p.Resume(s)
+		return r.plan.Journal.Refuse(s.Err())
+	}
+	r.best = &problem.Point{Blocks: r.p.NewBlocks()}
+	values, err := r.plan.Maker.Make(r.p, o, r.best.Blocks)
+	if err != nil {
+		return err
+	}
+	r.p.Place(r.best.Blocks, values)
+	return r.p.Begin(r.best, !r.plan.Unfilled)
+}

@@ -1,0 +1,65 @@
+package stage
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+)
+
+// Forewarn returns what the user should know of the data, whatever a run makes of it.
+func Forewarn(s *problem.Spec) (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	for _, t := range s.Data {
+		if t.Data.Holes > 0 {
+			warn("%s", t.Data.DescribeHoles())
+		}
+	}
+	for _, n := range s.Where(problem.Free) {
+		if v, empty := s.Vars[n], unobserved(s, n); len(empty) > 0 {
+			warn("nothing is observed in %s of mode %d, so the model cannot predict there", observed.ListSlices(empty), v.Mode)
+			if c := v.Constraint.Traits(); c.Ties >= term.Columns {
+				warn("under %s the other rows of mode %d depend on those, which are arbitrary; leave such slices out of the data", c.Name, v.Mode)
+			}
+		}
+	}
+	for _, t := range s.Data {
+		switch summary := t.Data.Summary; {
+		case t.Data.Largest == 0:
+			warn("every entry is zero, so the best model is zero")
+		case hopeless(s, t.Data):
+			warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with `Options.Constraints = \"none\"`")
+		case !signed(s) && summary.Negative > 0:
+			warn("%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise", summary.Negative, t.Data.Count, summary.Min)
+		}
+	}
+	return warnings
+}
+
+func signed(s *problem.Spec) bool {
+	return s.Any(func(v problem.Variable) bool { return term.Signed(v.Constraint) })
+}
+
+// hopeless reports whether the best model of some data is zero.
+func hopeless(s *problem.Spec, data *observed.Data) bool {
+	return data.Largest == 0 || !signed(s) && data.Summary.Max <= 0
+}
+
+// unobserved returns the rows of factor n of which no data term observes anything.
+func unobserved(s *problem.Spec, n int) (rows []int) {
+	first := true
+	for _, t := range s.Data {
+		switch mode := slices.Index(t.Vars, n); {
+		case mode < 0:
+		case t.Data.Unobserved == nil:
+			return nil
+		case first:
+			rows, first = slices.Clone(t.Data.Unobserved[mode]), false
+		default:
+			rows = slices.DeleteFunc(rows, func(i int) bool { return !slices.Contains(t.Data.Unobserved[mode], i) })
+		}
+	}
+	return rows
+}

@@ -1,0 +1,127 @@
+package start
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// CP is the Maker for one CP model.
+type CP struct{}
+
+func carrier(s *problem.Spec) int { return s.Carrier(s.Data[0].Vars) }
+
+// Check is that of Maker. The weights will go into the carrier.
+func (CP) Check(s *problem.Spec, given tensor.Model) error {
+	start, ok := given.(*tensor.CP)
+	if !ok {
+		return errors.New("the start is not a CP model: it has a core")
+	} else if err := checkFactors(s, given); err != nil || start.Weights == nil {
+		return err
+	}
+	n := carrier(s)
+	weighted, c := mat.DenseCopyOf(start.Factors[n]), s.Vars[n].Constraint
+	factor.ScaleColumns(weighted, start.Weights)
+	if j := slices.IndexFunc(start.Weights, func(w float64) bool { return w < 0 }); j >= 0 && !term.Signed(c) {
+		return fmt.Errorf("the start's weight %d is negative, and would make mode %d so: clip it, or use `Options.Constraints = \"none\"`", j, n)
+	}
+	if why := c.Violation(weighted); why != "" {
+		return fmt.Errorf("no mode is free to take the start's weights, and with them its factor of mode %d %s", n, why)
+	}
+	return nil
+}
+
+// FromSVD is that of Maker.
+func (CP) FromSVD(_ *problem.Spec, o Options) bool { return o.SVD }
+
+// Make is that of Maker.
+func (CP) Make(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat.Dense, err error) {
+	if given, ok := o.Given.(*tensor.CP); ok {
+		if factors = copyFactors(given); given.Weights != nil {
+			factor.ScaleColumns(factors[carrier(p.Spec)], given.Weights)
+		}
+		if o.Capped {
+			capColumns(p.Spec, factors)
+		}
+		return factors, nil
+	}
+	if !o.SVD {
+		factors = randomFactors(p, o)
+	} else if factors, err = singularFactors(p, o, work); err != nil {
+		return nil, err
+	}
+	if makeFeasible(p, o, factors); !p.Spec.Data[0].Loss.Traits().Quadratic {
+		matchTotal(p, factors)
+	}
+	capColumns(p.Spec, factors)
+	return factors, nil
+}
+
+// randomFactors are those of Xu and Yin 2013, §4: each has the norm ‖X‖^(1/N).
+func randomFactors(p *problem.Problem, o Options) (factors []*mat.Dense) {
+	share := math.Pow(p.Data.WholeNorm(), 1/float64(len(p.Blocks)))
+	for _, v := range p.Spec.Vars {
+		a := synth.Factor(o.Rng, v.Rows, v.Cols, o.distribution(v))
+		entries := factor.Entries(a)
+		floats.Scale(share/math.Sqrt(floats.Dot(entries, entries)), entries)
+		factors = append(factors, a)
+	}
+	return factors
+}
+
+// makeFeasible brings drawn factors within their constraints. Those that hold a mode's scale
+// cannot make up for a wrong size, and would kill components in trying, so the
+// model then gets the data's norm if some mode is free to scale.
+func makeFeasible(p *problem.Problem, o Options, factors []*mat.Dense) {
+	for n, a := range factors {
+		o.prepare(a, p.Spec.Vars[n])
+	}
+	if p.Spec.AllScalable() || len(p.Scalable) == 0 {
+		return
+	}
+	_, rank := factors[0].Dims()
+	product := slices.Repeat([]float64{1}, rank*rank)
+	for _, a := range factors {
+		var gram mat.Dense
+		gram.Mul(a.T(), a)
+		floats.Mul(product, factor.Entries(&gram))
+	}
+	if square := floats.Sum(product); square > 0 {
+		floats.Scale(p.Data.WholeNorm()/math.Sqrt(square), factor.Entries(factors[carrier(p.Spec)]))
+	}
+}
+
+// matchTotal scales the modes that are free to, so that the model has the data's sum.
+func matchTotal(p *problem.Problem, factors []*mat.Dense) {
+	_, rank := factors[0].Dims()
+	product := slices.Repeat([]float64{1}, rank)
+	for _, a := range factors {
+		floats.Mul(product, factor.ColumnSums(a))
+	}
+	ratio := math.Ldexp(p.Data.Total, p.Data.Exponent) * p.Data.Inflation() / floats.Sum(product)
+	for _, n := range p.Scalable {
+		if ratio > 0 && !math.IsInf(ratio, 1) {
+			floats.Scale(math.Pow(ratio, 1/float64(len(p.Scalable))), factor.Entries(factors[n]))
+		}
+	}
+}
+
+// capColumns moves the scale of the capped modes into the carrier.
+func capColumns(s *problem.Spec, factors []*mat.Dense) {
+	for n, a := range factors {
+		if s.Vars[n].Capped {
+			factor.ScaleColumns(factors[carrier(s)], factor.Normalise(a))
+		}
+	}
+}

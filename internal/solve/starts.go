@@ -1,0 +1,124 @@
+package solve
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/array/match"
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/stage"
+	"github.com/ntf-gpu/ntf/internal/solve/start"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// sameMatch is the least match score of two fits that are taken for one solution.
+const sameMatch = 0.99
+
+// An Attempt is how one of several starts ended, as core.Attempt describes.
+type Attempt = struct {
+	Seed                            uint64
+	Status                          engine.Status
+	Iterations                      int
+	Objective, RelativeError, Match float64
+	Same                            bool
+}
+
+// runStarts returns the result of each, or nil for those that were never begun.
+func runStarts[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request, job ops.Job) ([]*stage.Result, error) {
+	results, errs := make([]*stage.Result, q.Plan.Starts), make([]error, q.Plan.Starts)
+	var next atomic.Int64
+	var over atomic.Bool
+	lane := func(own bool) {
+		for k := int(next.Add(1)) - 1; k < len(results) && !over.Load(); k = int(next.Add(1)) - 1 {
+			results[k], errs[k] = runOne(ctx, be, q.Spec, q.forStart(k, own), job)
+			if errs[k] != nil || cutShort(results[k]) {
+				over.Store(true)
+			}
+		}
+	}
+	var wg sync.WaitGroup
+	for range job.Abreast - 1 {
+		wg.Go(func() { lane(false) })
+	}
+	lane(true)
+	wg.Wait()
+	return results, cmp.Or(errs...)
+}
+
+func cutShort(r *stage.Result) bool {
+	return r.Status == engine.Interrupted || r.Status == engine.MaxTime
+}
+
+// forStart returns the plan of start number k. Only one on the caller's own goroutine is watched.
+func (q Request) forStart(k int, own bool) stage.Plan {
+	plan := q.Plan
+	if plan.Number, plan.Settings.Seed = k, plan.Settings.Seed+uint64(k); !own {
+		plan.Watch = nil
+	}
+	switch o := &plan.Start; {
+	case k == 0:
+	case o.Given != nil:
+		o.Given = start.Redrawn(q.Spec, *o, plan.Settings.Seed)
+	case plan.Maker.FromSVD(q.Spec, *o):
+		o.Random, o.SVD = true, false
+	}
+	return plan
+}
+
+// runOne solves on the backend, unless a checkpoint has the result.
+func runOne[T tensor.Float](ctx context.Context, be backend.Backend[T], spec *problem.Spec, plan stage.Plan, job ops.Job) (r *stage.Result, err error) {
+	if plan.Journal != nil {
+		r, err = plan.Journal.Finished(spec, plan.Number)
+	}
+	if r == nil {
+		var warnings []string
+		job.Warn = func(sentence string) { warnings = append(warnings, sentence) }
+		err = be.Run(job, func(d ops.Device[T]) (err error) {
+			if r, err = stage.Run(ctx, spec, d, plan); err == nil {
+				r.Warnings = slices.Concat(warnings, r.Warnings)
+			}
+			return err
+		})
+	}
+	if err == nil && plan.Journal != nil && plan.Number < plan.Starts-1 {
+		plan.Journal.Finish(plan.Number, r)
+	}
+	return r, err
+}
+
+// choose returns the result with the lowest objective, with how the others compare.
+func (q Request) choose(results []*stage.Result) *Result {
+	begun := slices.DeleteFunc(slices.Clone(results), func(r *stage.Result) bool { return r == nil })
+	best := &Result{Result: *slices.MinFunc(begun, func(a, b *stage.Result) int { return cmp.Compare(a.Objective, b.Objective) })}
+	for k, r := range results {
+		if r == nil || len(results) == 1 {
+			continue
+		}
+		score := 1.0
+		for i, model := range r.Models {
+			score *= match.Models(best.Models[i], model, rotates(q.Spec, q.Spec.Data[i]))
+		}
+		best.Starts = append(best.Starts, Attempt{q.Plan.Settings.Seed + uint64(k), r.Status, r.Iterations, r.Objective, r.RelativeError, score, score >= sameMatch})
+		if cutShort(r) {
+			best.Status = r.Status
+		}
+	}
+	return best
+}
+
+// rotates says for each mode whether a core could undo any rotation of its factor.
+func rotates(s *problem.Spec, t problem.DataTerm) []bool {
+	loose := func(n int) bool { return s.Vars[n].Constraint == term.Unconstrained && !s.Vars[n].Shrunk(1) }
+	modes := make([]bool, len(t.Data.Shape))
+	for i := range modes {
+		modes[i] = t.HasCore() && loose(t.Vars[i]) && loose(t.Vars[len(modes)])
+	}
+	return modes
+}

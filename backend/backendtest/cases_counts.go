@@ -33,6 +33,9 @@ func slopesOf(t *trial, l ops.Loss) {
 		for n := range factors {
 			factors[n] = t.positive(n, false)
 		}
+		if ops.Product(t.shape) == 1 { // a lone entry that the model happens to meet has a loss of mere rounding
+			t.Combine(factors[1], 32, factors[1], 0, factors[1], ops.Linear)
+		}
 		for n := range factors {
 			pull, push := t.matrix(n), t.matrix(n)
 			if t.unlisted == tensor.UnlistedZero || n == 1 && holes {

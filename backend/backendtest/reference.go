@@ -139,12 +139,17 @@ func (reference[T]) Fetch(dst []float64, src ops.Sums) error {
 	return nil
 }
 
+// MTTKRP sums with compensation: a plain sum of many like terms is less accurate than a backend's.
 func (reference[T]) MTTKRP(dst ops.Matrix, x ops.Tensor, factors []ops.Matrix, mode int) {
 	dense(dst).Zero()
+	rows, rank := dst.Dims()
+	lost := make([]float64, rows*rank)
 	x.(*scaledTensor).each(func(index []int, v float64) {
-		row := dense(dst).RawRowView(index[mode])
-		for r := range row {
-			row[r] += v * product(factors, index, r, mode)
+		row, lost := dense(dst).RawRowView(index[mode]), lost[index[mode]*rank:]
+		for r, sum := range row {
+			term := v*product(factors, index, r, mode) + lost[r]
+			row[r] = sum + term
+			lost[r] = term - (row[r] - sum)
 		}
 	})
 }

@@ -22,6 +22,10 @@ var losses = [ops.Losses]loss{
 		}
 		return value, pull, 1
 	}},
+	ops.IS: {false, func(x, m, negligible float64) (value, pull, push float64) {
+		m = max(m, math.Sqrt(negligible))
+		return x/m - math.Log(x/m) - 1, x / (m * m), 1 / m
+	}},
 }
 
 func (ref reference[T]) Slopes(l ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {

@@ -19,6 +19,7 @@ type loss[T tensor.Float] interface {
 func lossKernel[T tensor.Float](l ops.Loss) loss[T] {
 	return [ops.Losses]loss[T]{
 		ops.KL: kullbackLeibler[T]{},
+		ops.IS: itakuraSaito[T]{},
 	}[l]
 }
 
@@ -44,4 +45,26 @@ func (kullbackLeibler[T]) add(k kernels.Set[T], sum *float64, given, m, excess [
 	k.Divide(m, x, m, 1, ops.Negligible[T]())
 	k.Log(m)
 	*sum += k.Dot(x, m)
+}
+
+type itakuraSaito[T tensor.Float] struct{}
+
+func (itakuraSaito[T]) slope(k kernels.Set[T], dst, given, m []T, scale float64, push bool) {
+	least := math.Sqrt(ops.Negligible[T]())
+	if push {
+		k.Fill(dst, given, given, 0, 1)
+	} else {
+		k.Divide(dst, given, m, scale, least)
+	}
+	k.Divide(dst, dst, m, 1, least)
+}
+
+func (itakuraSaito[T]) add(k kernels.Set[T], sum *float64, given, m, room []T, scale float64) {
+	k.Clamp(m, math.Sqrt(ops.Negligible[T]()), math.Inf(1))
+	k.Fill(room, given, m, scale, 0)
+	k.Divide(m, room, m, 1, 0)
+	k.Fill(room, m, m, 1, -1)
+	k.Log(m)
+	k.Combine(room, room, m, 1, -1, 0, 0)
+	*sum += k.SumAbs(room)
 }

@@ -43,6 +43,7 @@ type Loss int
 // The losses, with their pull and their push. Each takes m to be [Negligible] at least, unless it says otherwise.
 const (
 	KL Loss = iota // x log(x/m) − x + m, where 0 log 0 is 0; x/m and 1
+	IS             // x/m − log(x/m) − 1, with m at least √Negligible; x/m² and 1/m
 	Losses
 )
 

@@ -18,7 +18,7 @@ DEVICE T quotient(T x, T model, double negligible) {
   return x / (model > T(negligible) ? model : T(negligible));
 }
 
-enum Loss { kKullbackLeibler };
+enum Loss { kKullbackLeibler, kItakuraSaito };
 
 // The derivative in the model is push - pull. The loss is weight log(ratio) + rest, so that the code of
 // one logarithm serves all.
@@ -32,6 +32,10 @@ struct Slopes {
 template <class T>
 DEVICE Slopes<T> slopes(Index loss, T x, T model, double negligible) {
   switch (loss) {
+    case kItakuraSaito: {
+      const T inverse = quotient(T(1), model, __builtin_sqrt(negligible)), ratio = x * inverse;
+      return {ratio * inverse, inverse, -1, ratio, double(ratio) - 1};
+    }
     default: {
       const T ratio = quotient(x, model, negligible);
       return {ratio, 1, x, ratio, double(model) - x};

@@ -15,6 +15,7 @@ import (
 var all = []Loss{
 	leastSquares{},
 	kullbackLeibler{},
+	itakuraSaito{},
 }
 
 // A Loss is one entry's misfit.

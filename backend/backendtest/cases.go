@@ -79,6 +79,7 @@ func operations() []operation {
 		{"least squares", narrow, leastSquares},
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},
+		{"apportioning within columns", narrow, apportionColumns},
 		{"simplex", factors, simplex},
 		{"column projections", factors, projectColumns},
 		{"column mixing", factors, mix},

@@ -73,3 +73,21 @@ func apportion(t *trial) {
 	t.Apportion(a, a, ops.CountBlock{M: dst, Costs: t.NewSums(t.rank), Ridge: t.NewSums(t.rank)})
 	t.require(slices.Equal(before, t.record(a)), "an entry without a cost has changed")
 }
+
+// apportionColumns has totals both above and below those that the shares would give.
+func apportionColumns(t *trial) {
+	a := t.positive(0, true)
+	for i, total := range []float64{1, 0.25, 64, 2} {
+		ridge := slices.Repeat([]float64{0.5 * float64(i%2)}, t.rank)
+		ridge[0] = 0
+		b := ops.CountBlock{M: t.positive(0, true), Costs: t.sums(slices.Repeat([]float64{0.5}, t.rank)), Ridge: t.sums(ridge), Floor: 0.1 * float64(i%3)}
+		if t.SetColumn(b.M, t.rank/2, make([]float64, t.shape[0])); i > 1 {
+			b.Exposure = t.matrix(0)
+		}
+		dst := t.matrix(0)
+		t.ApportionColumns(dst, a, b, total)
+		t.recordFeasible(dst, ops.Penalty{})
+		t.ApportionColumns(a, a, b, total)
+		t.require(slices.Equal(t.record(dst), t.record(a)), "working in place changes the result")
+	}
+}

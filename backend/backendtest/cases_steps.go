@@ -97,6 +97,9 @@ func projectColumns(t *trial) {
 	for kind := range ops.ColumnKinds {
 		for i, size := range []float64{1, 0.25, 64} {
 			a := t.matrix(0)
+			if kind == ops.Proportions {
+				a = t.positive(0, true)
+			}
 			t.ProjectColumns(a, t.rank*i/3, t.rank-t.rank/2*(i%2), ops.ColumnSet{Kind: kind, Size: size})
 			t.record(a)
 		}

@@ -248,3 +248,8 @@ func (f faulty) Hold(x *tensor.Dense[float64]) ops.Core {
 	f.spoil("Hold", result)
 	return result
 }
+
+func (f faulty) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {
+	f.reference.ApportionColumns(dst, a, b, total)
+	f.spoil("ApportionColumns", dst)
+}

@@ -6,16 +6,22 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
+// countsAt returns c and s of an entry's majoriser.
+func countsAt(a ops.Matrix, b ops.CountBlock, i, j int) (c, s float64) {
+	m := dense(b.M).At(i, j)
+	if c, s = dense(a).At(i, j)*m, values(b.Costs)[j]+b.L1; m > 0 {
+		c = max(c, b.Floor)
+	}
+	if b.Exposure != nil {
+		s += max(0, dense(b.Exposure).At(i, j))
+	}
+	return c, s
+}
+
 func (reference[T]) Apportion(dst, a ops.Matrix, b ops.CountBlock) {
 	fill(dst, func(i, j int) float64 {
-		v, m, s, ridge := dense(a).At(i, j), dense(b.M).At(i, j), values(b.Costs)[j]+b.L1, values(b.Ridge)[j]
-		c := v * m
-		if m > 0 {
-			c = max(c, b.Floor)
-		}
-		if b.Exposure != nil {
-			s += max(0, dense(b.Exposure).At(i, j))
-		}
+		c, s := countsAt(a, b, i, j)
+		v, ridge := dense(a).At(i, j), values(b.Ridge)[j]
 		if ridge > 0 {
 			v = (math.Sqrt(s*s+4*ridge*c)-s)/(2*ridge) - ops.Vanishing[T]()
 		} else if s > ops.Negligible[T]() {

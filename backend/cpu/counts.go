@@ -17,14 +17,30 @@ type apportionment[T tensor.Float] struct {
 	components          cut
 }
 
-func (d *device[T]) Apportion(dst, a ops.Matrix, b ops.CountBlock) {
-	p := &d.apportionment
-	*p = apportionment[T]{d.k, d.write(dst), d.read(a), d.read(b.M), kernels.Matrix[T]{}, values(b.Costs), values(b.Ridge), b.Floor, b.Penalty, cut{}}
+func (d *device[T]) newApportionment(dst, a ops.Matrix, b ops.CountBlock) apportionment[T] {
+	p := apportionment[T]{d.k, d.write(dst), d.read(a), d.read(b.M), kernels.Matrix[T]{}, values(b.Costs), values(b.Ridge), b.Floor, b.Penalty, cut{}}
 	if b.Exposure != nil {
 		p.exposure = d.read(b.Exposure)
 	}
 	p.components = newCut(p.a.Rows, grain/16/p.a.Cols, 1)
-	d.pool.run(p, p.components.count, 0)
+	return p
+}
+
+func (d *device[T]) Apportion(dst, a ops.Matrix, b ops.CountBlock) {
+	d.apportionment = d.newApportionment(dst, a, b)
+	d.pool.run(&d.apportionment, d.apportionment.components.count, 0)
+}
+
+// entry returns c and s for row i of column r, without ℓ1.
+func (p *apportionment[T]) entry(r, i int) (share, cost float64) {
+	m := float64(p.m.Data[r*p.m.Stride+i])
+	if share, cost = float64(p.a.Data[r*p.a.Stride+i])*m, p.costs[r]; m > 0 && share < p.floor {
+		share = p.floor
+	}
+	if p.exposure.Data != nil {
+		cost += max(0, float64(p.exposure.Data[r*p.exposure.Stride+i]))
+	}
+	return share, cost
 }
 
 func (p *apportionment[T]) run(piece int, _ []T) {

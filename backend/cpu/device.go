@@ -48,6 +48,7 @@ type device[T tensor.Float] struct {
 	ratio         ratio[T]
 	simplex       simplex[T]
 	projection    projection[T]
+	allotment     allotment[T]
 	mixture       mixture[T]
 	apportionment apportionment[T]
 	stretching    stretching[T]

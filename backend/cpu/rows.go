@@ -124,30 +124,37 @@ func (d *device[T]) Simplex(factor ops.Matrix, total float64) {
 	d.pool.run(&d.simplex, d.simplex.rows.count, a.Rows)
 }
 
-// run is Michelot's method: the threshold that suits the entries above the last
-// one rises until no more drop out. Entries are taken from the largest, so that a
-// total far below them is not lost to rounding.
 func (s *simplex[T]) run(piece int, scratch []T) {
 	row := scratch[:s.a.Rows]
 	for i, end := s.rows.run(piece); i < end; i++ {
 		for j := range row {
 			row[j] = s.a.Data[j*s.a.Stride+i]
 		}
-		top, threshold := float64(slices.Max(row)), -s.total
-		for above := len(row) + 1; ; {
-			count, sum := 0, -s.total
-			for _, entry := range row {
-				if v := float64(entry) - top; v > threshold {
-					count, sum = count+1, sum+v
-				}
-			}
-			if count >= above || count == 0 {
-				break
-			}
-			above, threshold = count, sum/float64(count)
+		ontoSimplex(row, s.total)
+		for j, v := range row {
+			s.a.Data[j*s.a.Stride+i] = v
 		}
-		for j, entry := range row {
-			s.a.Data[j*s.a.Stride+i] = T(max(0, float64(entry)-top-threshold))
+	}
+}
+
+// ontoSimplex is Michelot's method: the threshold that suits the entries above the last
+// one rises until no more drop out. Entries are taken from the largest, so that a
+// total far below them is not lost to rounding.
+func ontoSimplex[T tensor.Float](entries []T, total float64) {
+	top, threshold := float64(slices.Max(entries)), -total
+	for above := len(entries) + 1; ; {
+		count, sum := 0, -total
+		for _, entry := range entries {
+			if v := float64(entry) - top; v > threshold {
+				count, sum = count+1, sum+v
+			}
 		}
+		if count >= above || count == 0 {
+			break
+		}
+		above, threshold = count, sum/float64(count)
+	}
+	for i, entry := range entries {
+		entries[i] = T(max(0, float64(entry)-top-threshold))
 	}
 }

@@ -25,12 +25,20 @@ func (d *device[T]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, 
 }
 
 func (d *device[T]) Apportion(dst, a ops.Matrix, b ops.CountBlock) {
+	d.apportion("apportion", tiles(read(a).size(), threads), dst, a, b, 0)
+}
+
+func (d *device[T]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {
+	d.apportion("apportion_columns", read(a).cols, dst, a, b, total)
+}
+
+func (d *device[T]) apportion(kernel string, blocks int, dst, a ops.Matrix, b ops.CountBlock, total float64) {
 	m, p, exposure := d.written(dst), newPenalty(b.Penalty), 0
 	if b.Exposure != nil {
 		exposure = read(b.Exposure).at
 	}
-	d.launch("apportion", tiles(m.size(), threads), m.at, read(a).at, read(b.M).at, exposure, sumsAt(b.Costs), sumsAt(b.Ridge),
-		m.rows, m.cols, double(b.Floor), p.l1, p.signed, p.least, p.most, double(ops.Negligible[T]()), double(ops.Vanishing[T]()))
+	d.launch(kernel, blocks, m.at, read(a).at, read(b.M).at, exposure, sumsAt(b.Costs), sumsAt(b.Ridge),
+		m.rows, m.cols, double(b.Floor), p.l1, p.signed, p.least, p.most, double(ops.Negligible[T]()), double(ops.Vanishing[T]()), double(total))
 }
 
 func (d *device[T]) Stretch(dst, a, old ops.Matrix, beta float64, r ops.Penalty) {

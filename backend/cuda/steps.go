@@ -93,5 +93,5 @@ func (d *device[T]) Simplex(a ops.Matrix, total float64) {
 
 func (d *device[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
 	m := d.written(a)
-	d.launch("project_columns", hi-lo, d.Advance(m.at, lo*m.rows), m.rows, hi-lo, int(set.Kind), double(set.Size))
+	d.launch("project_columns", hi-lo, d.Advance(m.at, lo*m.rows), m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()))
 }

@@ -23,6 +23,9 @@ type Across interface {
 
 	// ProjectColumns moves each of a's columns from lo to hi−1 to the nearest in a set.
 	ProjectColumns(a Matrix, lo, hi int, set ColumnSet)
+	// ApportionColumns is Apportion for columns that sum to total, with no other bounds and no ℓ1: it adds
+	// to each column's costs the multiplier that gives that sum. A column whose c is all 0 stays as in a.
+	ApportionColumns(dst, a Matrix, b CountBlock, total float64)
 }
 
 // A ColumnSet is what one column of a factor may be.
@@ -36,6 +39,8 @@ type ColumnKind int
 
 // The kinds.
 const (
-	Ball ColumnKind = iota // its 2-norm is at most Size
+	Ball          ColumnKind = iota // its 2-norm is at most Size
+	ColumnSimplex                   // it is nonnegative, and sums to Size
+	Proportions                     // the same, by scaling a nonnegative column; one of zeros becomes level
 	ColumnKinds
 )

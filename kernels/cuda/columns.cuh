@@ -27,18 +27,96 @@ DEVICE void into_ball(T* v, Index rows, double radius) {
   if (length > radius) FOR_ROWS(i, rows) v[i] *= T(radius / length);
 }
 
-enum ColumnKind { kBall };
+DEVICE double largest_for_all(double value) {
+  return for_all(value, [](double a, double b) { return a > b ? a : b; });
+}
+
+constexpr double kLowest = -__DBL_MAX__;
+
+// Michelot's method, on the entries less the largest.
+template <class T>
+DEVICE void onto_simplex(T* v, Index rows, double total) {
+  double top = kLowest, threshold = -total;
+  FOR_ROWS(i, rows) top = v[i] > top ? v[i] : top;
+  top = largest_for_all(top);
+  NO_UNROLL for (double above = rows + 1;;) {
+    double count = 0, sum = 0;
+    FOR_ROWS(i, rows) if (v[i] - top > threshold) count++, sum += v[i] - top;
+    count = sum_for_all(count), sum = sum_for_all(sum);
+    if (count >= above || count == 0) break;
+    above = count, threshold = (sum - total) / count;
+  }
+  FOR_ROWS(i, rows) v[i] = v[i] - top > threshold ? v[i] - top - threshold : 0;
+}
+
+template <class T>
+DEVICE void rescale(T* v, Index rows, double total, double negligible) {
+  double sum = 0;
+  FOR_ROWS(i, rows) sum += v[i];
+  sum = sum_for_all(sum);
+  FOR_ROWS(i, rows) v[i] = sum > negligible ? v[i] * (total / sum) : total / rows;
+}
+
+enum ColumnKind { kBall, kColumnSimplex, kProportions };
 
 template <class T>
 struct ProjectColumns {
   T* a;  // updated in place
   Index rows, count, kind;
-  double size;
+  double size, negligible;
 };
 
 template <class T>
 DEVICE void project_columns(const ProjectColumns<T>& p) {
   FOR_BLOCKS(j, p.count) {
     if (p.kind == kBall) into_ball(p.a + j * p.rows, p.rows, p.size);
+    if (p.kind == kColumnSimplex) onto_simplex(p.a + j * p.rows, p.rows, p.size);
+    if (p.kind == kProportions) rescale(p.a + j * p.rows, p.rows, p.size, p.negligible);
+  }
+}
+
+// Newton's method on each column's multiplier, as in package backend/cpu.
+template <class T>
+DEVICE void apportion_columns(const Apportion<T>& p) {
+  FOR_BLOCKS(j, p.rank) {
+    const Index first = j * p.rows;
+    const double ridge = p.ridge[j];
+    const auto share = [&](Index i) {
+      const double m = p.m[first + i], c = p.a[first + i] * m;
+      return m > 0 && c < p.floor ? p.floor : c;
+    };
+    const auto cost = [&](Index i) { return p.costs[j] + (p.exposure && p.exposure[first + i] > 0 ? p.exposure[first + i] : 0); };
+    double cheapest = kLowest, lambda = kLowest;
+    FOR_ROWS(i, p.rows) if (share(i) > 0 && -cost(i) > cheapest) cheapest = -cost(i);
+    cheapest = largest_for_all(cheapest);
+    if (cheapest == kLowest) {
+      FOR_ROWS(i, p.rows) p.out[first + i] = p.a[first + i];
+      continue;
+    }
+    FOR_ROWS(i, p.rows)
+      if (const double alone = share(i) / p.total - ridge * p.total - (cost(i) + cheapest); share(i) > 0 && alone > lambda) lambda = alone;
+    lambda = largest_for_all(lambda);
+
+    double root = 1, sum = 0;
+    const auto allot = [&](Index i) {
+      const double c = share(i), s = cost(i) + cheapest + lambda;
+      root = c == 0 ? 1 : ridge == 0 ? s : __builtin_sqrt(mad(s, s, 4 * ridge * c));
+      return c == 0 ? 0 : s < 0 ? (root - s) / (2 * ridge) : 2 * c / (s + root);
+    };
+    NO_UNROLL for (int step = 0;; step++) {
+      double slope = sum = 0;
+      FOR_ROWS(i, p.rows) {
+        const double v = allot(i);
+        sum += v, slope += v / root;
+      }
+      sum = sum_for_all(sum), slope = sum_for_all(slope);
+      const double move = (sum - p.total) / slope * (ridge == 0 ? sum / p.total : 1);
+      if (!(sum > (1 + 1e-14) * p.total) || step == 100 || lambda + move == lambda) break;
+      lambda += move;
+    }
+    FOR_ROWS(i, p.rows) {
+      const double v = allot(i) * (p.total / sum) - p.vanishing;
+      p.out[first + i] = v > 0 ? v : 0;
+    }
   }
 }

@@ -11,6 +11,7 @@ struct Apportion {
   double floor;
   Penalty penalty;
   double negligible, vanishing;
+  double total;  // of a column, for apportion_columns
 };
 
 template <class T>

@@ -33,4 +33,8 @@ func (d *device[T, A]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSe
 	d.machine.ProjectColumns(a, lo, hi, set)
 }
 
+func (d *device[T, A]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {
+	d.machine.ApportionColumns(dst, a, b, total)
+}
+
 func (d *device[T, A]) Hold(x *tensor.Dense[T]) ops.Core { return d.machine.Hold(x) }

@@ -17,6 +17,7 @@ var constraints = []family{
 	{"nonneg", "", only(Nonnegative)},
 	{"none", "", only(Unconstrained)},
 	{"simplex", "rows sum to 1", only(simplex{})},
+	{"colsimplex", "columns sum to 1", only(colSimplex{})},
 	{"box:LO:HI", "with LO below HI", parseBox},
 }
 

@@ -97,6 +97,20 @@ func (d *device[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) 
 	d.scatter(a, whole, lo)
 }
 
+func (d *device[T]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {
+	if !d.split[a] {
+		d.own.ApportionColumns(dst, a, b, total)
+		return
+	}
+	_, cols := a.Dims()
+	whole := d.gather(0, a, 0, cols)
+	if b.M = d.gather(1, b.M, 0, cols); b.Exposure != nil {
+		b.Exposure = d.gather(2, b.Exposure, 0, cols)
+	}
+	d.own.ApportionColumns(whole, whole, b, total)
+	d.scatter(dst, whole, 0)
+}
+
 // gather returns all the rows of some columns of a split matrix, until the next call for this use.
 func (d *device[T]) gather(use int, a ops.Matrix, lo, hi int) ops.Matrix {
 	rows, cols := a.Dims()

@@ -77,6 +77,14 @@ func solverCases() (cases []solverCase) {
 	add(kindTucker, "dense",
 		Options{L1Core: 0.05}, Options{L1: []float64{2}, L1Core: 2}, Options{Order: Greedy}, Options{Method: MU},
 		Options{Method: APG, Order: Random, L1: []float64{0.01, 0, 0}}, Options{Constraints: []Constraint{Unconstrained}, CoreConstraint: Unconstrained})
+	// The longest mode is the one that a team splits.
+	columns := []Constraint{Nonnegative, ColSimplex, ColSimplex}
+	for _, data := range []string{"dense", "holes", "ratings"} {
+		add(kindCP, data, Options{Loss: IS}, Options{Constraints: columns}, Options{Loss: IS, Method: MU, Constraints: columns, L2: []float64{0.1}})
+	}
+	add(kindCP, "sparse", Options{Loss: KL, Constraints: columns, L1: []float64{0.1}}, Options{Method: HALS, Constraints: columns})
+	add(kindCP, "dense", Options{Method: APG, Constraints: columns}, Options{Loss: IS, L1: []float64{0.05, 0, 0}, Order: Shuffle})
+	add(kindTucker, "holes", Options{Constraints: columns})
 	return cases
 }
 

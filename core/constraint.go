@@ -10,7 +10,8 @@ type Constraint string
 const (
 	Nonnegative   Constraint = "nonneg"
 	Unconstrained Constraint = "none"
-	Simplex       Constraint = "simplex" // each row is nonnegative and sums to 1
+	Simplex       Constraint = "simplex"    // each row is nonnegative and sums to 1
+	ColSimplex    Constraint = "colsimplex" // each column is
 )
 
 // Box keeps each entry from lo to hi. It is the text "box:LO:HI".

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/backend/auto"
 )
 
@@ -41,6 +43,11 @@ func TestIteratesAreThoseOfTheRelease(t *testing.T) {
 		cases[c.String()] = c
 	}
 	fit := func(c solverCase) []float64 { return digest(must(c.run(t.Context(), be, c.tensor(13), 8, nil))) }
+	expect := func(name string, got, want []float64) {
+		if !floats.EqualApprox(got, want, 1e-9) {
+			t.Errorf("%s: got %v, want %v", name, got, want)
+		}
+	}
 	if *newIterates {
 		for name, c := range cases {
 			recorded[name] = fit(c)
@@ -55,12 +62,10 @@ func TestIteratesAreThoseOfTheRelease(t *testing.T) {
 		if !ok {
 			t.Fatalf("the case %q is gone", name)
 		}
-		got := fit(c)
-		for i := range want {
-			if len(got) != len(want) || !(math.Abs(got[i]-want[i]) <= 1e-9*max(1, math.Abs(want[i]))) {
-				t.Errorf("%s: got %v, want %v", name, got, want)
-				break
-			}
-		}
+		expect(name, fit(c), want)
+		delete(cases, name)
+	}
+	for name, c := range cases { // which are newer than the release
+		expect(name, fit(c), digest(must(c.run(t.Context(), must(auto.Open[float64]("cpu:generic")), c.tensor(13), 8, nil))))
 	}
 }

@@ -13,14 +13,26 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// divergence is the objective under KL, entry by entry.
+// entryLoss returns one entry's loss, and its derivative in the model.
+func entryLoss(l Loss, x, m float64) (value, slope float64) {
+	switch {
+	case math.IsNaN(x):
+		return 0, 0
+	case l == IS:
+		return x/m - math.Log(x/m) - 1, (m - x) / (m * m)
+	case l == LeastSquares:
+		return (x - m) * (x - m) / 2, m - x
+	case x == 0:
+		return m, 1
+	}
+	return x*math.Log(x/m) - x + m, 1 - x/m
+}
+
+// divergence is the objective, entry by entry. The empty loss is KL.
 func divergence(x *tensor.Dense[float64], m *tensor.CP, o Options) (f float64) {
 	for i, model := range full(m).Data() {
-		if v := x.Data()[i]; v > 0 {
-			f += v*math.Log(v/model) - v + model
-		} else if v == 0 {
-			f += model
-		}
+		value, _ := entryLoss(o.Loss, x.Data()[i], model)
+		f += value
 	}
 	for n, a := range m.Factors {
 		f += at(o.L1, n)*floats.Norm(entries(a), 1) + at(o.L2, n)*floats.Dot(entries(a), entries(a))/2

@@ -35,7 +35,9 @@ func TestSlabsGiveTheAnswerInMemory(t *testing.T) {
 			shape := map[bool][]int{true: {14, 17, 13, 11}, false: {37, 41, 43}}[c.data == "four"]
 			x := noisy(4, shape...)
 			for i, v := range x.Data() {
-				x.Data()[i] = max(0, v)
+				if x.Data()[i] = max(0, v); c.o.Loss == IS {
+					x.Data()[i] += 0.01
+				}
 			}
 			if share, ok := map[string]float64{"holes": 0.85, "thin": 0.35}[c.data]; ok {
 				x = sampled(x, share, 1)

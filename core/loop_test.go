@@ -182,8 +182,12 @@ func TestSweepsAllocateNothing(t *testing.T) {
 	x := withNoise(exactTucker([]int{30, 40, 50}, []int{4, 9, 5}, 1))
 	for _, o := range []Options{
 		{Method: ALS, Radius: 1, Order: Greedy}, {Method: MUR, Order: Shuffle}, {Order: Greedy, Constraints: []Constraint{Simplex, Box(0, 1), Nonnegative}},
+		{Constraints: []Constraint{ColSimplex, Nonnegative, Nonnegative}},
 	} {
 		expectNoAllocation(t, o, func(be backend.Backend[float64], o Options) { must(CP(t.Context(), be, x, 4, o)) })
+	}
+	for _, o := range []Options{{Loss: KL}, {Loss: IS}, {Loss: IS, Method: MU, Constraints: []Constraint{ColSimplex, Nonnegative, Nonnegative}}} {
+		expectNoAllocation(t, o, func(be backend.Backend[float64], o Options) { must(CP(t.Context(), be, spectra(1, 20, 21, 22), 4, o)) })
 	}
 	for _, o := range []Options{{}, {Method: APG}, {L1Core: 0.1}, {L1: []float64{0.1, 0, 0}, CoreConstraint: Unconstrained}} {
 		for _, x := range []*tensor.Dense[float64]{x, sampled(x, 0.5, 1)} {

@@ -118,10 +118,11 @@ const (
 // Loss is how the objective measures a model m against the observed entries x.
 type Loss string
 
-// The losses. The empty Loss is LeastSquares.
+// The losses. The empty Loss is LeastSquares. The others are for CP, with the methods Auto and MU.
 const (
 	LeastSquares Loss = "ls" // ½ Σ (x − m)²
-	KL           Loss = "kl" // Σ x log(x/m) − x + m, for counts; for CP with the methods Auto and MU
+	KL           Loss = "kl" // Σ x log(x/m) − x + m, for counts
+	IS           Loss = "is" // Σ x/m − log(x/m) − 1, for power spectra
 )
 
 // Init is a way to make a start.
@@ -130,7 +131,7 @@ type Init string
 // The starts. The empty Init is InitAuto.
 const (
 	InitAuto   Init = "auto"   // the best there is for the job
-	InitRandom Init = "random" // Gaussian, cut off at zero in nonnegative modes; for MU, MUR and KL, uniform
+	InitRandom Init = "random" // Gaussian, cut off at zero in nonnegative modes; for MU, MUR, KL and IS, uniform
 	InitSVD    Init = "svd"    // from the leading singular vectors
 )
 

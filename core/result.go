@@ -33,7 +33,7 @@ type Report struct {
 	// Objective is the loss plus the penalties.
 	Objective float64
 	// Stationarity is √(Σₙ Lₙ‖Aₙ − prox(Aₙ − ∇ₙ/Lₙ)‖²)/‖X‖ over the blocks that
-	// are not fixed. It is zero exactly at a stationary point.
+	// are not fixed, or its like under KL and IS. It is zero exactly at a stationary point.
 	Stationarity float64
 
 	// Starts describes each, if Options.Starts asked for several.

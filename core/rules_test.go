@@ -329,7 +329,7 @@ func neverRises(t *testing.T, rt *rapid.T, k kind, method Method) {
 	for _, choose := range []func(*Options){
 		func(o *Options) { o.Order = rapid.SampledFrom(engine.Orders).Draw(rt, "order") },
 		func(o *Options) {
-			o.Constraints = rapid.SliceOfN(rapid.SampledFrom([]Constraint{Nonnegative, Unconstrained, Simplex, Box(0, 0.5), Box(-1, 2), Box(0.1, 3)}), order, order).Draw(rt, "constraints")
+			o.Constraints = rapid.SliceOfN(rapid.SampledFrom([]Constraint{Nonnegative, Unconstrained, Simplex, ColSimplex, Box(0, 0.5), Box(-1, 2), Box(0.1, 3)}), order, order).Draw(rt, "constraints")
 		},
 		func(o *Options) {
 			o.L1, o.L2 = rapid.SliceOfN(weight, order, order).Draw(rt, "l1"), rapid.SliceOfN(weight, order, order).Draw(rt, "l2")

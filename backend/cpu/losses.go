@@ -12,8 +12,8 @@ import (
 type loss[T tensor.Float] interface {
 	// slope sets dst to the pull or the push at the model's values m.
 	slope(k kernels.Set[T], dst, given, m []T, scale float64, push bool)
-	// add adds their losses to a sum. It may spoil m, and excess, which holds m − x and 0 for a hole.
-	add(k kernels.Set[T], sum *float64, given, m, excess []T, scale float64)
+	// add returns a sum plus their losses. It may spoil m, and excess, which holds m − x and 0 for a hole.
+	add(k kernels.Set[T], sum float64, given, m, excess []T, scale float64) float64
 }
 
 func lossKernel[T tensor.Float](l ops.Loss) loss[T] {
@@ -34,17 +34,17 @@ func (kullbackLeibler[T]) slope(k kernels.Set[T], dst, given, m []T, scale float
 	k.Divide(dst, given, m, scale, ops.Negligible[T]())
 }
 
-func (kullbackLeibler[T]) add(k kernels.Set[T], sum *float64, given, m, excess []T, scale float64) {
+func (kullbackLeibler[T]) add(k kernels.Set[T], sum float64, given, m, excess []T, scale float64) float64 {
 	// The differences are summed as their positive part less their negative part.
 	all := k.SumAbs(excess)
 	k.Clamp(excess, 0, math.Inf(1))
-	*sum += 2*k.SumAbs(excess) - all
+	sum += 2*k.SumAbs(excess) - all
 
 	x := excess
 	k.Fill(x, given, m, scale, 0)
 	k.Divide(m, x, m, 1, ops.Negligible[T]())
 	k.Log(m)
-	*sum += k.Dot(x, m)
+	return sum + k.Dot(x, m)
 }
 
 type itakuraSaito[T tensor.Float] struct{}
@@ -59,12 +59,12 @@ func (itakuraSaito[T]) slope(k kernels.Set[T], dst, given, m []T, scale float64,
 	k.Divide(dst, dst, m, 1, least)
 }
 
-func (itakuraSaito[T]) add(k kernels.Set[T], sum *float64, given, m, room []T, scale float64) {
+func (itakuraSaito[T]) add(k kernels.Set[T], sum float64, given, m, room []T, scale float64) float64 {
 	k.Clamp(m, math.Sqrt(ops.Negligible[T]()), math.Inf(1))
 	k.Fill(room, given, m, scale, 0)
 	k.Divide(m, room, m, 1, 0)
 	k.Fill(room, m, m, 1, -1)
 	k.Log(m)
 	k.Combine(room, room, m, 1, -1, 0, 0)
-	*sum += k.SumAbs(room)
+	return sum + k.SumAbs(room)
 }

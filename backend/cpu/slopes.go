@@ -55,6 +55,6 @@ func tally[T tensor.Float](k kernels.Set[T], t *[sparse.Tallies]float64, given, 
 	k.Fill(excess, given, m, scale, 0) // a hole then contributes nothing
 	k.Combine(excess, excess, m, -1, 1, 0, 0)
 	if t[sparse.Misfit] += k.Dot(excess, excess); l != nil {
-		l.add(k, &t[sparse.Loss], given, m, excess, scale)
+		t[sparse.Loss] = l.add(k, t[sparse.Loss], given, m, excess, scale)
 	}
 }

@@ -22,13 +22,13 @@ type CP struct{}
 // Bind is that of problem.Model.
 func (CP) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 	f := &CPFormer{p: p, t: t, rank: t.Blocks[0].Var.Cols}
+	if !t.Term.Loss.Traits().Quadratic {
+		return newSlopes(f)
+	}
 	for range t.Blocks {
 		f.Grams = append(f.Grams, p.D.NewSums(f.rank*f.rank))
 	}
-	if t.Term.Loss.Traits().Quadratic {
-		return f
-	}
-	return newSlopes(f)
+	return f
 }
 
 // Assemble is that of problem.Model. Where it can, it moves all scale into the weights, and sorts by those.

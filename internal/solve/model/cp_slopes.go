@@ -1,8 +1,6 @@
 package model
 
 import (
-	"math"
-
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -16,23 +14,21 @@ type Slopes struct {
 	loss    loss.Traits
 	weights ops.Tensor // for a steady push with holes
 
-	at           []ops.Matrix // the point of which it has been told
-	norms        ops.Sums     // of the columns there, if they make P
+	norms        ops.Sums // of the factors' columns, if they make P
 	columns, row []float64
 }
 
 func newSlopes(cp *CPFormer) *Slopes {
 	d, t := cp.p.D, cp.t
-	f := &Slopes{CPFormer: cp, loss: t.Term.Loss.Traits(), at: make([]ops.Matrix, len(t.Blocks))}
+	f := &Slopes{CPFormer: cp, loss: t.Term.Loss.Traits()}
 	costs := d.NewSums(cp.rank)
 	if length := 2 * cp.rank * len(t.Blocks); f.loss.SteadyPush && t.Term.Data.Holes == 0 {
 		f.norms, f.columns, f.row = d.NewSums(length), make([]float64, length), make([]float64, cp.rank)
 	} else if f.loss.SteadyPush {
 		f.weights = d.Weights(t.X)
 	}
-	for n, b := range t.Blocks {
-		b.Costs, b.Surrogate, b.Quadratic = costs, gradient{f, n}, nil
-		if f.row == nil {
+	for _, b := range t.Blocks {
+		if b.Costs, b.Quadratic = costs, nil; f.row == nil {
 			b.Push = b.NewMatrix()
 		}
 	}
@@ -41,7 +37,7 @@ func newSlopes(cp *CPFormer) *Slopes {
 
 // Refresh is that of problem.Former.
 func (f *Slopes) Refresh(n int, a ops.Matrix) {
-	if f.at[n] = a; f.row != nil {
+	if f.row != nil {
 		f.p.D.ColumnNorms(f.norms.Slice(2*f.rank*n, 2*f.rank), a)
 	}
 }
@@ -73,39 +69,4 @@ func (f *Slopes) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, su
 		}
 	}
 	d.Store(into.Costs, f.row)
-}
-
-// gradient is the surrogate of block n. Such a loss's gradient has no Lipschitz constant. To measure
-// stationarity, it takes that of least squares, and the loss in the units of that.
-type gradient struct {
-	f *Slopes
-	n int
-}
-
-func (g gradient) Lipschitz() (float64, error) {
-	d, b := g.f.p.D, g.f.t.Blocks[g.n]
-	for m, a := range g.f.at {
-		d.Gram(g.f.Grams[m], a)
-	}
-	d.Hadamard(b.G, g.f.Grams, g.n, b.Ridge)
-	return problem.Plain{Of: b}.Lipschitz()
-}
-
-// Step spoils the block's M.
-func (g gradient) Step(dst, a, _ ops.Matrix, _, l float64) {
-	d, b, t := g.f.p.D, g.f.t.Blocks[g.n], g.f.t.Term
-	size := t.Data.Norm * t.Data.Norm / math.Max(t.Loss.Size(t.Data), t.Data.Negligible) / l
-	d.ScaleColumns(dst, a, b.Ridge)
-	if b.Push != nil {
-		d.Combine(dst, 1, dst, 1, b.Push, ops.Linear)
-	}
-	d.Combine(b.M, 1, b.M, -1, dst, ops.Linear)
-	if b.Push == nil {
-		d.Combine(dst, 0, a, 0, a, ops.Penalty{Bounded: true, Least: 1, Most: 1})
-		d.ScaleColumns(dst, dst, b.Costs)
-		d.Combine(b.M, 1, b.M, -1, dst, ops.Linear)
-	}
-	r := b.Terms.Fused
-	r.L1 *= size
-	d.Combine(dst, 1, a, size, b.M, r)
 }

@@ -61,7 +61,7 @@ func (Tucker) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 		})
 		at += 4 * r
 	}
-	t.Blocks[f.Core].Surrogate, t.Blocks[f.Core].Quadratic = kronecker{f}, kronecker{f}
+	t.Blocks[f.Core].Quadratic = kronecker{f}
 	return f
 }
 

@@ -13,8 +13,7 @@ type Block struct {
 	Var   *Variable
 	Terms term.Sum
 	Formed
-	// Surrogate steps on what has been formed. Quadratic is the same, or nil under a loss that is not.
-	Surrogate Surrogate
+	// Quadratic steps on that. It is nil under a loss that is not quadratic.
 	Quadratic Quadratic
 
 	Exponent int     // the model's values = these × 2^Exponent
@@ -50,17 +49,12 @@ type Formed struct {
 	Costs ops.Sums
 }
 
-// A Surrogate is the smooth part of a block's problem, as last formed.
-type Surrogate interface {
+// A Quadratic is ½ tr(A G Aᵀ) − tr(Aᵀ M), as last formed. Its G may be only an operator.
+type Quadratic interface {
 	// Lipschitz returns the constant of its gradient.
 	Lipschitz() (float64, error)
 	// Step is ops.ProxGradient on it, with the fused terms.
 	Step(dst, a, previous ops.Matrix, omega, l float64)
-}
-
-// A Quadratic is one that has a G, if only as an operator.
-type Quadratic interface {
-	Surrogate
 	// Value is ops.Quadratic on it.
 	Value(dst ops.Sums, a ops.Matrix)
 	// Product is ops.Product with its G.
@@ -70,7 +64,7 @@ type Quadratic interface {
 func newBlock(p *Problem, v *Variable) *Block {
 	b := &Block{Var: v, Floor: p.Data.Negligible, Spectrum: factor.NewSpectrum(p.Data.Epsilon, v.Cols), d: p.D}
 	b.Formed = Formed{G: p.D.NewSums(v.Cols * v.Cols), M: b.NewMatrix(), Ridge: p.D.NewSums(v.Cols)}
-	b.Surrogate, b.Quadratic = Plain{b}, Plain{b}
+	b.Quadratic = plain{b}
 	return b
 }
 
@@ -131,7 +125,7 @@ func (b *Block) Cost(j int) (l1, l2 float64) {
 
 // Lipschitz returns the constant of the gradient of all that is smooth, as last formed.
 func (b *Block) Lipschitz() (float64, error) {
-	l, err := b.Surrogate.Lipschitz()
+	l, err := b.Quadratic.Lipschitz()
 	if b.Terms.OfGram != nil {
 		l += b.Terms.OfGram.Curvature(b.GramNorm())
 	}
@@ -148,7 +142,7 @@ func (b *Block) Step(dst, a, previous ops.Matrix, omega, l float64) {
 		b.d.Store(b.Spare, b.Spectrum.G)
 		b.G = b.Spare
 	}
-	b.Surrogate.Step(dst, a, previous, omega, l)
+	b.Quadratic.Step(dst, a, previous, omega, l)
 	if b.G = g; b.Terms.Set != nil {
 		b.Terms.Set.Project(b.d, dst)
 	}
@@ -161,23 +155,19 @@ func (b *Block) Combine(dst ops.Matrix, alpha float64, x ops.Matrix, beta float6
 	}
 }
 
-// Plain is the Quadratic of a block's own G and M.
-type Plain struct{ Of *Block }
+// plain is the Quadratic of a block's own G and M.
+type plain struct{ b *Block }
 
-// Lipschitz is ‖G‖₂.
-func (q Plain) Lipschitz() (float64, error) {
-	b := q.Of
+func (q plain) Lipschitz() (float64, error) {
+	b := q.b
 	err := b.d.Fetch(b.Spectrum.G, b.G)
 	return max(b.Spectrum.Largest(), b.Floor), err
 }
 
-// Step is that of Surrogate.
-func (q Plain) Step(dst, a, previous ops.Matrix, omega, l float64) {
-	q.Of.d.ProxGradient(dst, a, previous, q.Of.Fused(), omega, l)
+func (q plain) Step(dst, a, previous ops.Matrix, omega, l float64) {
+	q.b.d.ProxGradient(dst, a, previous, q.b.Fused(), omega, l)
 }
 
-// Value is that of Quadratic.
-func (q Plain) Value(dst ops.Sums, a ops.Matrix) { q.Of.d.Quadratic(dst, a, q.Of.Fused()) }
+func (q plain) Value(dst ops.Sums, a ops.Matrix) { q.b.d.Quadratic(dst, a, q.b.Fused()) }
 
-// Product is that of Quadratic.
-func (q Plain) Product(dst, a ops.Matrix) { q.Of.d.Product(dst, a, q.Of.G) }
+func (q plain) Product(dst, a ops.Matrix) { q.b.d.Product(dst, a, q.b.G) }

@@ -138,19 +138,13 @@ func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float
 			}
 		}
 
-		l, err := b.Lipschitz()
+		unrest, err := p.Unrest(n, a, spare[n], values[n])
 		if err != nil {
 			return 0, err
 		}
-		b.Step(spare[n], a, a, 0, l)
-		p.D.Combine(spare[n], 1, spare[n], -1, a, ops.Linear)
-		p.D.ColumnNorms(b.Norms, spare[n])
-		if err := p.Fetch(); err != nil {
-			return 0, err
-		}
-		sum += l * floats.Sum(b.Squares)
+		sum += unrest
 	}
-	return r.relative(math.Sqrt(sum)), nil
+	return math.Sqrt(sum), nil
 }
 
 // clearIdleRows zeroes the rows of a in which m is zero, and reports whether

@@ -89,6 +89,7 @@ func (r *run) exact() bool {
 // record writes the best score, in the data's units, as the result's latest.
 func (r *run) record() {
 	result := &r.result
+	estimate := result.History[result.Iterations].Objective // of the same point, if that has been recorded
 	result.Objective, result.RelativeError = r.p.InDataUnits(r.best.Objective()), r.relative(math.Sqrt(r.best.Misfit))
 	result.History[result.Iterations] = Step{result.Iterations, r.earlier + time.Since(r.plan.Limits.Began), result.Objective, result.RelativeError}
 
@@ -96,7 +97,7 @@ func (r *run) record() {
 	blur := r.p.InDataUnits(4*r.p.Blur()) + 16*r.p.Data.Epsilon*result.Objective
 	for i := result.Iterations - 1; i >= 0; i-- {
 		step := &result.History[i]
-		if short := result.Objective - step.Objective; short <= 0 || short > blur {
+		if short := result.Objective - step.Objective; short <= 0 || short > blur && (step.Objective != estimate || estimate == 0) {
 			break
 		}
 		step.Objective, step.RelativeError = result.Objective, result.RelativeError

@@ -46,8 +46,7 @@ func launch(t *testing.T, ranks int, program, args string) *job {
 	j := &job{Cmd: exec.CommandContext(t.Context(), line[0], append(line[1:], strings.Fields(args)...)...)}
 	j.Stdout, j.Stderr = &j.stdout, &j.stderr
 	j.Cancel = func() error { return j.Process.Signal(syscall.SIGTERM) } // which takes the ranks with it
-	j.Env = append(os.Environ(), "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "OMPI_MCA_rmaps_base_oversubscribe=1",
-		"OMPI_MCA_btl=self,vader", "OMPI_MCA_pml=ob1", "LD_LIBRARY_PATH="+filepath.Join(root, "build", "testdriver"), "NTF_TESTDRIVER_DEVICES=2")
+	j.Env = append(os.Environ(), "NTF_TESTDRIVER_DEVICES=2")
 	return j
 }
 
@@ -96,10 +95,13 @@ func sameModels(t *testing.T, a, b string, tolerance float64) {
 
 func TestRanksGiveTheAnswerOfOneProcess(t *testing.T) {
 	prepare(t, "synth --shape 9,23,11 -r 3 --noise 0.1 -o x.npy", "synth --shape 9,11,23 -r 3 --missing 0.7 -o holes.npy",
-		"synth --shape 3,4,3 -r 2 --noise 0.1 -o few.npy", "convert holes.npy ratings.tns --unlisted missing")
+		"synth --shape 3,4,3 -r 2 --noise 0.1 -o few.npy", "convert holes.npy ratings.tns --unlisted missing",
+		"synth --shape 9,11,23 -r 30 --missing 0.2 -o positive.npy")
 	for command, sizes := range map[string][]int{
 		"cp x.npy": {1, 2, 3, 5}, "cp few.npy": {5}, "tucker few.npy": {5}, "nmf x.npy --unfold 1": {3}, "cp holes.npy": {2}, "tucker holes.npy": {3},
 		"cp ratings.tns --loss kl": {3}, "cp ratings.tns --unlisted missing": {5}, "tucker ratings.tns": {2},
+		"cp positive.npy --loss is": {3}, "cp holes.npy --constraint nonneg,nonneg,colsimplex": {2, 5},
+		"cp positive.npy --loss kl --constraint nonneg,colsimplex,colsimplex": {3},
 	} {
 		command += " -r 2 --max-iter 8 --tol 0 -o "
 		run(t, 0, "", command+"one.npz")

@@ -159,6 +159,9 @@ func TestGPUGivesTheAnswerOfTheCPU(t *testing.T) {
 	counts, countsWithHoles := filepath.Join(t.TempDir(), "x.npy"), filepath.Join(t.TempDir(), "x.npy")
 	mustRun(t, "", nil, "synth", "--shape", "9,10,11", "-r", "4", "-o", counts)
 	mustRun(t, "", nil, "synth", "--shape", "9,10,11", "-r", "4", "--missing", "0.3", "-o", countsWithHoles)
+	positive, positiveWithHoles := filepath.Join(t.TempDir(), "x.npy"), filepath.Join(t.TempDir(), "x.npy")
+	mustRun(t, "", nil, "synth", "--shape", "9,10,11", "-r", "100", "-o", positive)
+	mustRun(t, "", nil, "synth", "--shape", "9,10,11", "-r", "100", "--missing", "0.3", "-o", positiveWithHoles)
 	zeros, listedHoles, unlisted := sparseTwin(counts), sparseTwin(countsWithHoles), sparseTwin(most, "--unlisted", "missing")
 	for _, args := range [][]string{
 		{"cp", zeros}, {"cp", zeros, "--method", "apg"}, {"cp", listedHoles}, {"tucker", zeros}, {"hopca", zeros},
@@ -166,6 +169,10 @@ func TestGPUGivesTheAnswerOfTheCPU(t *testing.T) {
 		{"cp", unlisted, "--unlisted", "missing"}, {"cp", unlisted, "--unlisted", "missing", "--method", "apg"},
 		{"cp", counts, "--loss", "kl"}, {"cp", countsWithHoles, "--loss", "kl", "--method", "mu"},
 		{"cp", zeros, "--loss", "kl", "--l2", "0.1"}, {"cp", listedHoles, "--loss", "kl"}, {"cp", zeros, "--loss", "kl", "--unlisted", "missing"},
+		{"cp", positive, "--loss", "is"}, {"cp", positiveWithHoles, "--loss", "is", "--method", "mu"},
+		{"cp", sparseTwin(positiveWithHoles), "--loss", "is"}, {"cp", counts, "--constraint", "nonneg,colsimplex,nonneg"},
+		{"cp", listedHoles, "--constraint", "colsimplex,nonneg,nonneg", "--method", "apg"},
+		{"cp", countsWithHoles, "--loss", "kl", "--constraint", "nonneg,colsimplex,nonneg"},
 	} {
 		t.Run(fmt.Sprint(args[0], filepath.Ext(args[1]), args[2:]), func(t *testing.T) { sameAnswer(t, append(args, "-r", "3", "--max-iter", "8")...) })
 	}

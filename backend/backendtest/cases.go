@@ -60,6 +60,12 @@ func operations() []operation {
 			t.unlisted = tensor.UnlistedMissing
 			rowHALS(t)
 		}},
+		{"sparse with all listed", few, func(t *trial) {
+			t.unlisted, t.allListed = tensor.UnlistedZero, true
+			for _, run := range []func(*trial){rowHALS, refill, slopes} {
+				run(t)
+			}
+		}},
 		{"core products", tensors, coreProducts},
 		{"tensor times matrix", smaller, timesMatrix},
 		{"Gram", factors, gram},

@@ -114,7 +114,7 @@ func drawTensor[T tensor.Float](t *trial, as ops.Input) (tensor.Tensor[T], error
 			data[i] = T(math.NaN())
 		}
 		idle := i%t.shape[len(t.shape)-1]%5 == 3 || i/(len(data)/t.shape[0])%7 == 2
-		if unlisted := t.unlisted != "" && i > 0 && (t.rng.IntN(3) == 0 || idle); unlisted && t.unlisted == tensor.UnlistedZero {
+		if unlisted := t.unlisted != "" && !t.allListed && i > 0 && (t.rng.IntN(3) == 0 || idle); unlisted && t.unlisted == tensor.UnlistedZero {
 			data[i] = 0
 		} else if unlisted {
 			data[i] = T(math.NaN())
@@ -131,14 +131,15 @@ func drawTensor[T tensor.Float](t *trial, as ops.Input) (tensor.Tensor[T], error
 type trial struct {
 	ops.Ops
 	size
-	rng      *rand.Rand
-	load     func(ops.Input) ops.Tensor // a random tensor; it chooses the scale
-	unlisted tensor.Unlisted            // has load make a sparse one
-	least    *float64                   // and one with no entry below this
-	hold     func() ops.Core
-	rows     map[ops.Matrix]int // of the factors, of which a device may hold a share
-	results  [][]float64
-	err      error
+	rng       *rand.Rand
+	load      func(ops.Input) ops.Tensor // a random tensor; it chooses the scale
+	unlisted  tensor.Unlisted            // has load make a sparse one
+	allListed bool                       // even its holes
+	least     *float64                   // and one with no entry below this
+	hold      func() ops.Core
+	rows      map[ops.Matrix]int // of the factors, of which a device may hold a share
+	results   [][]float64
+	err       error
 }
 
 // draw returns numbers of both signs that lean positive, so that long sums do

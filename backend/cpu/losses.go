@@ -35,10 +35,17 @@ func (kullbackLeibler[T]) slope(k kernels.Set[T], dst, given, m []T, scale float
 }
 
 func (kullbackLeibler[T]) add(k kernels.Set[T], sum float64, given, m, excess []T, scale float64) float64 {
-	// The differences are summed as their positive part less their negative part.
-	all := k.SumAbs(excess)
-	k.Clamp(excess, 0, math.Inf(1))
-	sum += 2*k.SumAbs(excess) - all
+	if all := k.SumAbs(excess); 16*all < k.SumAbs(m) {
+		// So close a fit would be lost in the rounding of q = x/m. That cancels if m − x is taken as m(1 − q).
+		q := excess
+		k.Fill(q, given, m, scale, 0)
+		k.Divide(q, q, m, 1, ops.Negligible[T]())
+		k.Fill(q, q, q, -1, 1)
+		sum += k.Dot(m, q)
+	} else { // the differences are summed as their positive part less their negative part
+		k.Clamp(excess, 0, math.Inf(1))
+		sum += 2*k.SumAbs(excess) - all
+	}
 
 	x := excess
 	k.Fill(x, given, m, scale, 0)

@@ -170,8 +170,10 @@ func (w *walk[T]) take(b segments, own, sums kernels.Matrix[T], tallies *[sparse
 	}
 	if w.dst.At != nil {
 		w.weigh(weights, m, b.first)
-		for k := 0; w.Form == sparse.Kronecker && k < count; k++ {
-			scale(w.k, right.Row(k), right.Row(k), float64(weights[k]))
+		for k := 0; w.Form != sparse.Entrywise && k < count; k++ {
+			if weights[k] != 1 {
+				scale(w.k, right.Row(k), right.Row(k), float64(weights[k]))
+			}
 		}
 		for row, at := range b.all {
 			if w.Form == sparse.Entrywise {
@@ -255,10 +257,11 @@ func (w *walk[T]) weigh(dst, m []T, first int) {
 		scale(w.k, dst, w.view.working[first:][:len(dst)], w.scale)
 	default:
 		for k, x := range given {
-			if dst[k] = 0; w.weight == sparse.One {
+			if dst[k] = 0; w.weight == sparse.Observed {
 				dst[k] = 1
-			} else if isNaN(x) {
-				dst[k] = -1
+			}
+			if isNaN(x) {
+				dst[k]--
 			}
 		}
 	}

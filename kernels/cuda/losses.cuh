@@ -38,7 +38,7 @@ DEVICE Slopes<T> slopes(Index loss, T x, T model, double negligible) {
     }
     default: {
       const T ratio = quotient(x, model, negligible);
-      return {ratio, 1, x, ratio, double(model) - x};
+      return {ratio, 1, x, ratio, model * (1 - double(ratio))};  // m - x, with the ratio's rounding, which cancels
     }
   }
 }

@@ -4,7 +4,7 @@
 #include "losses.cuh"
 
 enum Form { kEntrywise, kKronecker, kPairs };
-enum Weight { kWorking, kOne, kLessHole };
+enum Weight { kWorking, kObserved, kLessHole };
 enum Change { kKeep, kFillHoles, kSubtract };
 
 // A factor, row-major so that an entry's row is whole sectors, and each entry's index in it.
@@ -69,7 +69,7 @@ DEVICE void segment_sums(const SegmentSums<T>& p) {
       T z[kBatch];
       UNROLL for (int n = 0; n < kBatch; n++) {
         const T x = p.values[least(first + n, end - 1)];
-        z[n] = first + n >= end ? 0 : p.weight == kWorking ? x : p.weight == kOne ? 1 : x == x ? 0 : -1;
+        z[n] = first + n >= end ? 0 : p.weight == kWorking ? x : T((p.weight == kObserved) - (x != x));
       }
       Index digits = column;
       NO_UNROLL for (int mode = p.pass.count - 1; mode >= 0; mode--) {

@@ -80,7 +80,7 @@ func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 		return d.machine.Weights(data)
 	}
 	mask := d.newListed(x.entries, x.shape)
-	if mask.weight = One; x.missing {
+	if mask.weight = Observed; x.missing {
 		return mask
 	}
 	mask.weight = LessHole
@@ -127,7 +127,7 @@ func (d *device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, 
 	p := Pass{mode, factors, Pairs}
 	x.provenance.Forget()
 	for s := x.firstSlab(p, 1); s.Lo < s.Hi; s = x.nextSlab(s, mode) {
-		if x.entries.Sum(s, p, One); b.Total != nil {
+		if x.entries.Sum(s, p, Observed); b.Total != nil {
 			b.Total(x.room, s.Pitch*p.Width())
 		}
 		d.SolveRows(factors[mode], s, b, passes)

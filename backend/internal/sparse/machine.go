@@ -30,7 +30,7 @@ type Parts[T tensor.Float, A any] interface {
 // A pass meets every entry of some rows of one mode. From the rows of the other
 // modes' factors at its indices it makes a vector z, as the Form says.
 type Entries[A any] interface {
-	// Sum sets row i of dst to Σ w·z over that row's entries.
+	// Sum sets row i of dst to Σ w·z over that row's entries. For Pairs, w is Observed.
 	Sum(dst Slab[A], p Pass, w Weight)
 	// Compare takes ⟨row i of model, z⟩ as the model's value m at each entry. It adds
 	// to the tallies, and changes the working values that passes over this mode see.
@@ -80,7 +80,7 @@ type Weight int
 // The weights.
 const (
 	Working  Weight = iota
-	One             // for every entry
+	Observed        // 0 for a hole, and else 1
 	LessHole        // −1 for a hole, and else 0
 )
 

@@ -1,8 +1,10 @@
 package tensor
 
 import (
+	"errors"
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -43,6 +45,9 @@ func NewDense[T Float](shape []int, data []T) (*Dense[T], error) {
 
 // FromMatrix copies a gonum matrix into a tensor of order 2.
 func FromMatrix[T Float](m mat.Matrix) (*Dense[T], error) {
+	if v := reflect.ValueOf(m); m == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+		return nil, errors.New("the matrix is nil")
+	}
 	rows, cols := m.Dims()
 	x, err := NewDense[T]([]int{rows, cols}, nil)
 	if err != nil {

@@ -23,6 +23,9 @@ func (a *app) handleSignals() {
 	signal.Ignore(syscall.SIGPIPE)
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	go func() {
 		a.watch(signals)
 		time.Sleep(abortGrace)
@@ -39,8 +42,9 @@ func (a *app) watch(signals <-chan os.Signal) {
 		if a.cancelStop(); a.team == nil {
 			a.tell("interrupted", "stopping after this sweep; press Ctrl-C again to quit without the result")
 		}
-		for range signals {
-			if time.Since(first) > echoWindow {
+		for s := range signals {
+			// A terminal that closes may hang up more than once, and nobody is there to insist.
+			if s != syscall.SIGHUP && time.Since(first) > echoWindow {
 				break
 			}
 		}

@@ -35,6 +35,7 @@ func runStarts[T tensor.Float](ctx context.Context, be backend.Backend[T], q Req
 	results, errs := make([]*stage.Result, q.Plan.Starts), make([]error, q.Plan.Starts)
 	var next atomic.Int64
 	var over atomic.Bool
+	ctx, cancel := context.WithCancel(ctx)
 	lane := func(own bool) {
 		for k := int(next.Add(1)) - 1; k < len(results) && !over.Load(); k = int(next.Add(1)) - 1 {
 			results[k], errs[k] = runOne(ctx, be, q.Spec, q.forStart(k, own), job)
@@ -44,6 +45,11 @@ func runStarts[T tensor.Float](ctx context.Context, be backend.Backend[T], q Req
 		}
 	}
 	var wg sync.WaitGroup
+	defer func() { // if the caller's Watch panics, no start outlives this call
+		over.Store(true)
+		cancel()
+		wg.Wait()
+	}()
 	for range job.Abreast - 1 {
 		wg.Go(func() { lane(false) })
 	}

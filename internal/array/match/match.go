@@ -60,8 +60,11 @@ func pair(a, b []*mat.Dense) float64 {
 		deadA[j], deadB[j] = Dead(a, j), Dead(b, j)
 	}
 	similarity.Apply(func(i, j int, v float64) float64 {
-		if deadA[i] && deadB[j] {
+		switch {
+		case deadA[i] && deadB[j]:
 			return 1
+		case math.IsNaN(v): // with which assign would never end
+			return 0
 		}
 		return math.Abs(v)
 	}, similarity)
@@ -92,8 +95,12 @@ func unitRows(a mat.Matrix) *mat.Dense {
 	unit := mat.DenseCopyOf(a)
 	rows, _ := unit.Dims()
 	for i := range rows {
-		if norm := floats.Norm(unit.RawRowView(i), 2); norm > 0 {
-			floats.Scale(1/norm, unit.RawRowView(i))
+		row := unit.RawRowView(i)
+		if largest := floats.Norm(row, math.Inf(1)); largest > 0 {
+			for j := range row {
+				row[j] /= largest // whose inverse may overflow
+			}
+			floats.Scale(1/floats.Norm(row, 2), row)
 		}
 	}
 	return unit

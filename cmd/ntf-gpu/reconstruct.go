@@ -12,6 +12,7 @@ Examples:
 
 	ntf-gpu reconstruct model.npz -o denoised.npy
 	ntf-gpu reconstruct model.npz --fill data.npy -o completed.npy
+	ntf-gpu reconstruct model.npz --maps -o abundances.tif
 	ntf-gpu reconstruct model.npz --at points.npy -o values.npy
 	ntf-gpu reconstruct model.npz --at held-out.tns -o predicted.tns`
 }

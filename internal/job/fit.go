@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -86,14 +87,17 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	var labels []tensorio.Labels
-	var unfolding *tensorio.Unfolding
+	var data tensorio.Meta // what the model's file will say of it
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
-		x, unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data, append(files, aligned, tensorio.Context(ctx), tensorio.Labelled(&labels), tensorio.Memory(options.Memory))))
+		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
+			append(files, aligned, tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		return x, err
 	})
 	if err != nil {
 		return nil, err
+	}
+	if options.Memory > 0 { // less what unpacking the data takes
+		options.Memory = max(1, options.Memory-int64(slab.Held(slab.SourceOf(slab.Local(x)))))
 	}
 	c.Fitting()
 	for _, note := range notes {
@@ -102,11 +106,11 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 
 	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {
 		result = c.Describe(f.kind, f.Precision, model, report)
-		if result.Unfolding, result.Notes = unfolding, notes; c.Team != nil {
+		if result.Unfolding, result.Notes = data.Unfolding, notes; c.Team != nil {
 			result.Processes = c.Team.Size
 		}
 		if f.Output != "" && c.leads() {
-			result.Output, err = c.saveModel(f, model, labels, result, report.History)
+			result.Output, err = c.saveModel(f, model, data, result, report.History)
 		}
 		return result, err
 	}

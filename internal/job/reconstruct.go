@@ -21,6 +21,7 @@ type Reconstruct struct {
 	Output string `short:"o" required:"" placeholder:"FILE" help:"The file to write, in the format of its extension."`
 	Fill   string `xor:"part" placeholder:"INPUT" help:"Write this data instead, with only its missing entries taken from the model."`
 	At     string `xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
+	Maps   bool   `xor:"part" help:"Write the components' maps instead: the modes of the image or the volume, and then a band for each component."`
 	option.Data
 	option.Width
 	option.Budget
@@ -47,6 +48,9 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	if err != nil {
 		return nil, err
 	}
+	if q.Maps {
+		return writeMaps[T](c, q, model, meta)
+	}
 	aligned, files := tensorio.AlignedWith(model, meta), c.Files(tensorio.Memory(c.limit(q.Budget)), tensorio.Labelled(&meta.Labels))
 	if q.At != "" {
 		points := q.Data
@@ -61,14 +65,21 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 		return x.Shape(), tensorio.Write(q.Output, x, files...)
 	}
 	values, err := valuesOf[T](model, meta.Unfolding)
-	set := values.Set
-	if err == nil && q.Fill != "" {
+	set, space := values.Set, tensorio.Space{}
+	if files = append(files, tensorio.Located(&space)); err == nil && q.Fill != "" {
 		set, err = filler(values, q.Fill, masked(q.Data, append(slices.Clone(files), aligned)))
+	}
+	if space.Shape == nil {
+		space = meta.Space
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", q.Model, err)
 	}
-	return values.Shape, tensorio.WriteFunc(q.Output, values.Shape, func(dst []T, first int) error {
+	return values.Shape, writeValues(q, values.Shape, set, files)
+}
+
+func writeValues[T tensor.Float](q *Reconstruct, shape []int, set func(dst []T, first int) error, files []tensorio.Option) error {
+	return tensorio.WriteFunc(q.Output, shape, func(dst []T, first int) error {
 		if err := cmp.Or(set(dst, first), checkRange(dst, q.Precision)); err != nil {
 			return fmt.Errorf("%s: %w", q.Model, err)
 		}

@@ -59,12 +59,12 @@ func NewMeta(request, result any, history []core.Step) (meta tensorio.Meta, err 
 	return meta, err
 }
 
-func (c *Caller) saveModel(f factorization, model tensor.Model, labels []tensorio.Labels, result *record.Result, history []core.Step) (string, error) {
+func (c *Caller) saveModel(f factorization, model tensor.Model, data tensorio.Meta, result *record.Result, history []core.Step) (string, error) {
 	meta, err := NewMeta(f.request, result, history)
 	if err != nil {
 		return "", err
 	}
-	meta.Unfolding, meta.Labels = result.Unfolding, labels
+	meta.Unfolding, meta.Labels, meta.Space = data.Unfolding, data.Labels, data.Space
 	return c.saveOrRescue(f.Output, func(path string) error { return tensorio.WriteModel(path, model, meta, tensorio.Context(c.Abort)) })
 }
 

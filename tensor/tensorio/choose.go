@@ -22,12 +22,16 @@ func (a *archive) wanted(s settings) (*format.Array, error) {
 	switch {
 	case s.name != "" && a.Find(s.name) != nil:
 		return a.Find(s.name), nil
-	case s.name != "" && a.Find("") != nil:
+	case s.name != "" && a.byLastName(s.name) != nil:
+		return a.byLastName(s.name), nil
+	case s.name != "" && a.Find("") != nil && len(a.Arrays) == 1:
 		return nil, errors.New("it holds one array, which has no name; leave out `tensorio.Var`")
 	case s.name != "":
 		return nil, fmt.Errorf("it has no array named %q; it holds %s", s.name, a.list())
 	case len(a.Arrays) == 1:
 		return &a.Arrays[0], nil
+	case a.Main != nil && *a.Main == "":
+		return a.Find(""), nil
 	case a.Ambiguity != "":
 		return nil, fmt.Errorf("%s; choose between %s with `tensorio.Var`", a.Ambiguity, a.list())
 	case a.IsModel():
@@ -43,15 +47,32 @@ func (a *archive) wanted(s settings) (*format.Array, error) {
 	return chosen, nil
 }
 
-// onlySensible returns the one array with two modes longer than 1 or, if there
-// is none, the one with two modes. An array that cannot be read still competes,
+// byLastName returns the one array that has a name within its group, as layers/counts has counts, or nil.
+func (a *archive) byLastName(name string) (found *format.Array) {
+	for i, x := range a.Arrays {
+		if ends := a.Separator == "/" && strings.HasSuffix(x.Name, "/"+name); ends && found != nil {
+			return nil
+		} else if ends {
+			found = &a.Arrays[i]
+		}
+	}
+	return found
+}
+
+// onlySensible returns the format's own choice, or the one array with two modes longer than 1 or,
+// if there is none, the one with two modes. An array that cannot be read still competes,
 // or a small table beside complex data would be taken for the data.
 func (a *archive) onlySensible() *format.Array {
+	if a.Ambiguity != "" {
+		return nil
+	} else if a.Main != nil && a.Find(*a.Main) != nil {
+		return a.Find(*a.Main)
+	}
 	for _, shortest := range []int{2, 1} {
 		var found []*format.Array
 		for i, candidate := range a.Arrays {
 			long := slices.DeleteFunc(slices.Clone(candidate.Shape), func(n int) bool { return n < shortest })
-			if len(long) >= 2 && candidate.Type != format.TextType {
+			if len(long) >= 2 && candidate.Type != format.TextType && !candidate.Auxiliary {
 				found = append(found, &a.Arrays[i])
 			}
 		}
@@ -68,7 +89,9 @@ func (a *archive) list() string {
 	const most = 12
 	var names []string
 	for i := range a.Arrays[:min(len(a.Arrays), most)] {
-		names = append(names, a.Arrays[i].String())
+		if a.Arrays[i].Name != "" {
+			names = append(names, a.Arrays[i].String())
+		}
 	}
 	if len(a.Arrays) > most {
 		names = append(names, fmt.Sprintf("and %d more", len(a.Arrays)-most))

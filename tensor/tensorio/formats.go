@@ -22,6 +22,8 @@ func formats() []format.Format {
 		tables.XLSX(),
 		numpy.NPZ(),
 		containers.HDF5(),
+		containers.NetCDF(),
+		containers.Zarr(),
 		matlab.MAT(),
 		tables.CSV(),
 		tables.TSV(),
@@ -30,6 +32,7 @@ func formats() []format.Format {
 		sparsetext.FROSTT(),
 		sparsetext.TenX(),
 		images.Images(),
+		images.TIFF(),
 		cubes.ENVI(),
 		cubes.NIfTI(),
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/chunked"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
@@ -50,7 +51,7 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 	}
 	bytes := format.StoredBytes(raster.TypeOf[T](), a.Shape)
 	if a.staysOnDisk(s, bytes) {
-		source, err := newOnDisk[T](a, order)
+		source, err := newOnDisk[T](a, order, s)
 		if err != nil {
 			return nil, err
 		}
@@ -60,7 +61,7 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 	}
 	// It is allocated only once the format has found that the file holds it.
 	var dense *tensor.Dense[T]
-	err = a.With(s.forFormat(), func(src raster.Source) (err error) {
+	err = a.lend(s, func(src raster.Source) (err error) {
 		if dense, err = tensor.NewDense[T](raster.Pick(a.Shape, order), nil); err != nil {
 			return err
 		}
@@ -74,8 +75,30 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 	return dense, err
 }
 
+// lend is the array's With, or what does the same with its chunks.
+func (a *array) lend(s settings, use func(raster.Source) error) error {
+	if a.Chunks == nil {
+		return a.With(s.forFormat(), use)
+	}
+	r, err := a.chunkReader(s)
+	if err != nil {
+		return err
+	}
+	src, _ := r.Window(slab.All(a.Shape))
+	return use(src)
+}
+
+func (a *array) chunkReader(s settings) (*chunked.Reader, error) {
+	grid, err := a.Chunks(s.forFormat())
+	if err != nil {
+		return nil, err
+	}
+	return chunked.NewReader(grid, a.Layout, s.memory)
+}
+
 // loadDense is load for an array that is wanted whole, however it is stored.
 func loadDense[T tensor.Float](a *format.Array, s settings) (*tensor.Dense[T], error) {
+	s.streams, s.onDisk = false, false
 	x, err := load[T](&array{Array: *a}, s)
 	if err != nil {
 		return nil, err

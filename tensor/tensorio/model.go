@@ -30,6 +30,8 @@ type Meta struct {
 	Unfolding *Unfolding `json:"unfolding,omitempty"`
 	// Labels are those of the data, for each of its modes before any unfolding.
 	Labels []Labels `json:"labels,omitempty"`
+	// Space is that of the data too.
+	Space Space `json:"space,omitzero"`
 	// History has a row for the start and one for each sweep: seconds,
 	// objective, relative error.
 	History [][3]float64 `json:"-"`

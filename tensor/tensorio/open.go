@@ -14,22 +14,26 @@ import (
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/watch"
 )
 
 // An archive is an open file, or folder.
 type archive struct {
 	*format.Archive
 	formatName string
+	file       *watch.File // nil for a folder
 }
 
 // withArchive opens a file or a folder for use, and puts its name before errors and notes.
 func withArchive[V any](path string, options []Option, use func(*archive, settings) (V, error)) (v V, err error) {
-	s, files := settle(options), &format.Files{}
-	defer files.Close()
+	s := settle(options)
+	s.files = &format.Files{}
+	defer s.files.Close()
 	note := s.note
 	s.note = func(text string) { note(path + ": " + text) }
-	a, err := openArchive(path, files, s)
+	a, err := openArchive(path, s.files, s)
 	if err == nil {
+		s.file = a.file
 		v, err = use(a, s)
 	}
 	if err != nil {
@@ -73,7 +77,7 @@ func openArchive(path string, files *format.Files, s settings) (*archive, error)
 	if err != nil {
 		return nil, err
 	}
-	return &archive{a, f.String()}, nil
+	return &archive{a, f.String(), in.File}, nil
 }
 
 func openFolder(in format.Input, s settings) (*archive, error) {
@@ -94,10 +98,10 @@ func openFolder(in format.Input, s settings) (*archive, error) {
 		if a, err := f.Folder(in, names, s.forFormat()); err != nil {
 			return nil, err
 		} else if a != nil {
-			return &archive{a, f.String()}, nil
+			return &archive{a, f.String(), nil}, nil
 		}
 	}
-	return nil, errors.New("it is a folder, with neither images nor a matrix.mtx in it; give a file")
+	return nil, errors.New("it is a folder, with no images, Zarr store or matrix.mtx in it; give a file")
 }
 
 // spool copies a pipe to disk. It has no length to check a header against, and many
@@ -126,5 +130,5 @@ func spool(ctx context.Context, path string, files *format.Files) (format.Input,
 	if err != nil {
 		return format.Input{}, fmt.Errorf("cannot copy the pipe to %s: %w", os.TempDir(), safefile.Cause(err))
 	}
-	return files.Input(path, copied, size), nil
+	return files.Adopt(path, copied, size)
 }

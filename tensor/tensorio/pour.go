@@ -75,15 +75,15 @@ func headerWriter(path string) func(w io.Writer, kind raster.Type, shape []int, 
 	return nil
 }
 
-// Convert is [Read] and then [Write], and returns the shape. From .npy, ENVI or NIfTI to .npy
-// it keeps within [Memory]; a large array in Fortran order, as NIfTI's is, then stays in that order.
+// Convert is [Read] and then [Write], and returns the shape. From .npy, HDF5, netCDF, Zarr, ENVI or NIfTI to
+// .npy it keeps within [Memory]; a large array in Fortran order, as NIfTI's is, then stays in that order.
 func Convert[T tensor.Float](from, to string, options ...Option) (shape []int, err error) {
 	s := settle(options)
 	var labels []Labels
-	s.labels = &labels
+	s.labels, s.space = &labels, &Space{}
 	var failure error // of writing, which names the output
 	shape, err = withArchive(from, options, func(a *archive, own settings) ([]int, error) {
-		own.labels, own.last, own.streams, own.streamsAny = &labels, nil, true, true
+		own.labels, own.space, own.last, own.streams, own.streamsAny = &labels, s.space, nil, true, true
 		chosen, err := a.choose(own)
 		if err != nil {
 			return nil, err
@@ -114,7 +114,7 @@ func Convert[T tensor.Float](from, to string, options ...Option) (shape []int, e
 
 // pours reports whether a large array can go to a file in the order in which it is stored.
 func (a *array) pours(s settings, to string, as raster.Type) bool {
-	return a.Err == nil && a.Place != nil && s.maskPath == "" && s.axes == nil && headerWriter(to) != nil &&
+	return a.Err == nil && a.Place != nil && !a.Layout.Recoding.Varies() && s.maskPath == "" && s.axes == nil && headerWriter(to) != nil &&
 		(slices.IsSorted(a.Layout.Order) || slices.Equal(a.Layout.Order, format.ColumnMajor(as, a.Shape).Order)) &&
 		slab.TooLarge(format.StoredBytes(as, a.Shape), s.memory)
 }

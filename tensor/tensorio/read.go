@@ -39,5 +39,8 @@ func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], er
 	if s.labels != nil {
 		*s.labels = outward(chosen.labelsWith(s))
 	}
+	if s.space != nil {
+		*s.space = spaceOf(chosen)
+	}
 	return x, nil
 }

@@ -16,27 +16,31 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/chunked"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/watch"
 )
 
 // Memory holds reading and writing to so many bytes; 0 means what the machine has free.
 //
-// With it, [Read] leaves on disk a .npy file that would take much of that, and
-// returns a tensor that is neither dense nor sparse. Fits read it in slabs, or whole if it
-// turns out to fit; [tensor.AsDense] loads it. The file must not change, and stays open
-// until the tensor is garbage.
+// With it, [Read] leaves on disk a dense array of .npy, HDF5, netCDF or Zarr that would take much of
+// that, and returns a tensor that is neither dense nor sparse. Fits read it in slabs, or whole if it
+// turns out to fit; [tensor.AsDense] loads it. The file's contents must not change, and it stays open
+// until the tensor is garbage. Unpacking chunks takes a quarter of the bytes at most, or twice one chunk.
 func Memory(bytes int64) Option {
 	return func(s *settings) { s.streams, s.memory = true, float64(bytes) }
 }
 
 // staysOnDisk decides for a dense array that would take so many bytes.
 func (a *array) staysOnDisk(s settings, bytes float64) bool {
-	if a.Place == nil || a.Place.In.Gzipped || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
+	if a.Chunks == nil && (a.Place == nil || a.Place.In.Gzipped) || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
 		return false
 	}
-	return s.onDisk || s.streams && (a.Place.InSlabs || s.streamsAny) && slab.TooLarge(bytes, s.memory)
+	return s.onDisk || s.streams && (a.inSlabs() || s.streamsAny) && slab.TooLarge(bytes, s.memory)
 }
+
+func (a *array) inSlabs() bool { return a.Chunks != nil || a.Place != nil && a.Place.InSlabs }
 
 // checkRoom refuses a dense array that has to be loaded, and cannot be.
 func (a *array) checkRoom(s settings, bytes float64) error {
@@ -45,49 +49,75 @@ func (a *array) checkRoom(s settings, bytes float64) error {
 	case err == nil:
 		return nil
 	case !s.streams:
+	case a.inSlabs() && a.places != nil:
+		err = fmt.Errorf("%w; it is read in slabs only if its labels are in the order wanted", err)
 	case a.Place != nil && !s.streamsAny:
 		err = fmt.Errorf("%w; convert it to .npy first, which is read in slabs", err)
 	default:
-		err = fmt.Errorf("%w; only .npy is read in slabs, so convert it to that first, where there is the memory", err)
+		err = fmt.Errorf("%w; only .npy, HDF5, netCDF and Zarr are read in slabs, so convert it to .npy first, where there is the memory", err)
 	}
 	return fmt.Errorf("a tensor of shape %s %w", words.Shape(a.Shape), err)
 }
 
 // onDisk is a slab.Source whose modes are those of a stored array, in some order.
 type onDisk[T tensor.Float] struct {
-	file   *os.File
-	opened os.FileInfo
-	format.Place
+	// It has packed numbers, or else chunks.
+	packed *format.Place
+	chunks *chunked.Reader
+
+	file     *watch.File // nil for a folder
 	layout   raster.Layout
 	order    []int
 	tooSmall atomic.Bool // said of some box, which does not make it so of the whole
 }
 
-func newOnDisk[T tensor.Float](a *array, order []int) (*onDisk[T], error) {
-	outer, _, _ := a.Place.In.Outer()
-	d := &onDisk[T]{file: outer.(*os.File), Place: *a.Place, layout: a.Layout, order: order}
-	d.In.Files.Keep()
-	var err error
-	d.opened, err = d.file.Stat()
-	return d, err
+func newOnDisk[T tensor.Float](a *array, order []int, s settings) (d *onDisk[T], err error) {
+	d = &onDisk[T]{packed: a.Place, layout: a.Layout, order: order}
+	if a.Chunks == nil {
+		d.file = a.Place.In.File
+		d.file.Start(a.Place.Offset)
+	} else if d.chunks, err = a.chunkReader(s); err != nil {
+		return nil, err
+	} else if d.file, err = s.file, d.chunks.Shelve(); err != nil {
+		s.note(fmt.Sprintf("its chunks will be unpacked many times over, since no temporary file can be made in %s (%v); set TMPDIR", os.TempDir(), err))
+	}
+	s.files.Keep()
+	return d, nil
 }
 
 func (d *onDisk[T]) Shape() []int { return raster.Pick(d.layout.Shape, d.order) }
 
 func (d *onDisk[T]) Order() []int {
-	order := slices.Clone(d.layout.Order)
+	order := d.layout.Order
+	if d.chunks != nil {
+		order = d.chunks.Order()
+	}
+	order = slices.Clone(order)
 	for i, n := range order {
 		order[i] = slices.Index(d.order, n)
 	}
 	return order
 }
 
-func (d *onDisk[T]) window(b slab.Box) (raster.Source, raster.Layout, slab.Runs) {
+// Held is that of slab.Held.
+func (d *onDisk[T]) Held() float64 {
+	if d.chunks == nil {
+		return 0
+	}
+	return d.chunks.Held()
+}
+
+// window gives no runs for chunks.
+func (d *onDisk[T]) window(b slab.Box) (src raster.Source, l raster.Layout, runs slab.Runs) {
 	stored := slab.All(d.layout.Shape)
 	for i, n := range d.order {
 		stored.Lo[n], stored.Hi[n] = b.Lo[i], b.Hi[i]
 	}
-	return raster.Window(io.NewSectionReader(d.file, d.Offset, d.In.Size()-d.Offset), d.layout, stored)
+	if d.chunks != nil {
+		src, l = d.chunks.Window(stored)
+		return src, l, runs
+	}
+	return raster.Window(io.NewSectionReader(d.file, d.packed.Offset, d.packed.In.Size()-d.packed.Offset), d.layout, stored)
 }
 
 func (d *onDisk[T]) Read(dst []T, b slab.Box) error {
@@ -97,19 +127,12 @@ func (d *onDisk[T]) Read(dst []T, b slab.Box) error {
 		d.tooSmall.Store(true)
 		err = nil
 	}
-	if changed := d.changed(); changed != nil {
-		return changed
+	if d.file != nil && d.file.Check() != nil || errors.Is(err, watch.ErrChanged) {
+		return watch.ErrChanged
 	} else if err != nil && !errors.Is(err, raster.ErrTooLarge) {
 		return fmt.Errorf("reading it failed: %w", safefile.Cause(err))
 	}
 	return err
-}
-
-func (d *onDisk[T]) changed() error {
-	if now, err := d.file.Stat(); err == nil && (now.Size() != d.opened.Size() || !now.ModTime().Equal(d.opened.ModTime())) {
-		return errors.New("the file was changed while it was being read; leave it alone until the command ends")
-	}
-	return nil
 }
 
 // smallestNormal is that of float32.
@@ -135,11 +158,15 @@ func (d *onDisk[T]) Lend(b slab.Box) ([]T, func()) {
 // LendFlat maps the file, if it holds just what is wanted. That costs a third of copying it.
 func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	size := d.layout.Type.Size
-	if d.layout.Type != raster.TypeOf[T]() || d.layout.Recoding != nil || !slices.Equal(d.order, d.layout.Order) ||
-		d.Offset%int64(size) != 0 || d.changed() != nil {
+	if d.chunks != nil || d.layout.Type != raster.TypeOf[T]() || d.layout.Recoding != nil || !slices.Equal(d.order, d.layout.Order) ||
+		d.packed.Offset%int64(size) != 0 {
 		return nil, nil
 	}
-	mapped, unmap := hostmem.Map(d.file, d.Offset+int64(first*size), count*size)
+	offset := d.packed.Offset + int64(first*size)
+	if d.file.Cover(offset, int64(count*size)); d.file.Check() != nil {
+		return nil, nil
+	}
+	mapped, unmap := hostmem.Map(d.file.File, offset, count*size)
 	if mapped == nil {
 		return nil, nil
 	}
@@ -153,6 +180,8 @@ type masked[T tensor.Float] struct {
 }
 
 func (masked[T]) Lend(slab.Box) ([]T, func()) { return nil, nil }
+
+func (m masked[T]) Held() float64 { return slab.Held(m.Source) + slab.Held(m.mask) }
 
 func (m masked[T]) Read(dst []T, b slab.Box) error {
 	tooLarge := m.Source.Read(dst, b)

@@ -1,4 +1,4 @@
-// Package tensorio reads and writes tensors and models: NumPy, SciPy, MATLAB, HDF5,
+// Package tensorio reads and writes tensors and models: NumPy, SciPy, MATLAB, HDF5, netCDF, Zarr,
 // tables, workbooks, ENVI, NIfTI, images, Matrix Market, FROSTT and Tensor Toolbox.
 // A file is recognised by its content first and its extension second; the format of
 // an output follows its extension. docs/files.md has the rules.
@@ -15,6 +15,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/watch"
 )
 
 // An Option adjusts reading or writing. A function ignores those that do not
@@ -59,15 +60,19 @@ type settings struct {
 	ones     bool
 	table    format.TableOptions
 	labels   *[]Labels
+	space    *Space
 	axes     *axes
 
 	maskPath, maskName string
 
 	memory     float64
-	streams    bool // a .npy file may stay on disk
+	streams    bool // an array that fits can read in slabs may stay on disk
 	streamsAny bool // and so may any packed array
 	onDisk     bool // any packed array must
 	pool       *slab.Pool
+
+	files *format.Files // of the archive that is being read
+	file  *watch.File   // the one that was named, unless that is a folder
 }
 
 func settle(options []Option) settings {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -66,7 +67,45 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 		a.Labels = fitting(inward(*s.labels), a.Shape)
 	}
 	a.Meta = func() []byte { return labelsMeta(a.Labels) }
-	return writeFile(path, s, func(w io.Writer) error { return body(w, a) })
+	a.Note = func(text string) { s.note(path + ": " + text) }
+	if a.Space, err = s.space.decode(a.Shape); err != nil {
+		return err
+	} else if err := checkPair(path, f, nil); err != nil {
+		return err
+	}
+	return writeFile(path, s, func(w io.Writer) error {
+		if err := body(w, a); err != nil || f.DataExtension == "" {
+			return err
+		}
+		return writeFile(stem(path)+f.DataExtension, s, func(w io.Writer) error { // so that only a rename follows its own
+			_, err := w.Write(a.Data)
+			return err
+		})
+	})
+}
+
+func stem(path string) string { return format.Input{Path: path}.Stem() }
+
+// checkPair is for a format of two files, neither of which may be a part of an input.
+func checkPair(path string, f format.Format, inputs []string) error {
+	if f.DataExtension == "" {
+		return nil
+	} else if info, err := os.Stat(stem(path)); err == nil && info.Mode().IsRegular() {
+		return fmt.Errorf("the file %s would be taken for its data; choose another name", stem(path))
+	}
+	var files format.Files
+	defer files.Close()
+	for _, input := range inputs {
+		if in, err := files.Open(input); err == nil {
+			if _, header, err := inputFormat(in); err == nil && safefile.Same(header.Path, path) {
+				return fmt.Errorf("it is the header of the input %s; choose another name", input)
+			}
+		}
+	}
+	if err := safefile.Check(stem(path)+f.DataExtension, inputs...); err != nil {
+		return fmt.Errorf("%s: %w", stem(path)+f.DataExtension, err)
+	}
+	return nil
 }
 
 func writeFile(path string, s settings, body func(io.Writer) error) error {
@@ -91,7 +130,7 @@ func checkOutput(path string, model bool, inputs []string) error {
 	if model && f.ModelFolder != nil {
 		return cannotWrite(path, safefile.CheckFolder(path, f.InModelFolder, inputs...))
 	}
-	err = cmp.Or(safefile.Check(path, inputs...), err)
+	err = cmp.Or(safefile.Check(path, inputs...), err, checkPair(path, f, inputs))
 	return cannotWrite(path, err)
 }
 

@@ -16,6 +16,14 @@ type Source[T tensor.Float] interface {
 	Lend(b Box) (entries []T, giveBack func())
 }
 
+// Held returns the bytes of memory that a source keeps for itself, as one does that unpacks chunks.
+func Held[T tensor.Float](s Source[T]) float64 {
+	if holder, ok := s.(interface{ Held() float64 }); ok {
+		return holder.Held()
+	}
+	return 0
+}
+
 // ReadFlat sets dst to a source's entries in C order, from number first on.
 func ReadFlat[T tensor.Float](s Source[T], dst []T, first int) error {
 	for b := range Flat(s.Shape(), first, first+len(dst)) {
@@ -78,6 +86,7 @@ func (p part[T]) within(b Box) Box {
 	return b.Cut(p.mode, p.box.Lo[p.mode], p.box.Lo[p.mode]+b.Hi[p.mode]-b.Lo[p.mode])
 }
 
+func (p part[T]) Held() float64             { return Held(p.Source) }
 func (p part[T]) Shape() []int              { return p.box.Shape() }
 func (p part[T]) Read(dst []T, b Box) error { return p.Source.Read(dst, p.within(b)) }
 func (p part[T]) Lend(b Box) ([]T, func())  { return p.Source.Lend(p.within(b)) }
@@ -95,6 +104,8 @@ type unfolded[T tensor.Float] struct {
 }
 
 func (u unfolded[T]) Shape() []int { return []int{All(u.leading).Size(), u.cols} }
+
+func (u unfolded[T]) Held() float64 { return Held(u.tensor) }
 
 func (u unfolded[T]) Order() []int {
 	if u.tensor.Order()[0] == len(u.leading) {

@@ -1,7 +1,4 @@
-// Package containers has the general stores of named arrays, in groups and with
-// attributes, and the conventions that fields lay over them. Package hdf5 parses that
-// file's bytes; what its groups and attributes mean is decided here.
-//
-// A convention over HDF5 is a format of its own, which recognises HDF5, tells its
-// files from others with Inspect, and is registered before [HDF5].
+// Package containers has the general stores of named arrays, in groups and with attributes:
+// HDF5, netCDF and Zarr. Each has a parser that makes a list of store.Node. What those
+// mean is decided here, once for all three, by the conventions that fields lay over them.
 package containers

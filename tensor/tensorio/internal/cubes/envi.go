@@ -10,13 +10,17 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
 // An ENVI image is bare numbers, beside a header of lines such as "samples = 95".
-const enviMaxHeader = 16 << 20
+const (
+	enviMaxHeader = 16 << 20
+	enviMaxBands  = 1 << 20 // that are calibrated
+)
 
 var enviTypes = map[int]raster.Type{
 	1: {Kind: raster.Uint, Size: 1}, 2: {Kind: raster.Int, Size: 2}, 3: {Kind: raster.Int, Size: 4}, 4: {Kind: raster.Float, Size: 4},
@@ -30,7 +34,7 @@ var enviOrders = map[string][]int{"bsq": {2, 0, 1}, "bil": {0, 2, 1}, "bip": {0,
 // ENVI is lines × samples × bands. It is opened by its header.
 func ENVI() format.Format {
 	return format.Format{
-		Extensions: []string{".hdr"}, Name: "envi", Open: openENVI,
+		Extensions: []string{".hdr"}, Name: "envi", Open: openENVI, Write: writeENVI, DataExtension: ".img",
 		Recognise: func(head []byte) bool {
 			first, _, _ := strings.Cut(strings.ReplaceAll(strings.TrimSpace(format.HeadText(head)), "\r", "\n"), "\n")
 			return strings.TrimSpace(first) == "envi"
@@ -108,19 +112,44 @@ func (h enviHeader) layout(note func(string)) (l raster.Layout, offset int, err 
 		note("its header gives no byte order, so it was taken to be 0")
 	}
 	if ignore, ok := text.Number([]byte(h["dataignorevalue"])); ok && err == nil {
-		if note(fmt.Sprintf("took the value %v for missing, as its header says", ignore)); l.Type.String() == "float32" {
-			ignore = float64(float32(min(max(ignore, -math.MaxFloat32), math.MaxFloat32)))
-		}
-		l.Recoding = &raster.Recoding{Slope: 1, Ignore: ignore}
-		if size := math.Abs(ignore); size > 1e30 && size <= math.MaxFloat64 { // the end of the type's range, printed with six digits
-			l.Recoding.Within = 1e-5 * size
-		}
-	}
-	if h.differs("datagainvalues", 1) || h.differs("dataoffsetvalues", 0) || h.differs("reflectancescalefactor", 1) || h.differs("bbl", 1) {
-		note("read the stored numbers, without its header's gains, offsets, scale factor or list of bad bands")
+		note(fmt.Sprintf("took the value %v for missing, as its header says", ignore))
+		var r raster.Recoding
+		r.Ignore(ignore, l.Type)
+		l.Recoding = r.OrNil()
 	}
 	return l, offset, err
 }
+
+// calibrated returns the array with each band's gain and offset, then over any scale factor, and with NaN in the bad bands.
+func (h enviHeader) calibrated(a format.Array) format.Array {
+	each := func(key string, usual float64, count int) []float64 {
+		values := slices.Repeat([]float64{usual}, count)
+		if joined := strings.ReplaceAll(key, " ", ""); h.differs(joined, usual) {
+			items := h.list(joined)
+			ok := len(items) == count
+			for i := 0; i < count && ok; i++ {
+				values[i], ok = text.Number([]byte(items[i]))
+				ok = ok && !math.IsNaN(values[i]-values[i])
+			}
+			if !ok || key == enviScale && values[0] == 0 {
+				a.Err = cmp.Or(a.Err, fmt.Errorf("its header does not have %s for %q", words.Count(count, "usable number"), key))
+			}
+		}
+		return values
+	}
+	bands, r := a.Shape[2], *cmp.Or(a.Layout.Recoding, &raster.Recoding{})
+	gains, offsets, good, scale := each("data gain values", 1, bands), each("data offset values", 0, bands), each("bbl", 1, bands), each(enviScale, 1, 1)[0]
+	for band := range bands {
+		if r.Lines = append(r.Lines, [2]float64{gains[band] / scale, offsets[band] / scale}); good[band] == 0 {
+			r.Lines[band][0] = math.NaN()
+		}
+	}
+	r.Mode = 2
+	a.Name, a.Layout.Recoding, a.Notes = "calibrated", &r, nil
+	return a
+}
+
+const enviScale = "reflectance scale factor"
 
 func openENVI(in format.Input, s format.Settings) (*format.Archive, error) {
 	h, err := readENVIHeader(in, s)
@@ -151,5 +180,26 @@ func openENVI(in format.Input, s format.Settings) (*format.Archive, error) {
 		}
 		return []format.Labels{{}, {}, bands}
 	}
-	return format.Single(a), err
+	if a.Space = h.space(layout.Shape); err != nil {
+		return nil, err
+	}
+	var unapplied []string
+	for _, field := range []struct {
+		key, name string
+		usual     float64
+	}{{"datagainvalues", "gains", 1}, {"dataoffsetvalues", "offsets", 0}, {"reflectancescalefactor", "scale factor", 1}, {"bbl", "list of bad bands", 1}} {
+		if h.differs(field.key, field.usual) {
+			unapplied = append(unapplied, field.name)
+		}
+	}
+	if h.differs("datareflectancegainvalues", 1) || h.differs("datareflectanceoffsetvalues", 0) {
+		s.Note("did not apply its header's gains and offsets for reflectance")
+	}
+	if unapplied == nil {
+		return format.Single(a), nil
+	} else if layout.Shape[2] > enviMaxBands {
+		return nil, fmt.Errorf("it has more than the limit of %d bands", enviMaxBands)
+	}
+	a.Notes = []string{fmt.Sprintf("read the stored numbers, without its header's %s; `tensorio.Var(\"calibrated\")` applies what the header says", strings.Join(unapplied, " and "))}
+	return format.Ways(a, h.calibrated(a)), nil
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 
@@ -20,11 +21,12 @@ type niftiVersion struct {
 	datatype, dim, pixdim, voxOffset, sclSlope int
 	integer, real                              int // the bytes of a dim, and of a pixdim or a scale
 	offset                                     raster.Type
+	units, toffset, codes, code                int // the last is the bytes of each of the two codes, which the rest of the orientation follows
 }
 
 var niftiVersions = []niftiVersion{
-	{348, 344, "n+1\x00", 70, 40, 76, 108, 112, 2, 4, raster.Type{Kind: raster.Float, Size: 4}},
-	{540, 4, "n+2\x00\r\n\x1a\n", 12, 16, 104, 168, 176, 8, 8, raster.Type{Kind: raster.Int, Size: 8}},
+	{348, 344, "n+1\x00", 70, 40, 76, 108, 112, 2, 4, raster.Type{Kind: raster.Float, Size: 4}, 123, 136, 252, 2},
+	{540, 4, "n+2\x00\r\n\x1a\n", 12, 16, 104, 168, 176, 8, 8, raster.Type{Kind: raster.Int, Size: 8}, 500, 216, 344, 4},
 }
 
 var niftiTypes = map[float64]raster.Type{
@@ -34,6 +36,62 @@ var niftiTypes = map[float64]raster.Type{
 }
 
 const niftiOrder = 7
+
+// A niftiField is so many numbers of a header.
+type niftiField struct {
+	at, count int
+	kind      raster.Kind
+	size      int
+}
+
+// placing returns the fields that put the voxels in space and time. The quaternion has its offsets after it.
+func (v niftiVersion) placing() map[string]niftiField {
+	floats := func(at, count int) niftiField { return niftiField{at, count, raster.Float, v.real} }
+	rest := v.codes + 2*v.code
+	return map[string]niftiField{
+		"pixdim": floats(v.pixdim, 8), "toffset": floats(v.toffset, 1), "xyzt_units": {v.units, 1, raster.Uint, map[int]int{2: 1, 4: 4}[v.code]},
+		"qform_code": {v.codes, 1, raster.Int, v.code}, "sform_code": {v.codes + v.code, 1, raster.Int, v.code},
+		"quatern": floats(rest, 6), "srow": floats(rest+6*v.real, 12),
+	}
+}
+
+// space leaves out the fields that are as in a file without orientation. Analyze has only the voxels' sizes.
+func (h niftiHeader) space(shape []int) *format.Space {
+	s := &format.Space{Shape: shape[:min(3, len(shape))], NIfTI: map[string][]float64{}}
+	for name, f := range h.placing() {
+		v, usual := make([]float64, f.count), map[string]float64{"pixdim": 1}[name]
+		for i := range v {
+			if v[i] = h.field(f.at+i*f.size, f.kind, f.size); math.IsNaN(v[i] - v[i]) {
+				v[i] = usual
+			}
+		}
+		if (h.bytes[h.magicAt] == 'n' || name == "pixdim") && slices.ContainsFunc(v, func(x float64) bool { return x != usual }) {
+			s.NIfTI[name] = v
+		}
+	}
+	return s
+}
+
+// orientation returns the fields to write. What the source said of its fourth mode does not hold of components.
+func orientation(a format.Block) map[string][]float64 {
+	if a.Space == nil {
+		return nil
+	} else if a.Space.NIfTI == nil {
+		a.Note("NIfTI cannot say where it lies on a map; write .tif or .hdr to keep that")
+	}
+	fields := maps.Clone(a.Space.NIfTI)
+	if format.LabelsOf(a.Labels, len(a.Shape)-1).Mode == "component" {
+		const ofSpace = 7
+		delete(fields, "toffset")
+		if v := fields["pixdim"]; len(v) > len(a.Shape) {
+			fields["pixdim"] = v[:len(a.Shape)]
+		}
+		if v := fields["xyzt_units"]; len(v) == 1 && len(a.Shape) <= 4 {
+			fields["xyzt_units"] = []float64{float64(int(v[0]) & ofSpace)}
+		}
+	}
+	return fields
+}
 
 // NIfTI is version 1 or 2, or Analyze 7.5, as one file or as a pair.
 func NIfTI() format.Format {
@@ -99,13 +157,14 @@ func openNIfTI(in format.Input, _ format.Settings) (*format.Archive, error) {
 	if math.IsNaN(intercept) {
 		intercept = 0
 	}
-	if slope != 0 && !math.IsNaN(slope) && !math.IsInf(slope, 0) && (slope != 1 || intercept != 0) {
-		a.Layout.Recoding = &raster.Recoding{Slope: slope, Intercept: intercept, Ignore: math.NaN()}
+	if slope != 0 && !math.IsNaN(slope) && !math.IsInf(slope, 0) {
+		a.Layout.Recoding = raster.Recoding{Lines: [][2]float64{{slope, intercept}}}.OrNil()
 	}
+	a.Space = h.space(shape)
 	return format.Single(a), err
 }
 
-// writeNIfTI uses version 2 only for a mode that is too long for version 1. Voxels have size 1, and no orientation.
+// writeNIfTI uses version 2 only for a mode that is too long for version 1. Without a space, voxels have size 1.
 func writeNIfTI(w io.Writer, a format.Block) error {
 	if len(a.Shape) > niftiOrder {
 		return fmt.Errorf("NIfTI allows %d modes, not %d", niftiOrder, len(a.Shape))
@@ -115,23 +174,29 @@ func writeNIfTI(w io.Writer, a format.Block) error {
 		v = niftiVersions[1]
 	}
 	header := make([]byte, v.size+4)
-	put := func(at int, kind raster.Kind, size int, value int) {
-		number := map[int]any{2: int16(value), 4: int32(value), 8: int64(value)}[size]
+	put := func(at int, kind raster.Kind, size int, value float64) {
+		number := map[int]any{1: uint8(value), 2: int16(value), 4: int32(value), 8: int64(value)}[size]
 		if kind == raster.Float {
-			number = map[int]any{4: float32(value), 8: float64(value)}[size]
+			number = map[int]any{4: float32(value), 8: value}[size]
 		}
 		_, _ = binary.Encode(header[at:], binary.NativeEndian, number) // it has room
 	}
-	put(0, raster.Int, 4, v.size)
+	put(0, raster.Int, 4, float64(v.size))
 	copy(header[v.magicAt:], v.magic)
-	put(v.datatype, raster.Int, 2, map[int]int{4: 16, 8: 64}[a.Type.Size])
-	put(v.datatype+2, raster.Int, 2, 8*a.Type.Size)
+	put(v.datatype, raster.Int, 2, map[int]float64{4: 16, 8: 64}[a.Type.Size])
+	put(v.datatype+2, raster.Int, 2, float64(8*a.Type.Size))
 	for n, length := range slices.Concat([]int{len(a.Shape)}, a.Shape, slices.Repeat([]int{1}, niftiOrder-len(a.Shape))) {
-		put(v.dim+n*v.integer, raster.Int, v.integer, length)
+		put(v.dim+n*v.integer, raster.Int, v.integer, float64(length))
 		put(v.pixdim+n*v.real, raster.Float, v.real, 1)
 	}
-	put(v.voxOffset, v.offset.Kind, v.offset.Size, len(header))
+	put(v.voxOffset, v.offset.Kind, v.offset.Size, float64(len(header)))
 	put(v.sclSlope, raster.Float, v.real, 1)
+	for name, values := range orientation(a) {
+		f := v.placing()[name]
+		for i, value := range values[:min(len(values), f.count)] {
+			put(f.at+i*f.size, f.kind, f.size, value)
+		}
+	}
 	out := bufio.NewWriterSize(w, 1<<16)
 	_, _ = out.Write(header) // a failure lasts
 	a.WriteColumnMajor(out)

@@ -12,6 +12,7 @@ import (
 type Archive struct {
 	Arrays    []Array
 	Separator string                 // between a container's name and a member's
+	Main      *string                // the array to take unless another is named, if the format says
 	Ambiguity string                 // why the user must choose, if not for having several
 	Meta      func() ([]byte, error) // a description in JSON; nil if there is none
 
@@ -22,6 +23,17 @@ type Archive struct {
 func Single(x Array) *Archive {
 	a := &Archive{}
 	a.Add(x)
+	return a
+}
+
+// Ways returns the archive of a file that holds one array without a name, which can also be read in other ways.
+// Its notes should name those.
+func Ways(x Array, others ...Array) *Archive {
+	a := Single(x)
+	for _, other := range others {
+		a.Add(other)
+	}
+	a.Main = new("")
 	return a
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/chunked"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -19,17 +20,22 @@ type Array struct {
 	Sparse bool
 	Err    error
 	Notes  []string // for when it is the one that is read
+	// Auxiliary says that it describes another array, and so is read only when it is named.
+	Auxiliary bool
 
 	// With lends a dense array's bytes to use, and verifies any checksum. They lie as Layout says.
 	With   func(s Settings, use func(raster.Source) error) error
 	Layout raster.Layout
 	Place  *Place // or nil
+	// Chunks stands in for With, if the array is stored so. Such an array may stay on disk.
+	Chunks func(Settings) (*chunked.Grid, error)
 
 	// List returns a sparse array's entries.
 	List func(Settings) (*Listing, error)
 
 	// Labels, if not nil, returns what may be those of its modes.
 	Labels func(Settings) []Labels
+	Space  *Space // or nil
 	// Texts, if not nil, returns an array of text. Cells says that each was an array itself.
 	Texts func(Settings) ([]string, error)
 	Cells bool

@@ -18,9 +18,11 @@ type Block struct {
 	Shape    []int
 	Type     raster.Type
 	Data     []byte
-	Indices  [][]int32 // of each entry of Data, if it is sparse
-	Unlisted float64   // the value of the others
-	Labels   []Labels  // for each mode, or nil
+	Indices  [][]int32    // of each entry of Data, if it is sparse
+	Unlisted float64      // the value of the others
+	Labels   []Labels     // for each mode, or nil
+	Space    *Space       // that suits the shape, or nil
+	Note     func(string) // takes a sentence on what could not be kept; a model's blocks lack it
 	// Meta returns the description of data that has labels, or nil. A model's blocks lack it.
 	Meta func() []byte
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"os"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/watch"
 )
 
 // Files are those of one read, which closes them together.
@@ -17,10 +19,21 @@ func (o *Files) Open(path string) (Input, error) {
 		return Input{}, err
 	}
 	o.OnClose(func() { _ = file.Close() })
-	return o.Input(path, file, size), nil
+	return o.Adopt(path, file, size)
 }
 
-// Input is for contents that the caller has opened.
+// Adopt is for a file that the caller has opened, and will see closed.
+func (o *Files) Adopt(path string, file *os.File, size int64) (Input, error) {
+	watched, err := watch.New(file)
+	if err != nil {
+		return Input{}, err
+	}
+	in := o.Input(path, watched, size)
+	in.File = watched
+	return in, nil
+}
+
+// Input is for contents in memory.
 func (o *Files) Input(path string, r io.ReaderAt, size int64) Input {
 	in := Input{SectionReader: io.NewSectionReader(r, 0, size), Path: path, Files: o}
 	in.Gzipped = bytes.HasPrefix(in.Head(), []byte(gzipMagic))

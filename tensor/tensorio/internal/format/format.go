@@ -37,6 +37,8 @@ type Format struct {
 	Folder func(in Input, names []string, s Settings) (*Archive, error)
 
 	Write, WriteSparse func(w io.Writer, a Block) error
+	// DataExtension, if it has one, is that of a second file with the bare numbers, beside what Write writes.
+	DataExtension string
 	// WriteHeader begins a file in which the packed entries follow, so that those can come in pieces.
 	WriteHeader func(w io.Writer, kind raster.Type, shape []int, fortran bool) error
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/watch"
 )
 
 const (
@@ -28,6 +29,7 @@ type Input struct {
 	*io.SectionReader
 	Path    string
 	Gzipped bool
+	File    *watch.File // under the reader
 	Files   *Files
 	Data    *Input // if this is a header, and the user named the other file of the pair
 }

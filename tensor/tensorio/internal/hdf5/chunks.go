@@ -1,201 +1,157 @@
 package hdf5
 
 import (
-	"bytes"
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
+	"cmp"
 	"slices"
-	"sync"
 
-	"github.com/klauspost/compress/zlib"
-
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/chunked"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/codec"
 )
 
+// The ways in which chunks are found (appendix C). All but the first came with HDF5 1.10.
 const (
-	filterDeflate  = 1
-	filterShuffle  = 2
-	filterFletcher = 3
-
-	// An array may be this many times as large as its chunks are in the file, which is
-	// above deflate's best, or else up to freeBytes.
-	maxInflation = 2048
-	freeBytes    = 16 << 20
+	byOldTree = iota
+	bySingleChunk
+	byPosition
+	byFixedArray
+	byExtensibleArray
+	byNewTree
 )
-
-// pipeline is IV.A.2.l.
-func pipeline(c *cursor) (filters []int, err error) {
-	version, count := c.int(1), c.int(1)
-	if version == 1 {
-		c.take(6)
-	}
-	for range count {
-		id, named := c.int(2), 0
-		if version == 1 || id >= 256 {
-			named = c.int(2)
-		}
-		c.take(2)
-		values := c.int(2)
-		name := terminated(c.take(named))
-		if c.take(4 * values); version == 1 {
-			c.take(4 * (values % 2))
-		}
-		if !c.failed && (id < filterDeflate || id > filterFletcher || slices.Contains(filters, id)) {
-			return nil, fmt.Errorf("it is compressed by HDF5's filter %d %.20q, and only deflate is read; save it with compression='gzip'", id, name)
-		}
-		filters = append(filters, id)
-	}
-	return filters, c.err()
-}
 
 type chunk struct {
-	origin        []int
+	number        int // in C order
 	address, size int64
 	skipped       int // a bit for each filter that was not applied
 }
 
-func (d *Dataset) chunks() (chunks []chunk, err error) {
-	err = d.f.tree(d.address, 16+8*len(d.Shape), 0, func(key *cursor, address int64) error {
-		c := chunk{address: address, size: key.number(4), skipped: key.int(4)}
-		inside := true
-		for n, length := range d.Shape {
-			if c.origin = append(c.origin, key.int(8)); c.origin[n] < 0 || c.origin[n]%d.chunk[n] != 0 {
-				return errDamaged
+// A chunkVisit is given a chunk with its index along each mode, in place of its number.
+type chunkVisit func(index []int, c chunk) error
+
+// eachChunk may also visit those that were never written, or lie outside the array.
+func (d *Dataset) eachChunk(visit chunkVisit) error {
+	rank, size := len(d.Shape), int64(d.bytesOf(d.chunk))
+	// An element or a record begins with the address and, under filters, the size and which were skipped.
+	element := func(c *cursor) chunk {
+		found := chunk{address: c.address(), size: size}
+		if len(c.rest) > 4 {
+			found.size, found.skipped = c.number(len(c.rest)-4), c.int(4)
+		}
+		return found
+	}
+	switch d.index {
+	case byOldTree:
+		return d.f.tree(d.address, 16+8*rank, 0, func(key *cursor, address int64) error {
+			c, index := chunk{address: address, size: key.number(4), skipped: key.int(4)}, make([]int, rank)
+			for n, side := range d.chunk {
+				origin := key.int(8)
+				if index[n] = origin / side; origin < 0 || origin%side != 0 || address == undefined {
+					return errDamaged
+				}
 			}
-			inside = inside && c.origin[n] < length
+			return visit(index, c)
+		})
+	case bySingleChunk:
+		return visit(make([]int, rank), chunk{address: d.address, size: cmp.Or(d.single.size, size), skipped: d.single.skipped})
+	case byNewTree:
+		return d.f.records(d.address, func(record *cursor) error {
+			c, index := element(record.sub(len(record.rest)-8*rank)), make([]int, rank)
+			for n := range index {
+				index[n] = record.int(8)
+			}
+			return cmp.Or(record.err(), visit(index, c))
+		})
+	}
+	indexOf, count := d.places()
+	if indexOf == nil {
+		return errDamaged
+	}
+	visitElement := func(place int, c *cursor) error { return visit(indexOf(place), element(c)) }
+	switch {
+	case d.index == byFixedArray:
+		return d.f.fixedArray(d.address, visitElement)
+	case d.index == byExtensibleArray:
+		return d.f.extensibleArray(d.address, visitElement)
+	case d.index != byPosition || count*float64(size) > float64(d.f.r.Size()):
+		return errDamaged
+	}
+	var err error
+	for place := 0; place < int(count) && err == nil; place++ {
+		err = visit(indexOf(place), chunk{address: d.address + int64(place)*size, size: size})
+	}
+	return err
+}
+
+// places returns what gives the index of the chunk at a place in a list of so many. That is in the C order
+// of the largest shape that the array may grow to, but with a mode that has no limit first.
+func (d *Dataset) places() (indexOf func(place int) []int, count float64) {
+	most, endless := slices.Clone(d.most), max(0, slices.Index(d.most, undefined))
+	if most[endless] == undefined {
+		most[endless] = d.Shape[endless]
+	}
+	count = 1
+	counts := chunked.Counts(most, d.chunk)
+	for n, length := range counts {
+		if count *= float64(length); most[n] < d.Shape[n] {
+			return nil, 0
 		}
-		if address < 0 || c.size > d.f.r.Size()-address || d.bytesOf(d.chunk) > maxInflation*float64(c.size) ||
-			len(chunks) > 0 && slices.Compare(chunks[len(chunks)-1].origin, c.origin) >= 0 {
+	}
+	counts = slices.Concat(counts[endless:endless+1], counts[:endless], counts[endless+1:])
+	return func(place int) []int {
+		index := chunked.Index(place, counts)
+		return slices.Concat(index[1:endless+1], index[:1], index[endless+1:])
+	}, count
+}
+
+// grid lists the chunks, and checks that the file holds them.
+func (d *Dataset) grid() (*chunked.Grid, error) {
+	g := &chunked.Grid{Shape: d.Shape, Chunk: d.chunk, Width: d.Type.Size}
+	if len(d.fill) == g.Width {
+		g.Fill = d.fill
+	}
+	if max(d.bytesOf(d.Shape), d.bytesOf(d.chunk)) > 1<<60 {
+		return nil, errDamaged
+	}
+	var chunks []chunk
+	counts, stored, ratio := g.Counts(), 0.0, max(d.ratio, chunked.MaxInflation)
+	err := d.eachChunk(func(index []int, c chunk) error {
+		for n, i := range index {
+			if c.address == undefined || i >= counts[n] {
+				return nil
+			} else if d.rawEdges && (i+1)*d.chunk[n] > d.Shape[n] {
+				c.skipped = -1
+			}
+		}
+		if stored += float64(c.size); slices.Min(index) < 0 || c.address < 0 || c.size > d.f.r.Size()-c.address ||
+			d.bytesOf(d.chunk) > ratio*float64(c.size) || stored > float64(d.f.r.Size()) {
 			return errDamaged
-		} else if inside {
-			chunks = append(chunks, c)
 		}
+		c.number = chunked.Number(index, counts)
+		chunks = append(chunks, c)
 		return nil
 	})
-	return chunks, err
+	slices.SortFunc(chunks, func(a, b chunk) int { return cmp.Compare(a.number, b.number) })
+	if written := len(chunks); err != nil || len(slices.CompactFunc(chunks, func(a, b chunk) bool { return a.number == b.number })) < written {
+		return nil, cmp.Or(err, errDamaged)
+	}
+	g.Fetch = func(index []int, b *codec.Buffer) (bool, error) {
+		i, written := slices.BinarySearchFunc(chunks, chunked.Number(index, counts), func(c chunk, number int) int { return cmp.Compare(c.number, number) })
+		if !written {
+			return false, nil
+		}
+		return true, d.unpack(chunks[i], b)
+	}
+	return g, g.Check(stored, float64(len(chunks)*d.Type.Size)/d.bytesOf(counts), ratio)
 }
 
-func (d *Dataset) chunked() (src raster.Source, err error) {
-	chunks, err := d.chunks()
-	if err != nil {
-		return src, err
-	}
-	stored := 0.0
-	for _, c := range chunks {
-		stored += float64(c.size)
-	}
-	switch {
-	case stored > float64(d.f.r.Size()):
-		return src, errDamaged
-	case d.bytesOf(d.Shape) > max(freeBytes, maxInflation*stored):
-		return src, errors.New("almost none of it was ever written")
-	}
-	if err := hostmem.Check(2 * d.bytesOf(d.chunk)); err != nil {
-		return src, fmt.Errorf("a chunk %w", err)
-	}
-	if d.Type.Err == nil && len(d.fill) == d.Type.Size {
-		src.Background = raster.Decode(d.fill, d.Type.Type)[0]
-	}
-	src.Tiles = func(put func(raster.Tile) error) (failure error) {
-		var once sync.Once
-		parallel.Each(len(chunks), func() func(int) {
-			u := unpacker{Dataset: d}
-			var err error
-			return func(i int) {
-				if err != nil {
-					return
-				}
-				if err = u.unpack(chunks[i]); err == nil {
-					err = put(raster.Tile{Origin: chunks[i].origin, Shape: d.chunk, Type: d.Type.Type, Data: u.data})
-				}
-				if err != nil {
-					once.Do(func() { failure = err })
-				}
-			}
-		})
-		return failure
-	}
-	return src, nil
-}
-
-// An unpacker undoes the filters of one chunk after another.
-type unpacker struct {
-	*Dataset
-	data, spare []byte
-	z           io.ReadCloser
-}
-
-func resized(b []byte, n int) []byte { return slices.Grow(b[:0], n)[:n] }
-
-func (u *unpacker) unpack(c chunk) error {
-	size := int(u.bytesOf(u.chunk))
-	u.data = resized(u.data, int(c.size))
-	if _, err := u.f.r.ReadAt(u.data, c.address); err != nil {
-		return errDamaged
-	}
-	for i, filter := range slices.Backward(u.filters) {
-		switch end := len(u.data) - 4; {
-		case c.skipped>>i&1 != 0:
-		case filter == filterShuffle:
-			u.unshuffle()
-		case filter == filterDeflate && u.inflate(size+4) != nil:
-			return errors.New("a chunk is damaged and cannot be unpacked; copy or save the file again")
-		case filter == filterFletcher && (end < 0 || fletcher(u.data[:end]) != binary.LittleEndian.Uint32(u.data[end:])):
-			return errors.New("a chunk is damaged: its checksum does not match; copy or save the file again")
-		case filter == filterFletcher:
-			u.data = u.data[:end]
+func (d *Dataset) unpack(c chunk, b *codec.Buffer) error {
+	var steps []codec.Step
+	for i, step := range d.steps {
+		if c.skipped>>i&1 == 0 {
+			steps = append(steps, step)
 		}
 	}
-	if len(u.data) != size {
-		return errDamaged
+	if err := b.Read(d.f.r, c.address, c.size); err != nil {
+		return err
 	}
-	return nil
-}
-
-func (u *unpacker) inflate(most int) (err error) {
-	if packed := bytes.NewReader(u.data); u.z == nil {
-		u.z, err = zlib.NewReader(packed)
-	} else {
-		err = u.z.(zlib.Resetter).Reset(packed, nil)
-	}
-	u.spare = resized(u.spare, most+1)
-	n := 0
-	for err == nil && n <= most {
-		var got int
-		got, err = u.z.Read(u.spare[n:])
-		n += got
-	}
-	if u.data, u.spare = u.spare[:n], u.data; errors.Is(err, io.EOF) {
-		return nil
-	}
-	return errDamaged
-}
-
-// unshuffle takes all the first bytes, then all the second, and so on.
-func (u *unpacker) unshuffle() {
-	size, count := u.Type.Size, len(u.data)/u.Type.Size
-	u.spare = append(u.spare[:0], u.data...)
-	for b := range size {
-		for i, v := range u.spare[b*count:][:count] {
-			u.data[i*size+b] = v
-		}
-	}
-}
-
-// fletcher sums big-endian words of 16 bits, in ones' complement.
-func fletcher(data []byte) uint32 {
-	var low, high uint32
-	for i := 0; i < len(data); i += 2 {
-		if low += uint32(data[i]) << 8; i+1 < len(data) {
-			low += uint32(data[i+1])
-		}
-		low = low&0xffff + low>>16
-		high += low
-		high = high&0xffff + high>>16
-	}
-	return high<<16 | low
+	return b.Undo(steps, int(d.bytesOf(d.chunk)))
 }

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
 // A Dataset is an array in C order.
@@ -18,11 +16,16 @@ type Dataset struct {
 	Err   error // why its bytes cannot be had, whatever their type
 
 	f       *File
+	most    []int // the shape that it may grow to
 	fill    []byte
-	filters []int
 	compact []byte
-	address int64 // of the entries, or of the tree of chunks
-	chunk   []int // the shape of one; nil unless it is chunked
+	address int64 // of the entries, or of the index of chunks
+
+	chunk []int // the shape of one; nil unless it is chunked
+	index int
+	pipeline
+	single   chunk // its size and its filters, if there is but one
+	rawEdges bool  // those that reach past the end have no filters
 }
 
 func (f *File) dataset(messages []message) *Dataset {
@@ -30,18 +33,22 @@ func (f *File) dataset(messages []message) *Dataset {
 	for _, m := range messages {
 		var err error
 		switch c := new(*m.cursor); {
+		case m.shared && m.kind == messageType:
+			d.Type = datatype(c.committed(), 0)
 		case m.shared && m.kind != messageAttribute:
-			err = errors.New("it shares its type or its settings with other arrays, which is not read; copy it with h5py")
+			err = errors.New("it shares its settings with other arrays, which is not read; copy it with h5py")
 		case m.kind == messageSpace:
-			d.Shape, err = dataspace(c)
+			d.Shape, d.most, err = dataspace(c)
 		case m.kind == messageType:
 			d.Type = datatype(c, 0)
 		case m.kind == messageFill:
 			d.fill = fillValue(c)
+		case m.kind == messageOldFill && d.fill == nil:
+			d.fill = c.take(c.int(4))
 		case m.kind == messageExternal:
 			err = errors.New("its entries lie in another file; copy it with h5py")
 		case m.kind == messageFilters:
-			d.filters, err = pipeline(c)
+			d.pipeline, err = filters(c)
 		case m.kind == messageLayout:
 			err = d.layout(c)
 		}
@@ -71,8 +78,10 @@ func (d *Dataset) layout(c *cursor) error {
 		c.take(5)
 	} else if class = c.int(1); class == chunked && version == 3 {
 		dimensions = c.int(1)
+	} else if class == chunked && version <= 5 {
+		return d.recentChunks(c)
 	} else if class > contiguous {
-		return errors.New("it is virtual, or chunked in the manner of HDF5 1.10, which is not read; copy it with h5py's default libver")
+		return errors.New("it is virtual, or laid out in a way that is not known; read it with h5py, and save it as an array of its own")
 	}
 	if class != compact {
 		d.address = c.address()
@@ -94,6 +103,24 @@ func (d *Dataset) layout(c *cursor) error {
 	return c.err()
 }
 
+// recentChunks takes the rest of versions 4 and 5 of that message.
+func (d *Dataset) recentChunks(c *cursor) error {
+	flags, dimensions, width := c.int(1), c.int(1), c.int(1)
+	if dimensions < 2 || width > 8 {
+		return errDamaged
+	}
+	for range dimensions - 1 {
+		d.chunk = append(d.chunk, c.int(width))
+	}
+	c.take(width)
+	if d.index, d.rawEdges = c.int(1), flags&1 != 0; d.index == bySingleChunk && flags&2 != 0 {
+		d.single = chunk{size: c.length(), skipped: c.int(4)}
+	}
+	c.take(map[int]int{byFixedArray: 1, byExtensibleArray: 5, byNewTree: 6}[d.index]) // which the index repeats
+	d.address = c.address()
+	return c.err()
+}
+
 // bytesOf returns those of a shape, as a float so that it cannot overflow.
 func (d *Dataset) bytesOf(shape []int) float64 {
 	size := float64(d.Type.Size)
@@ -103,45 +130,53 @@ func (d *Dataset) bytesOf(shape []int) float64 {
 	return size
 }
 
-// Source checks that the file holds the entries, and returns a way to them.
-func (d *Dataset) Source() (raster.Source, error) {
+// packed checks that the file holds entries that are not in chunks, and returns them.
+func (d *Dataset) packed() (io.ReaderAt, error) {
 	switch size := d.bytesOf(d.Shape); {
 	case d.Err != nil:
-		return raster.Source{}, d.Err
+		return nil, d.Err
 	case d.compact != nil && float64(len(d.compact)) >= size:
-		return raster.Source{At: bytes.NewReader(d.compact)}, nil
+		return bytes.NewReader(d.compact), nil
 	case d.compact == nil && d.address == undefined:
-		return raster.Source{}, errors.New("nothing was ever written to it")
-	case d.chunk != nil:
-		return d.chunked()
+		return nil, errors.New("nothing was ever written to it")
 	case d.compact != nil || size > float64(d.f.r.Size()-d.address):
-		return raster.Source{}, errDamaged
+		return nil, errDamaged
 	default:
-		return raster.Source{At: io.NewSectionReader(d.f.r, d.address, int64(size))}, nil
+		return io.NewSectionReader(d.f.r, d.address, int64(size)), nil
 	}
 }
 
-// Strings returns a vector of text of fixed length, unless it takes more than so many bytes.
+// Strings returns a vector of text, or the rows of a matrix of characters, unless they take more than so many bytes.
 func (d *Dataset) Strings(limit int) ([]string, error) {
-	if d.Type.Name != "text" || d.Type.Size == 0 || len(d.Shape) != 1 || d.bytesOf(d.Shape) > float64(limit) {
+	t := d.Type
+	if len(d.Shape) == 2 && t.Size == 1 {
+		t.Size = d.Shape[1]
+	} else if len(d.Shape) != 1 {
+		t.Size = 0
+	}
+	if t.Name != "text" || t.Size == 0 || d.Err != nil || d.Shape[0] == 0 || d.bytesOf(d.Shape) > float64(limit) {
 		return nil, fmt.Errorf("it is not a vector of text within %d bytes", limit)
 	}
-	src, err := d.Source()
+	all, err := d.bytes()
 	if err != nil {
 		return nil, err
 	}
-	all := make([]byte, d.Shape[0]*d.Type.Size)
-	if src.Tiles == nil {
-		_, err = io.ReadFull(src.Reader(), all)
-	} else {
-		err = src.Tiles(func(t raster.Tile) error {
-			copy(all[t.Origin[0]*d.Type.Size:], t.Data)
-			return nil
-		})
+	return t.texts(&cursor{File: d.f, rest: all}, limit)
+}
+
+func (d *Dataset) bytes() ([]byte, error) {
+	if d.chunk != nil && d.address != undefined {
+		g, err := d.grid()
+		if err != nil {
+			return nil, err
+		}
+		return g.Bytes()
 	}
-	var texts []string
-	for text := range slices.Chunk(all, d.Type.Size) {
-		texts = append(texts, terminated(text))
+	r, err := d.packed()
+	if err != nil {
+		return nil, err
 	}
-	return texts, err
+	all := make([]byte, int(d.bytesOf(d.Shape)))
+	_, err = r.ReadAt(all, 0)
+	return all, err
 }

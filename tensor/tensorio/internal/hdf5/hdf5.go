@@ -1,6 +1,5 @@
-// Package hdf5 reads the part of HDF5 that MATLAB and h5py write by default: groups,
-// and arrays of numbers that are compact, contiguous or chunked, with deflate and
-// shuffle. Section numbers are those of the HDF5 File Format Specification, version 3.0.
+// Package hdf5 reads the groups, attributes and arrays of an HDF5 file, in the layouts of every
+// version of its library. Section numbers are those of the HDF5 File Format Specification, version 3.0.
 package hdf5
 
 import (
@@ -9,7 +8,10 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync"
 	"sync/atomic"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // Signature begins the superblock, which is at byte 0, 512, 1024, 2048, ….
@@ -29,10 +31,16 @@ const undefined = -1
 
 // File is an open file.
 type File struct {
+	in               format.Input
+	base             int64
 	r                *io.SectionReader // from the superblock on
 	offsets, lengths int               // their sizes in bytes
 	root             int64
 	budget           atomic.Int64 // bytes of structure that may still be read; a loop would exceed the file
+	credulous        bool         // for fuzzing, which checksums would stop at the door
+
+	mu          sync.Mutex
+	collections map[int64]map[int]string // of the global heap
 }
 
 // Locate returns where the superblock is, or -1.
@@ -52,8 +60,8 @@ func Open(r *io.SectionReader) (*File, error) {
 	if base < 0 {
 		return nil, errors.New("it has no HDF5 signature")
 	}
-	f := &File{r: io.NewSectionReader(r, base, r.Size()-base)}
-	f.budget.Store(4*r.Size() + 1<<20)
+	f := &File{base: base, r: io.NewSectionReader(r, base, r.Size()-base), collections: map[int64]map[int]string{}}
+	f.budget.Store(8*r.Size() + 1<<20)
 	c := f.at(int64(len(Signature)), min(128, f.r.Size()-int64(len(Signature))))
 	version := c.number(1)
 	if version > 3 {
@@ -128,8 +136,10 @@ func (c *cursor) int(size int) int { return int(c.number(size)) }
 
 func (c *cursor) length() int64 { return c.number(c.lengths) }
 
-func (c *cursor) address() int64 {
-	if v := c.number(c.offsets); c.offsets == 8 || v != 1<<(8*c.offsets)-1 {
+func (c *cursor) address() int64 { return c.orUndefined(c.offsets) }
+
+func (c *cursor) orUndefined(size int) int64 {
+	if v := c.number(size); size == 8 || v != 1<<(8*size)-1 {
 		return v
 	}
 	return undefined
@@ -152,30 +162,4 @@ func (c *cursor) err() error {
 func terminated(b []byte) string {
 	text, _, _ := bytes.Cut(b, []byte{0})
 	return string(text)
-}
-
-// tree visits the leaves of a version 1 B-tree, each with the key before it (III.A.1).
-func (f *File) tree(address int64, keySize, depth int, visit func(key *cursor, child int64) error) error {
-	header := int64(8 + 2*f.offsets)
-	c := f.at(address, header)
-	c.expect("TREE")
-	c.take(1)
-	level, entries := c.int(1), c.int(2)
-	if c.failed || depth > MaxDepth {
-		return errDamaged
-	}
-	c = f.at(address+header, int64(entries*(keySize+f.offsets)))
-	for range entries {
-		key, child := c.sub(keySize), c.address()
-		err := c.err()
-		if err == nil && level > 0 {
-			err = f.tree(child, keySize, depth+1, visit)
-		} else if err == nil {
-			err = visit(key, child)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

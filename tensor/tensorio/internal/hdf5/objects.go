@@ -1,25 +1,28 @@
 package hdf5
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/store"
 )
 
 // The types of the messages in an object's header (IV.A.2).
 const (
-	messageSpace        = 0x01
-	messageLinkInfo     = 0x02
-	messageType         = 0x03
-	messageFill         = 0x05
-	messageLink         = 0x06
-	messageExternal     = 0x07
-	messageLayout       = 0x08
-	messageFilters      = 0x0b
-	messageAttribute    = 0x0c
-	messageContinuation = 0x10
-	messageSymbols      = 0x11
+	messageSpace         = 0x01
+	messageLinkInfo      = 0x02
+	messageType          = 0x03
+	messageOldFill       = 0x04
+	messageFill          = 0x05
+	messageLink          = 0x06
+	messageExternal      = 0x07
+	messageLayout        = 0x08
+	messageFilters       = 0x0b
+	messageAttribute     = 0x0c
+	messageContinuation  = 0x10
+	messageSymbols       = 0x11
+	messageAttributeInfo = 0x15
 )
 
 type message struct {
@@ -31,8 +34,11 @@ type message struct {
 // An Object is a group or a dataset.
 type Object struct {
 	Path       []string
-	Attributes map[string]Attribute
+	Attributes map[string]store.Attribute
 	Dataset    *Dataset // nil for a group
+
+	address int64
+	scales  []int64 // the address of each mode's
 }
 
 type link struct {
@@ -57,7 +63,7 @@ func (f *File) Walk() ([]Object, error) {
 			return err
 		}
 		o, links, err := f.object(messages)
-		o.Path = path
+		o.Path, o.address = path, address
 		objects = append(objects, o)
 		for _, l := range links {
 			if err == nil && !strings.HasPrefix(l.name, "#") {
@@ -92,7 +98,14 @@ func (f *File) header(address int64) (messages []message, err error) {
 		return nil, errDamaged
 	}
 	kindSize := map[bool]int{false: 2, true: 1}[recent]
-	for blocks := []*cursor{f.at(address+int64(read-len(c.rest)), size)}; len(blocks) > 0; blocks = blocks[1:] {
+	prefix := read - len(c.rest)
+	if recent {
+		c = f.checked(address, int64(prefix)+size, "")
+	} else {
+		c = f.at(address, int64(prefix)+size)
+	}
+	c.take(prefix)
+	for blocks := []*cursor{c}; len(blocks) > 0; blocks = blocks[1:] {
 		for c = blocks[0]; len(c.rest) >= kindSize+3+skipped; {
 			kind, length, flags := c.int(kindSize), c.int(2), c.int(1)
 			c.take(skipped)
@@ -100,8 +113,8 @@ func (f *File) header(address int64) (messages []message, err error) {
 			if kind == messageContinuation {
 				next := f.at(m.address(), m.length())
 				if recent {
+					next.verify()
 					next.expect("OCHK")
-					next = next.sub(len(next.rest) - 4) // less its checksum
 				}
 				blocks = append(blocks, next)
 			} else if kind != 0 {
@@ -116,32 +129,29 @@ func (f *File) header(address int64) (messages []message, err error) {
 }
 
 func (f *File) object(messages []message) (o Object, links []link, err error) {
-	for _, m := range messages {
-		switch m.kind {
+	own := len(messages)
+	for i := 0; i < len(messages) && err == nil; i++ {
+		switch m := messages[i]; m.kind {
 		case messageLayout:
-			o.Dataset = f.dataset(messages)
+			o.Dataset = f.dataset(messages[:own])
 		case messageAttribute:
-			if name, a, ok := attribute(m); ok && o.Attributes == nil {
-				o.Attributes = map[string]Attribute{name: a}
-			} else if ok {
-				o.Attributes[name] = a
-			}
+			o.attribute(m)
 		case messageSymbols:
 			links, err = f.symbols(m.address(), m.address())
-		case messageLinkInfo:
-			if m.take(8 * (m.int(2) >> 8 & 1)); m.address() != undefined {
-				err = errors.New("it has a group in the indexed layout of HDF5 1.8, which is not read; copy its arrays with h5py's default settings")
-			}
+		case messageLinkInfo, messageAttributeInfo:
+			var more []message
+			more, err = f.dense(m)
+			messages = append(messages, more...)
 		case messageLink:
 			if l, hard := hardLink(m.cursor); hard {
 				links = append(links, l)
 			}
 		}
-		if err != nil {
-			return o, nil, err
-		}
 	}
-	return o, links, nil
+	if len(messages) > own { // a heap's come in the order of their hashes
+		slices.SortFunc(links, func(a, b link) int { return strings.Compare(a.name, b.name) })
+	}
+	return o, links, err
 }
 
 // symbols lists a group in the original layout (III.B to III.D).

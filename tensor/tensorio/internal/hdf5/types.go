@@ -3,15 +3,20 @@ package hdf5
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/store"
 )
 
 // Type is that of an entry.
 type Type struct {
 	raster.Type
-	Name string // "text" for strings, whose Size is 0 unless their length is fixed
+	Name string // "text" for strings
 	Err  error  // why it is no real number, or nil
+
+	variable bool // an entry only points to its text, or to its list
 }
 
 // datatype is IV.A.2.d.
@@ -35,12 +40,12 @@ func datatype(c *cursor, depth int) (t Type) {
 		if mantissa, bias := c.int(1), c.int(4); bits&vaxOrder != 0 || [2]int{mantissa, bias} != ieee {
 			return refuse("float", "floats that are not IEEE's of 16, 32 or 64 bits")
 		}
-	case class == 3:
-		t = refuse("text", "text")
-		t.Size = size
+	case class == 3 || class == 9:
+		if t = refuse("text", "text"); class == 9 && bits&15 != 1 {
+			t = refuse("list", "lists of varying length")
+		}
+		t.Size, t.variable = size, class == 9
 		return t
-	case class == 9 && bits&15 == 1:
-		return refuse("text", "text")
 	case class == 6:
 		return refuse("compound", "complex numbers or other compound records")
 	case class == 11:
@@ -59,55 +64,54 @@ func datatype(c *cursor, depth int) (t Type) {
 
 var errNoEntries = errors.New("it has no entries")
 
-// dataspace is IV.A.2.b. A scalar has no modes.
-func dataspace(c *cursor) (shape []int, err error) {
-	version, rank := c.int(1), c.int(1)
-	if c.take(1); version == 1 {
+// dataspace is IV.A.2.b. A scalar has no modes. The most that each may grow to is undefined if it has no limit.
+func dataspace(c *cursor) (shape, most []int, err error) {
+	version, rank, flags := c.int(1), c.int(1), c.int(1)
+	if version == 1 {
 		c.take(5)
 	} else if null := c.int(1) == 2; null {
 		err = errNoEntries
 	}
 	if version < 1 || version > 2 || rank > maxRank {
-		return nil, errDamaged
+		return nil, nil, errDamaged
 	}
 	for range rank {
 		if shape = append(shape, int(c.length())); shape[len(shape)-1] < 0 || c.failed {
+			return nil, nil, errDamaged
+		}
+	}
+	most = slices.Clone(shape)
+	for n := 0; flags&1 != 0 && n < rank; n++ {
+		most[n] = int(c.orUndefined(c.lengths))
+	}
+	return shape, most, err
+}
+
+// texts takes all the entries of a type of text, unless they come to more than so many bytes.
+func (t Type) texts(c *cursor, limit int) (texts []string, err error) {
+	if !t.variable {
+		return store.Texts(c.rest, t.Size), nil
+	}
+	for len(c.rest) > 0 {
+		text, err := c.global(c.sub(t.Size), 1)
+		if limit -= len(text); err != nil || limit < 0 {
 			return nil, errDamaged
 		}
+		texts = append(texts, strings.ToValidUTF8(strings.TrimRight(text, "\x00"), "\ufffd"))
 	}
-	return shape, err
+	return texts, nil
 }
 
-// An Attribute is a short text or a few numbers.
-type Attribute struct {
-	Text    string
-	Numbers []float64
-}
-
-// attribute is IV.A.2.m. It passes over those of any other type.
-func attribute(m message) (name string, a Attribute, ok bool) {
-	version, flags := m.int(1), m.int(1)
-	sizes := []int{m.int(2), m.int(2), m.int(2)}
-	if version == 3 {
-		m.take(1)
-	}
-	var parts [3]*cursor
-	for i, size := range sizes {
-		if parts[i] = m.sub(size); version == 1 {
-			m.take(-size & 7)
+// committed follows a shared message to the type that has a name of its own (IV.A.2).
+func (c *cursor) committed() *cursor {
+	const inAnObject = 2
+	if version, kind := c.int(1), c.int(1); version == 2 || version == 3 && kind == inAnObject {
+		messages, _ := c.header(c.address())
+		for _, m := range messages {
+			if m.kind == messageType && !m.shared {
+				return m.cursor
+			}
 		}
 	}
-	t, count := datatype(parts[1], 0), 1
-	shape, err := dataspace(parts[2])
-	if len(shape) == 1 {
-		count = min(shape[0], 1<<16)
-	}
-	data := m.take(count * t.Size)
-	if m.failed || m.shared || version > 1 && flags&3 != 0 || err != nil || len(shape) > 1 || t.Size == 0 {
-		return "", a, false
-	}
-	if t.Err != nil {
-		return terminated(parts[0].rest), Attribute{Text: terminated(data)}, true
-	}
-	return terminated(parts[0].rest), Attribute{Numbers: raster.Decode(data, t.Type)}, true
+	return &cursor{File: c.File, failed: true}
 }

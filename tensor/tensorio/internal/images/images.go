@@ -2,18 +2,19 @@ package images
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/images/internal/picture"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -21,13 +22,12 @@ import (
 // they are a folder or several pages.
 func Images() format.Format {
 	f := format.Format{Extensions: strings.Fields(".png .pgm .ppm .pnm .jpg .jpeg .tif .tiff"), Name: "images", Recognise: picture.Recognise}
-	f.Open = func(in format.Input, s format.Settings) (*format.Archive, error) {
-		pictures, err := picture.Read(in.SectionReader)
-		if err != nil {
+	f.Open = func(in format.Input, _ format.Settings) (*format.Archive, error) {
+		file := imageFile{with: func(use func(*io.SectionReader) error) error { return use(in.SectionReader) }}
+		if err := file.read(in.Path); err != nil {
 			return nil, err
 		}
-		file := imageFile{pictures: pictures, with: func(use func(*io.SectionReader) error) error { return use(in.SectionReader) }}
-		return stack([]imageFile{file}, s)
+		return archive([]imageFile{file})
 	}
 	f.Folder = func(in format.Input, names []string, s format.Settings) (*format.Archive, error) {
 		files, err := imageFiles(in.Path, slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !f.Matches(name) }))
@@ -37,15 +37,20 @@ func Images() format.Format {
 		if other := len(names) - len(files); other > 0 {
 			s.Note(fmt.Sprintf("left out %s without an image's extension", words.Count(other, "name")))
 		}
-		return stack(files, s)
+		return archive(files)
 	}
 	return f
 }
 
+// TIFF is the one kind of image that is written.
+func TIFF() format.Format {
+	return format.Format{Extensions: []string{".tif"}, AlsoWrites: ".tiff", Write: picture.WriteTIFF}
+}
+
 type imageFile struct {
-	name     string // within its folder, if it is in one
-	pictures []picture.Picture
-	with     func(use func(*io.SectionReader) error) error
+	name string // within its folder, if it is in one
+	picture.File
+	with func(use func(*io.SectionReader) error) error
 }
 
 var digitRuns = text.Pattern(`\d+`)
@@ -66,18 +71,8 @@ func imageFiles(folder string, names []string) (files []imageFile, err error) {
 	}
 	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(keys[a], keys[b]) })
 	for _, name := range names {
-		f := imageFile{name: name, with: func(use func(*io.SectionReader) error) error {
-			file, size, err := format.OpenRegular(filepath.Join(folder, name))
-			if err == nil {
-				defer file.Close()
-				err = use(io.NewSectionReader(file, 0, size))
-			}
-			if err != nil {
-				return fmt.Errorf("%s: %w", name, safefile.Cause(err))
-			}
-			return nil
-		}}
-		if err := f.with(func(r *io.SectionReader) (err error) { f.pictures, err = picture.Read(r); return err }); err != nil {
+		f := imageFile{name: name, with: lender(filepath.Join(folder, name))}
+		if err := f.read(filepath.Join(folder, name)); err != nil {
 			return nil, err
 		}
 		files = append(files, f)
@@ -85,80 +80,44 @@ func imageFiles(folder string, names []string) (files []imageFile, err error) {
 	return files, nil
 }
 
-func stack(files []imageFile, s format.Settings) (*format.Archive, error) {
-	first, names, firsts := files[0].pictures[0], []string{}, []int{}
-	widest, remarks := first, map[string]bool{"": true}
-	for _, f := range files {
-		firsts = append(firsts, len(names))
-		for i, p := range f.pictures {
-			name := f.name
-			if len(f.pictures) > 1 {
-				name = strings.TrimSpace(fmt.Sprintf("%s page %d", name, i+1))
-			}
-			if names = append(names, name); p.Height != first.Height || p.Width != first.Width || p.Channels != widest.Channels && min(p.Channels, widest.Channels) > 1 {
-				return nil, fmt.Errorf("%s is %s, but %s is %s; all must be alike", name,
-					words.Shape([]int{p.Height, p.Width, p.Channels}), names[0], words.Shape([]int{first.Height, first.Width, widest.Channels}))
-			}
-			if p.Type.String() != first.Type.String() {
-				p.Remark = fmt.Sprintf("some images are %s and some %s, and none was rescaled", first.Type, p.Type)
-			}
-			if widest.Channels = max(widest.Channels, p.Channels); !remarks[p.Remark] {
-				remarks[p.Remark] = true
-				s.Note(p.Remark)
-			}
+// lender returns what opens a file for each use.
+func lender(path string) func(use func(*io.SectionReader) error) error {
+	return func(use func(*io.SectionReader) error) error {
+		file, size, err := format.OpenRegular(path)
+		if err == nil {
+			defer file.Close()
+			err = use(io.NewSectionReader(file, 0, size))
 		}
-	}
-
-	// A tile has the image first. Modes of length 1 that are not wanted are left out of both.
-	a, stored := format.Array{Type: first.Type.String(), Shape: []int{first.Height, first.Width}}, []int{1, 2}
-	a.Layout = raster.Layout{Type: raster.TypeOf[float64](), Order: []int{0, 1}}
-	if widest.Channels > 1 {
-		s.Note(fmt.Sprintf("its %d channels are mode 2", widest.Channels))
-		a.Shape, a.Layout.Order, stored = append(a.Shape, widest.Channels), []int{0, 1, 2}, []int{1, 2, 3}
-	}
-	if len(names) > 1 || files[0].name != "" {
-		a.Shape, a.Layout.Order, stored = append(a.Shape, len(names)), append([]int{len(a.Shape)}, a.Layout.Order...), append([]int{0}, stored...)
-	}
-	if a.Layout.Shape = a.Shape; files[0].name != "" {
-		a.Labels = func(format.Settings) []format.Labels {
-			return append(make([]format.Labels, len(a.Shape)-1), format.Labels{Mode: "image", Names: names})
+		if err != nil {
+			return fmt.Errorf("%s: %w", filepath.Base(path), safefile.Cause(err))
 		}
+		return nil
 	}
-	a.With = func(_ format.Settings, use func(raster.Source) error) error {
-		return use(raster.Source{Tiles: func(put func(raster.Tile) error) error {
-			errs := make([]error, len(files))
-			parallel.For(len(files), func(i int) { errs[i] = files[i].tiles(firsts[i], widest.Channels, stored, put) })
-			return cmp.Or(errs...)
-		}})
-	}
-	return format.Single(a), nil
 }
 
-// tiles repeats a grey image in each channel.
-func (f imageFile) tiles(first, channels int, stored []int, put func(raster.Tile) error) error {
-	return f.with(func(r *io.SectionReader) (err error) {
-		for i := 0; i < len(f.pictures) && err == nil; i++ {
-			p := f.pictures[i]
-			err = p.Tiles(r, func(t raster.Tile) (err error) {
-				origin, shape := append([]int{first + i}, t.Origin...), append([]int{1}, t.Shape...)
-				if p.Channels == 1 && shape[3] > 1 { // grey, with alpha
-					t.Data, shape[3] = firstSamples(t.Data, t.Type.Size, shape[3]), 1
-				}
-				for c := 0; c < channels/p.Channels && err == nil; c, origin[3] = c+1, origin[3]+1 {
-					err = put(raster.Tile{Origin: raster.Pick(origin, stored), Shape: raster.Pick(shape, stored), Type: t.Type, Data: t.Data})
-				}
-				return err
-			})
+// read describes its pictures, with what GDAL keeps beside the file of a path.
+func (f *imageFile) read(path string) error {
+	if err := f.with(func(r *io.SectionReader) (err error) { f.File, err = picture.Read(r); return err }); err != nil {
+		return err
+	}
+	first := &f.Pictures[0]
+	_ = lender(path + ".aux.xml")(func(r *io.SectionReader) error { // most have none
+		if all, _ := io.ReadAll(io.LimitReader(r, 1<<20)); auxiliary().Match(all) {
+			first.Remarks = append(first.Remarks, "did not apply the no-data value, the scales or the place on a map that are in an .aux.xml file; gdal_translate puts them into a GeoTIFF")
+		}
+		return nil
+	})
+	err := lender(path + ".msk")(func(r *io.SectionReader) error {
+		mask, err := picture.Read(r)
+		if err == nil {
+			*first, err = first.Masked(mask.Pictures[0], lender(path+".msk"))
 		}
 		return err
 	})
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENAMETOOLONG) {
+		return nil
+	}
+	return err
 }
 
-// firstSamples keeps the first of each pixel, in place.
-func firstSamples(data []byte, size, samples int) []byte {
-	pixels := len(data) / size / samples
-	for i := range pixels {
-		copy(data[i*size:][:size], data[i*size*samples:])
-	}
-	return data[:pixels*size]
-}
+var auxiliary = text.Pattern(`<(NoDataValue|Scale|Offset|GeoTransform)\b`)

@@ -21,7 +21,7 @@ func openMAT73(in format.Input, s format.Settings) (*format.Archive, error) {
 	w := newWorkspace()
 	var groups []hdf5.Object
 	for _, o := range objects {
-		name, class := strings.Join(o.Path, "."), o.Attributes["MATLAB_class"].Text
+		name, class := strings.Join(o.Path, "."), o.Attributes["MATLAB_class"].Text()
 		switch {
 		case o.Dataset != nil:
 			w.Add(mat73Array(name, class, o))

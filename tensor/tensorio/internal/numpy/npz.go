@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
@@ -48,7 +50,9 @@ func openNPZ(in format.Input, s format.Settings) (*format.Archive, error) {
 		}
 		a.Add(member)
 	}
-	if len(a.Arrays) == 0 {
+	if len(a.Arrays) == 0 && slices.ContainsFunc(z.File, func(f *zip.File) bool { return path.Base(f.Name) == ".zarray" || path.Base(f.Name) == "zarr.json" }) {
+		return nil, errors.New("it is a Zarr store in a zip file; unpack it first")
+	} else if len(a.Arrays) == 0 {
 		return nil, errors.New("it is a zip file without NumPy arrays; save the array with numpy.save or numpy.savez")
 	}
 	if isSciPy(a) {

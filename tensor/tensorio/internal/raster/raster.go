@@ -38,9 +38,8 @@ func COrder(n int) []int {
 type Source struct {
 	At     io.ReaderAt // read in any order, in parallel
 	Stream io.Reader   // read once, in order
-	// Tiles passes the array to put in boxes, from any goroutines. The rest is Background.
-	Tiles      func(put func(Tile) error) error
-	Background float64
+	// Tiles passes the array to put in boxes, from any goroutines. A Recoding must not vary.
+	Tiles func(put func(Tile) error) error
 }
 
 // Reader returns the bytes in order.
@@ -80,7 +79,7 @@ func load[T tensor.Float](ctx context.Context, dst []T, p plan, src Source, layo
 	var wg sync.WaitGroup
 	for n := range workers {
 		w := &workers[n]
-		*w = worker[T]{plan: p, src: src, stored: layout.Type, recoding: layout.Recoding, dst: dst}
+		*w = worker[T]{plan: p, src: src, stored: layout.Type, recoding: layout.Recoding, run: layout.run(), dst: dst}
 		wg.Go(func() {
 			for i := int(next.Add(1)) - 1; i < p.tiles() && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
 				if err := w.do(p.tile(i)); err != nil {
@@ -126,6 +125,7 @@ type worker[T tensor.Float] struct {
 	src      Source
 	stored   Type
 	recoding *Recoding
+	run      int // of the recoding
 	dst      []T
 
 	wide             []float64 // for recoding
@@ -173,7 +173,7 @@ func (w *worker[T]) read(dst []T, first int) error {
 	if _, err := io.ReadFull(from, raw); err != nil {
 		return err
 	}
-	w.decode(dst, raw)
+	w.decode(dst, raw, first)
 	return nil
 }
 
@@ -186,7 +186,7 @@ func (w *worker[T]) aligned(entries int, data []byte) []byte {
 }
 
 // decode spoils raw, which may be dst's own memory.
-func (w *worker[T]) decode(dst []T, raw []byte) {
+func (w *worker[T]) decode(dst []T, raw []byte, first int) {
 	stored := w.stored
 	if stored.BigEndian != HostBigEndian() {
 		swapBytes(raw, stored.Size)
@@ -194,7 +194,7 @@ func (w *worker[T]) decode(dst []T, raw []byte) {
 	if w.recoding != nil {
 		w.wide = resize(w.wide, len(dst))
 		convert(w.wide, raw, stored)
-		w.recoding.apply(w.wide)
+		w.recoding.Apply(w.wide, first, w.run)
 		raw, stored = hostmem.Bytes(w.wide), TypeOf[float64]()
 	}
 	if len(dst) > 0 && &raw[0] != &hostmem.Bytes(dst)[0] {

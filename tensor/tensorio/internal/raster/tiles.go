@@ -2,14 +2,13 @@ package raster
 
 import (
 	"context"
-	"math"
 	"slices"
 	"sync"
 
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// A Tile is a box of an array, in stored order. It may reach past the array's end.
+// A Tile is a box of an array, in stored order. It may reach past either end of the array.
 type Tile struct {
 	Origin, Shape []int // by stored axis, from the slowest to the fastest
 	Type          Type
@@ -26,15 +25,10 @@ func loadTiles[T tensor.Float](ctx context.Context, dst []T, order []int, src So
 	for i, mode := range layout.Order {
 		axes[i] = axis{layout.Shape[mode], strides[mode]}
 	}
-	if src.Background != 0 {
-		for i := range dst {
-			dst[i] = T(src.Background)
-		}
-	}
 	var mu sync.Mutex
 	largest := 0.0
 	// Buffers made anew for each tile would add up to the array's size before they were collected.
-	workers := sync.Pool{New: func() any { return &worker[T]{dst: dst} }}
+	workers := sync.Pool{New: func() any { return &worker[T]{dst: dst, recoding: layout.Recoding} }}
 	err := src.Tiles(func(t Tile) error {
 		w := workers.Get().(*worker[T])
 		defer workers.Put(w)
@@ -53,17 +47,22 @@ func loadTiles[T tensor.Float](ctx context.Context, dst []T, order []int, src So
 
 // place copies the part of a tile in which the axes before n are chosen.
 func (w *worker[T]) place(t Tile, axes []axis, n, at int, data []byte) {
-	count, size := min(t.Shape[n], axes[n].length-t.Origin[n]), len(data)/t.Shape[n]
+	from, to, size := max(0, -t.Origin[n]), min(t.Shape[n], axes[n].length-t.Origin[n]), len(data)/t.Shape[n]
 	at += t.Origin[n] * axes[n].stride
 	if n < len(axes)-1 {
-		for i := range count {
+		for i := from; i < to; i++ {
 			w.place(t, axes, n+1, at+i*axes[n].stride, data[i*size:][:size])
 		}
 		return
 	}
-	for lo := 0; lo < count; lo += tileEntries {
-		w.tile = resize(w.tile, min(tileEntries, count-lo))
-		w.decode(w.tile, w.aligned(len(w.tile), data[lo*size:]))
+	for lo := from; lo < to; lo += tileEntries {
+		count := min(tileEntries, to-lo)
+		if axes[n].stride == 1 {
+			w.decode(w.dst[at+lo:][:count], w.aligned(count, data[lo*size:]), 0)
+			continue
+		}
+		w.tile = resize(w.tile, count)
+		w.decode(w.tile, w.aligned(count, data[lo*size:]), 0)
 		for i, v := range w.tile {
 			w.dst[at+(lo+i)*axes[n].stride] = v
 		}
@@ -73,20 +72,6 @@ func (w *worker[T]) place(t Tile, axes []axis, n, at int, data []byte) {
 // Decode converts a few stored numbers.
 func Decode(data []byte, t Type) []float64 {
 	w, v := worker[float64]{stored: t}, make([]float64, len(data)/t.Size)
-	w.decode(v, w.aligned(len(v), data))
+	w.decode(v, w.aligned(len(v), data), 0)
 	return v
-}
-
-// A Recoding is what a header says to do to each stored number.
-type Recoding struct {
-	Slope, Intercept float64
-	Ignore, Within   float64 // a value so near to Ignore becomes NaN
-}
-
-func (r *Recoding) apply(v []float64) {
-	for i, x := range v {
-		if v[i] = r.Slope*x + r.Intercept; x == r.Ignore || math.Abs(x-r.Ignore) < r.Within {
-			v[i] = math.NaN()
-		}
-	}
 }

@@ -23,7 +23,10 @@ func Window(src io.ReaderAt, l Layout, b slab.Box) (Source, Layout, slab.Runs) {
 		stored.Lo[i], stored.Hi[i], shape[i] = b.Lo[n], b.Hi[n], l.Shape[n]
 	}
 	w := window{src, stored.Runs(shape), l.Type.Size}
-	l.Shape = b.Shape()
+	if l.Shape = b.Shape(); l.Recoding.Varies() {
+		l.Recoding = new(*l.Recoding)
+		l.Recoding.Lines = l.Recoding.Lines[b.Lo[l.Recoding.Mode]:b.Hi[l.Recoding.Mode]]
+	}
 	return Source{At: w}, l, w.runs
 }
 

@@ -21,7 +21,7 @@ const (
 
 var errShort = errors.New("it is cut short or damaged; copy or save it again")
 
-func readNetpbm(r *io.SectionReader) ([]Picture, error) {
+func readNetpbm(r *io.SectionReader) (File, error) {
 	head, _ := io.ReadAll(io.NewSectionReader(r, 0, netpbmLongest))
 	header := netpbmHeader().FindSubmatch(head)
 	var fields [4]int
@@ -37,9 +37,9 @@ func readNetpbm(r *io.SectionReader) ([]Picture, error) {
 		p.Type.Size = 2
 	}
 	if need, have := float64(p.Width)*float64(p.Height)*float64(p.Channels*p.Type.Size), float64(r.Size()-start); need > have+1 || !plain && need > have {
-		return nil, errShort
+		return File{}, errShort
 	} else if !plain && have >= 2*need+8 {
-		p.Remark = "only the first of its images was read"
+		p.Remarks = []string{"only the first of its images was read"}
 	}
 	p.Tiles = func(r *io.SectionReader, put func(raster.Tile) error) (err error) {
 		body := bufio.NewReader(io.NewSectionReader(r, start, r.Size()))
@@ -62,5 +62,5 @@ func readNetpbm(r *io.SectionReader) ([]Picture, error) {
 		}
 		return err
 	}
-	return []Picture{p}, nil
+	return File{Pictures: []Picture{p}}, nil
 }

@@ -1,6 +1,7 @@
 package tensorio
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,10 +21,8 @@ func (a *archive) choose(s settings) (*array, error) {
 
 func (a *archive) wanted(s settings) (*format.Array, error) {
 	switch {
-	case s.name != "" && a.Find(s.name) != nil:
-		return a.Find(s.name), nil
-	case s.name != "" && a.byLastName(s.name) != nil:
-		return a.byLastName(s.name), nil
+	case s.name != "" && a.named(s.name) != nil:
+		return a.named(s.name), nil
 	case s.name != "" && a.Find("") != nil && len(a.Arrays) == 1:
 		return nil, errors.New("it holds one array, which has no name; leave out `tensorio.Var`")
 	case s.name != "":
@@ -47,10 +46,22 @@ func (a *archive) wanted(s settings) (*format.Array, error) {
 	return chosen, nil
 }
 
+// named returns nil if a name stands for no array. A path may begin at the root, as h5py prints it.
+func (a *archive) named(name string) *format.Array {
+	if found := a.Find(name); found != nil || a.Separator != "/" {
+		return found
+	} else if path, ok := strings.CutSuffix(name, format.StoredSuffix); ok && a.Find(path) != nil {
+		stored := *a.Find(path)
+		stored.Layout.Recoding, stored.Notes = nil, nil
+		return &stored
+	}
+	return cmp.Or(a.Find(strings.TrimPrefix(name, "/")), a.byLastName(name))
+}
+
 // byLastName returns the one array that has a name within its group, as layers/counts has counts, or nil.
 func (a *archive) byLastName(name string) (found *format.Array) {
 	for i, x := range a.Arrays {
-		if ends := a.Separator == "/" && strings.HasSuffix(x.Name, "/"+name); ends && found != nil {
+		if ends := strings.HasSuffix(x.Name, "/"+name); ends && found != nil {
 			return nil
 		} else if ends {
 			found = &a.Arrays[i]

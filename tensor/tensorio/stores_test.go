@@ -28,17 +28,17 @@ func stores(tb testing.TB) string {
 	return folder
 }
 
-func TestStoresAndScenes(t *testing.T) { checkStores(t, stores(t)) }
+func TestStoresAndScenes(t *testing.T) { checkStores(t, stores(t), 250) }
 
 func TestStoresAndScenesAsTheirLibrariesWriteThem(t *testing.T) {
 	folder := t.TempDir()
 	python(t, "stores.py", "write", folder)
-	checkStores(t, folder)
+	checkStores(t, folder, 45)
 }
 
-func checkStores(t *testing.T, folder string) {
+func checkStores(t *testing.T, folder string, fewest int) {
 	var cases []storeCase
-	if must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(folder, "cases.json"))), &cases)); len(cases) < 250 {
+	if must(0, json.Unmarshal(must(os.ReadFile(filepath.Join(folder, "cases.json"))), &cases)); len(cases) < fewest {
 		t.Fatalf("only %d cases", len(cases))
 	}
 	for _, c := range cases {

@@ -1,12 +1,14 @@
 """Stores and scenes as their own libraries write them.
 
-    stores.py write FOLDER    every case, and cases.json, which says what each should give
+    stores.py write FOLDER    the cases, and cases.json, which says what each should give
     stores.py pack FILE.zip   the small ones, which are kept as stores.zip for tests without Python
+
+Those of h5py, tifffile and Pillow are always written. The others need all of FURTHER, and so does pack.
 
 What a case should give is what was written or, where attributes decide, what the library reads back.
 """
 
-import importlib
+import importlib.util
 import json
 import os
 import sys
@@ -21,14 +23,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+FURTHER = "anndata h5netcdf hdf5plugin loompy netCDF4 rasterio spectral tables xarray zarr"
+further = all(importlib.util.find_spec(name) for name in FURTHER.split())
 # Their annotations are partial, or missing.
-anndata, h5py, hdf5plugin, netcdf, numcodecs, pandas, rasterio, sparse, tifffile, xarray, zarr, pillow, envi = (
-    importlib.import_module(name)
-    for name in [
-        *["anndata", "h5py", "hdf5plugin", "netCDF4", "numcodecs", "pandas", "rasterio", "scipy.sparse"],
-        *["tifffile", "xarray", "zarr", "PIL.Image", "spectral.io.envi"],
-    ]
-)
+h5py, tifffile, pillow = map(importlib.import_module, ["h5py", "tifffile", "PIL.Image"])
+if further:
+    anndata, hdf5plugin, netcdf, numcodecs, pandas, rasterio, sparse, xarray, zarr, envi = map(
+        importlib.import_module,
+        [
+            *["anndata", "hdf5plugin", "netCDF4", "numcodecs", "pandas", "rasterio", "scipy.sparse"],
+            *["xarray", "zarr", "spectral.io.envi"],
+        ],
+    )
 cases: list[dict[str, Any]] = []
 everything = True
 
@@ -121,8 +127,19 @@ def write_groups() -> None:
         f["x"].dims[0].label = "sample"
     with h5py.File(case("virtual.h5", refused="it is virtual"), "w", libver="latest") as f:
         f.create_virtual_dataset("x", h5py.VirtualLayout((2, 3), "f4"))
+    with h5py.File(case("linked.h5", x, var="/dark"), "w") as f:
+        f["data"], f["dark"] = h5py.ExternalLink("scales.h5", "x"), x
+    case("linked.h5", x, note="of 2 arrays")
+    case("linked.h5", var="data", refused='link into the file "scales.h5"')
+    with h5py.File(case("neon.h5", x, note="attributes Data_Ignore_Value and Scale_Factor"), "w") as f:
+        f.create_dataset("x", data=x).attrs.update(Data_Ignore_Value=-9999.0, Scale_Factor=1e4, Offset=0)
+
+
+def write_frames() -> None:
+    x = draw("i2", 4, 3)
     frame = pandas.DataFrame(x.astype("f8"), index=list("abcd"), columns=list("xyz"))
     frame.to_hdf(case("frame.h5", x, labels=[{"names": list("abcd")}, {"names": list("xyz")}]), key="k")
+    frame.astype({"z": object}).to_hdf(case("objects.h5", x[:, :2], note="left out 1 column"), key="k")
     frame.astype({"y": int}).to_hdf(case("blocks.h5", refused="pandas"), key="k")
     frame.to_hdf(case("table.h5", refused="pandas"), key="k", format="table")
 
@@ -131,6 +148,7 @@ def write_netcdf(version: str) -> None:
     x = draw("i2", 5, 3, 3)
     hidden = np.ma.masked_where(x % 5 == 0, x)
     ways: dict[str, tuple[str, Any, dict[str, Any]]] = {
+        "default_byte": ("i1", hidden, {}),
         "default_short": ("i2", hidden, {}),
         "default_double": ("f8", hidden, {}),
         "packed": ("i2", hidden, {"_FillValue": -1, "scale_factor": 0.25, "add_offset": -3.0}),
@@ -163,6 +181,13 @@ def write_netcdf(version: str) -> None:
                 assert np.ma.is_masked(f[way][:]), way
                 case(name, f[way][:], var=way, labels=labels)
         case(name, refused="choose one")
+        case(name, hidden.filled(-1), var="packed:stored", labels=labels)
+    if version == "NETCDF4":
+        with netcdf.Dataset(case("short.nc", hidden.filled(255)[:2, 0], note="255 was read as a number"), "w") as f:
+            f.createDimension("time"), f.createDimension("site", 3)
+            f.createVariable("time", "i4", "time")[:] = range(5)
+            f.createVariable("x", "u1", ("time", "site"))[:2] = hidden[:2, 0]
+        case("short.nc", hidden.filled(255)[:2, 0], note="only 2 of the 5")
     # The records of a lone variable have no padding, and long ones are read in parts.
     for others, shape in ([], (4, 3)), (["y"], (2, 7, 10001) if everything else (2, 1, 3)):
         with netcdf.Dataset(case(f"{version}_{len(shape)}.nc", draw("f4", *shape), var="x"), "w", format=version) as f:
@@ -259,6 +284,17 @@ def write_zarr() -> None:
             )
             a[:2, :2] = 0
             case(path, a[:], note="have no file")
+    zarr.create_array(case("marked.zarr", x, note="fill value, -9999, was read as a number"), data=x, fill_value=-9999)
+    scales = {"multiscales": [{"axes": [{"name": n} for n in "cyx"], "datasets": [{"path": "s0"}, {"path": "s1"}]}]}
+    for version, attributes in (2, scales), (3, {"ome": scales}):
+        path = case(f"ome_{version}.zarr", x % 3, labels=named(c=None, y=None, x=None))
+        group = zarr.create_group(path, zarr_format=version, attributes=attributes)
+        for name, level in {"s0": x % 3, "s1": x[:, ::2, ::2]}.items():
+            group.create_array(name, data=level, attributes={"_ARRAY_DIMENSIONS": list("cyx")})
+    if everything:  # Zarr writes no chunk of zeros
+        a = zarr.create_array("zeros.zarr", shape=(30, 300, 300), chunks=(1, 300, 300), dtype="f8")
+        a[:4] = draw("f8", 300)
+        case("zeros.zarr", a[:], note="26 of its 30 chunks")
     group = zarr.create_group(case("group.zarr", x, var="b/x"))
     for name in "a/x", "b/x":
         group.create_array(name, data=x * (name == "b/x"), attributes={"odd": float("nan")})
@@ -297,6 +333,8 @@ def write_geotiff() -> None:
     four = draw("u1", 3, 4, 4)
     geotiff(case("four.tif", four[:, :, :3], note='Var("bands")'), four).close()
     case("four.tif", four, var="bands")
+    with geotiff(case("items.tif", x, note="NODATA_VALUES and scale_factor"), x) as f:
+        f.update_tags(NODATA_VALUES="-9999 -9999 -9999", scale_factor=0.1, add_offset=0)
     os.mkdir(case("scenes", np.ma.stack([holes[:, :, 0], holes[:, :, 1]], 2), note="same place"))
     geotiff("scenes/1.tif", x[:, :, :1], nodata=-9999).close()
     geotiff("scenes/2.tif", np.ma.filled(holes, -1)[:, :, 1:2], nodata=-1, crs="EPSG:4326").close()
@@ -362,12 +400,13 @@ def write_envi() -> None:
 def write(folder: str) -> None:
     os.chdir(folder)
     warnings.simplefilter("ignore")
-    for version in "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC", "NETCDF4":
-        write_netcdf(version)
-    for part in write_indexes, write_filters, write_groups, write_xarray, write_cells, write_zarr:
+    for part in write_indexes, write_groups, write_stacks:
         part()
-    for part in write_geotiff, write_stacks, write_envi:
-        part()
+    if further or not everything:
+        for version in "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC", "NETCDF4":
+            write_netcdf(version)
+        for part in write_filters, write_frames, write_xarray, write_cells, write_zarr, write_geotiff, write_envi:
+            part()
     Path("cases.json").write_text(json.dumps(cases))
 
 

@@ -13,8 +13,8 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/codec"
 )
 
-// An array may be MaxInflation times as large as its chunks are in the file, which is above deflate's
-// best, or else up to freeBytes. One of which most has been written may be as large as its codecs allow.
+// An array may be as large as its codecs could make of its chunks in the file, or else up to freeBytes.
+// MaxInflation is above deflate's best.
 const (
 	MaxInflation = 2048
 	freeBytes    = 16 << 20
@@ -76,8 +76,8 @@ func Index(number int, counts []int) []int {
 // a share of the grid. Its codecs achieve some ratio at best.
 func (g *Grid) Check(stored, share, ratio float64) error {
 	size, chunk := g.bytesOf(g.Shape), g.bytesOf(g.Chunk)
-	if size > max(freeBytes, MaxInflation*stored) && share < 0.5 {
-		return errors.New("almost none of it was ever written")
+	if size > max(freeBytes, ratio*stored) && share < 0.5 {
+		return errors.New("almost none of it was ever written; if the rest is meant to be zeros, save it as a sparse array")
 	} else if max(size/2, chunk) > max(freeBytes, ratio*stored) {
 		return errors.New("its chunks are too short to hold it; copy or save it again")
 	} else if err := hostmem.Check(2 * chunk); err != nil {

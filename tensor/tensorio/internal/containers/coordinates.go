@@ -2,6 +2,7 @@ package containers
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -34,6 +35,7 @@ func (t tree) coordinates() {
 			}
 		}
 		if n.Dimensions != nil {
+			t.noteShortModes(n)
 			t.label(n.Path, func(s format.Settings) (labels []format.Labels) {
 				for k, d := range n.Dimensions {
 					names := t.coordinate(s, d.Scale) // longer, if the array has not grown as far as its dimension
@@ -54,6 +56,15 @@ func (t tree) coordinates() {
 			most, t.offered.Main = long, new(x.Name)
 		default:
 			most, t.offered.Main = long, nil
+		}
+	}
+}
+
+// noteShortModes is for an array that has not grown as far as its dimension. netCDF shows the rest as holes.
+func (t tree) noteShortModes(n store.Node) {
+	for k, d := range n.Dimensions {
+		if x, scale := t.offered.Find(n.Path), t.stored.Find(d.Scale); x != nil && scale != nil && len(scale.Shape) == 1 && k < len(x.Shape) && scale.Shape[0] > x.Shape[k] {
+			x.Notes = append(slices.Clip(x.Notes), fmt.Sprintf("it has only %d of the %d indices of %.40q; the rest were never written", x.Shape[k], scale.Shape[0], d.Name))
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/store"
 )
@@ -99,6 +100,10 @@ func (t tree) pandas() {
 		for i := 0; kind == "frame" && t.byPath[store.Join(n.Path, fmt.Sprintf("block%d_items", i))].Array != nil; i++ {
 			if x := t.offered.Find(store.Join(n.Path, fmt.Sprintf("block%d_values", i))); x != nil && len(x.Shape) == 2 {
 				blocks++
+				if all := t.stored.Find(store.Join(n.Path, "axis0")); all != nil && len(all.Shape) == 1 && all.Shape[0] > x.Shape[1] {
+					x.Notes = append(slices.Clip(x.Notes), fmt.Sprintf("left out %s of another type, which pandas keeps apart; to_csv saves them all",
+						words.Count(all.Shape[0]-x.Shape[1], "column")))
+				}
 				x.Labels = func(s format.Settings) []format.Labels {
 					return []format.Labels{{Names: t.frameAxis(s, n.Path, "axis1")}, {Names: t.frameAxis(s, n.Path, fmt.Sprintf("block%d_items", i))}}
 				}

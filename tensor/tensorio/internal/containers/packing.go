@@ -15,10 +15,10 @@ import (
 // This file has what attributes say of an array's values: the netCDF User's Guide's
 // "Attribute Conventions", which the CF conventions and many HDF5 files follow.
 
-// defaultFill returns what netCDF puts where nothing was written. Bytes have one too, but the guide says to trust none.
+// defaultFill returns what netCDF puts where nothing was written. It leaves out 255, which is too often a value.
 func defaultFill(t raster.Type) (v float64, ok bool) {
 	v, ok = map[string]float64{
-		"int16": -32767, "uint16": math.MaxUint16, "int32": -2147483647, "uint32": math.MaxUint32, "int64": -9223372036854775806,
+		"int8": -127, "int16": -32767, "uint16": math.MaxUint16, "int32": -2147483647, "uint32": math.MaxUint32, "int64": -9223372036854775806,
 		"uint64": math.MaxUint64 - 1, "float32": 0x1.ep122, "float64": 0x1.ep122,
 	}[t.String()]
 	return v, ok
@@ -57,8 +57,10 @@ func unpacked(n store.Node, defaultFills bool) format.Array {
 		if p.Ignore(v, p.stored); p.stored.Kind != raster.Float { // where it might be a value
 			p.notes = append(p.notes, fmt.Sprintf("took any %.0f for missing, which is netCDF's default fill value", v))
 		}
+	} else if defaultFills && !own && !p.resigned && p.stored.String() == "uint8" {
+		p.notes = append(p.notes, "any 255 was read as a number, though netCDF puts that in holes too; if it marks those, give it as the attribute missing_value")
 	}
-	p.holes()
+	marked := p.holes()
 	line := p.line()
 	p.validRange(line)
 	if p.Lines = [][2]float64{line}; line == [2]float64{1, 0} {
@@ -69,6 +71,10 @@ func unpacked(n store.Node, defaultFills bool) format.Array {
 	if p.did != nil {
 		p.notes = append(p.notes, strings.Join(p.did, ", ")+", as its attributes say")
 	}
+	if last := len(p.notes) - 1; p.OrNil() != nil && last >= 0 {
+		p.notes[last] += fmt.Sprintf("; `tensorio.Var(%q)` reads the stored numbers", x.Name+format.StoredSuffix)
+	}
+	p.notes = append(p.notes, store.Unapplied(n.Attributes, marked, p.Lines != nil)...)
 	x.Type, x.Layout.Type, x.Layout.Recoding, x.Notes = p.stored.String(), p.stored, p.OrNil(), append(slices.Clip(x.Notes), p.notes...)
 	return x
 }
@@ -103,7 +109,8 @@ func (p *packing) asStored(v float64) float64 {
 	return p.stored.Nearest(v)
 }
 
-func (p *packing) holes() {
+// holes reports whether a number marks them.
+func (p *packing) holes() bool {
 	const most = 16 // each takes a pass
 	var values []float64
 	for _, v := range slices.Concat(p.numbers("_FillValue", 0), p.numbers("missing_value", 0)) {
@@ -115,6 +122,7 @@ func (p *packing) holes() {
 	if values != nil {
 		p.did = append(p.did, "took "+strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.7g", values), "[]"), " ", " and ")+" for missing")
 	}
+	return values != nil
 }
 
 func (p *packing) line() [2]float64 {

@@ -53,6 +53,9 @@ type Place struct {
 	InSlabs bool // a fit may leave it there too
 }
 
+// StoredSuffix after the path of an array in a store asks for its numbers without its recoding.
+const StoredSuffix = ":stored"
+
 // TextType is the Type of an array of text.
 const TextType = "text"
 

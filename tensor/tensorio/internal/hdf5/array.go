@@ -26,10 +26,12 @@ func Nodes(in format.Input) ([]store.Node, error) {
 	objects, err := Objects(in)
 	nodes, paths := make([]store.Node, len(objects)), map[int64]string{}
 	for _, o := range objects {
-		paths[o.address] = strings.Join(o.Path, "/")
+		if o.address != undefined {
+			paths[o.address] = strings.Join(o.Path, "/")
+		}
 	}
 	for i, o := range objects {
-		if nodes[i] = (store.Node{Path: paths[o.address], Attributes: o.Attributes}); o.Dataset == nil {
+		if nodes[i] = (store.Node{Path: strings.Join(o.Path, "/"), Attributes: o.Attributes}); o.Dataset == nil {
 			continue
 		}
 		nodes[i].Array = new(o.Dataset.Array(nodes[i].Path))

@@ -44,10 +44,12 @@ type Object struct {
 type link struct {
 	name    string
 	address int64
+	file    string // that it leads into, if it has no address
 }
 
 // Walk lists every object under the root once, each group before its members. It
-// follows hard links only, and leaves out the names that begin with #, which are MATLAB's own.
+// follows hard links only, gives one into another file as a dataset that cannot be read,
+// and leaves out the names that begin with #, which are MATLAB's own.
 func (f *File) Walk() ([]Object, error) {
 	var objects []Object
 	seen := map[int64]bool{}
@@ -66,7 +68,10 @@ func (f *File) Walk() ([]Object, error) {
 		o.Path, o.address = path, address
 		objects = append(objects, o)
 		for _, l := range links {
-			if err == nil && !strings.HasPrefix(l.name, "#") {
+			if l.file != "" && len(objects) < MaxObjects {
+				away := fmt.Errorf("it is a link into the file %.200q; give that file", l.file)
+				objects = append(objects, Object{Path: append(slices.Clip(path), l.name), Dataset: &Dataset{Type: Type{Name: "link"}, Err: away}, address: undefined})
+			} else if err == nil && !strings.HasPrefix(l.name, "#") {
 				err = walk(append(slices.Clip(path), l.name), l.address)
 			}
 		}
@@ -143,7 +148,7 @@ func (f *File) object(messages []message) (o Object, links []link, err error) {
 			more, err = f.dense(m)
 			messages = append(messages, more...)
 		case messageLink:
-			if l, hard := hardLink(m.cursor); hard {
+			if l, ok := readLink(m.cursor); ok {
 				links = append(links, l)
 			}
 		}
@@ -176,7 +181,7 @@ func (f *File) symbols(tree, heap int64) (links []link, err error) {
 			if entries.take(20); c.failed || entries.failed || name < 0 || name >= size || len(links) > MaxObjects {
 				return errDamaged
 			} else if cached != softLink {
-				links = append(links, link{terminated(names.rest[name:min(size, name+longestName)]), address})
+				links = append(links, link{name: terminated(names.rest[name:min(size, name+longestName)]), address: address})
 			}
 		}
 		return c.err()
@@ -184,10 +189,17 @@ func (f *File) symbols(tree, heap int64) (links []link, err error) {
 	return links, err
 }
 
-func hardLink(c *cursor) (l link, hard bool) {
+// readLink is IV.A.2.g. It passes over a soft one, which is only a second name.
+func readLink(c *cursor) (l link, ok bool) {
+	const hard, external = 0, 64
 	flags := c.int(2) >> 8
 	kind := c.int(flags >> 3 & 1)
 	c.take(8*(flags>>2&1) + flags>>4&1) // the order of creation, and the character set
-	l = link{string(c.take(c.int(1 << (flags & 3)))), c.address()}
-	return l, kind == 0 && !c.failed
+	if l.name = string(c.take(c.int(1 << (flags & 3)))); kind == external {
+		c.take(3) // the length, and a version
+		l.file = terminated(c.rest)
+		return l, l.file != ""
+	}
+	l.address = c.address()
+	return l, kind == hard && !c.failed
 }

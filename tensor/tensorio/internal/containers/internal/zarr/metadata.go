@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -87,8 +88,8 @@ func (e *extension) UnmarshalJSON(text []byte) error {
 	return err
 }
 
-// describe gives a node its array and its dimensions.
-func (m metadata) describe(n *store.Node, folder string, keys map[string]json.RawMessage) {
+// describe gives a node its array and its dimensions. The level is nil unless it is one of an image.
+func (m metadata) describe(n *store.Node, folder string, keys map[string]json.RawMessage, l *level) {
 	a := &array{folder: folder, shape: m.Shape, order: raster.COrder(len(m.Shape))}
 	var err error
 	if m.Version == 2 {
@@ -108,6 +109,9 @@ func (m metadata) describe(n *store.Node, folder string, keys map[string]json.Ra
 	n.Array = new(a.array(n.Path, err))
 
 	names := slices.Concat(m.DimensionNames, n.Attributes["_ARRAY_DIMENSIONS"].Texts)
+	if l != nil {
+		names, n.Array.Auxiliary = append(names, l.axes...), l.reduced
+	}
 	for k := 0; k < len(a.shape) && len(names) >= len(a.shape); k++ {
 		n.Dimensions = append(n.Dimensions, store.Dimension{Name: names[k]})
 	}
@@ -115,8 +119,12 @@ func (m metadata) describe(n *store.Node, folder string, keys map[string]json.Ra
 	marked, has := n.Attributes["_FillValue"]
 	if bits, err := base64.StdEncoding.DecodeString(marked.Text()); err == nil && len(bits) == 8 {
 		n.Attributes["_FillValue"] = store.Attribute{Numbers: raster.Decode(bits, raster.Type{Kind: raster.Float, Size: 8})}
-	} else if !has && m.Version == 2 && n.Dimensions != nil && a.fill != nil && a.entry.Kind != raster.Bool {
-		n.Attributes["_FillValue"] = store.Attribute{Numbers: raster.Decode(a.fill, a.entry.Type)}
+	} else if has || a.fill == nil || a.entry.Kind == raster.Bool {
+		return
+	} else if fill := raster.Decode(a.fill, a.entry.Type); m.Version == 2 && n.Dimensions != nil && l == nil {
+		n.Attributes["_FillValue"] = store.Attribute{Numbers: fill}
+	} else if fill[0] != 0 && !math.IsNaN(fill[0]) {
+		n.Array.Notes = []string{fmt.Sprintf("its fill value, %v, was read as a number; if it marks holes, give it as the attribute missing_value", fill[0])}
 	}
 }
 

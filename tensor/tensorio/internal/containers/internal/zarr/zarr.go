@@ -24,10 +24,11 @@ const maxDocument = 64 << 20
 
 // Nodes returns the arrays and groups of a store, or nil if the folder is not one.
 func Nodes(ctx context.Context, folder string) (nodes []store.Node, err error) {
+	levels := pyramids{}
 	var walk func(path string, depth int) error
 	walk = func(path string, depth int) error {
 		here := filepath.Join(folder, filepath.FromSlash(path))
-		n, found, err := node(here, path)
+		n, found, err := node(here, path, levels)
 		if err != nil || !found {
 			return err
 		} else if nodes = append(nodes, n); depth > format.MaxNesting || len(nodes) > format.MaxArrays {
@@ -103,7 +104,7 @@ func document(folder, path, name string, into ...any) (found bool, err error) {
 	return true, nil
 }
 
-func node(folder, path string) (n store.Node, found bool, err error) {
+func node(folder, path string, levels pyramids) (n store.Node, found bool, err error) {
 	var m metadata
 	var keys map[string]json.RawMessage
 	if found, err = document(folder, path, "zarr.json", &m, &keys); !found {
@@ -127,7 +128,9 @@ func node(folder, path string) (n store.Node, found bool, err error) {
 		n.Attributes[name] = attribute(value)
 	}
 	if m.NodeType == "array" {
-		m.describe(&n, folder, keys)
+		m.describe(&n, folder, keys, levels[path])
+	} else {
+		levels.add(path, m.Attributes)
 	}
 	return n, true, nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/store"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -87,15 +88,18 @@ func (p *page) meaning(d directory) error {
 		p.background = v
 	}
 	var m gdalMetadata
-	if !strings.Contains(d.texts[tagMetadata], "role=") {
+	if d.texts[tagMetadata] == "" {
 		return nil
-	} else if err := xml.Unmarshal([]byte(d.texts[tagMetadata]), &m); err != nil {
+	} else if err := xml.Unmarshal([]byte(d.texts[tagMetadata]), &m); err != nil && strings.Contains(d.texts[tagMetadata], "role=") {
 		return errors.New("its GDAL metadata, which may scale its bands, is damaged; save it again")
 	}
 	lines, names := slices.Repeat([][2]float64{{1, 0}}, p.samples), make([]string, p.samples)
+	others := map[string]store.Attribute{}
 	for _, item := range m.Items {
 		v, ok := text.Number([]byte(strings.TrimSpace(item.Value)))
 		switch part := slices.Index([]string{"scale", "offset"}, item.Role); {
+		case item.Role == "":
+			others[item.Name] = store.Attribute{Texts: []string{item.Value}}
 		case item.Band == nil || *item.Band < 0 || *item.Band >= p.samples:
 		case item.Role == "description":
 			names[*item.Band] = html.UnescapeString(item.Value) // GDAL escapes it twice
@@ -111,6 +115,7 @@ func (p *page) meaning(d directory) error {
 	if (raster.Recoding{Lines: lines}).OrNil() != nil {
 		p.recoding.Lines = lines
 	}
+	p.Remarks = append(p.Remarks, store.Unapplied(others, p.recoding.Missing != nil, p.recoding.Lines != nil)...)
 	return nil
 }
 

@@ -80,7 +80,7 @@ func newPage(d directory, bigEndian bool, fileSize int64) (page, error) {
 func (p page) picture() Picture {
 	plain := func(p page) Picture {
 		if p.Tiles, p.Remarks = p.tiles, slices.Clip(p.Remarks); p.Channels < p.samples {
-			p.Remarks = append(p.Remarks, "left out the last sample of each pixel, which is marked as alpha; if it is a band, as GDAL's fourth may be, `tensorio.Var(\"bands\")` keeps it")
+			p.Remarks = append(p.Remarks, "left out the last sample of each pixel, which is marked as alpha, and read transparent pixels as the others; if it is a band, as GDAL's fourth may be, `tensorio.Var(\"bands\")` keeps it")
 		}
 		if p.recoding.Lines != nil {
 			p.Remarks = append(p.Remarks, "applied each band's scale and offset; `tensorio.Var(\"stored\")` reads the numbers without them")

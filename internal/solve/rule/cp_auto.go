@@ -19,7 +19,11 @@ var extrapolatedHALSRule = Rule{
 		w.Unfilled = w.RowGrams
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
-		return &cpAuto{p, newExtrapolation(p, best, s), newReviver(p, s.Rng), newBalance(p), wantsRowGrams(p.Spec, s)}
+		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p)}
+		if auto.byRows = wantsRowGrams(p.Spec, s); auto.byRows {
+			auto.tether = newTether(p)
+		}
+		return auto
 	},
 }
 
@@ -30,6 +34,7 @@ type cpAuto struct {
 	reviver *reviver
 	balance *balance // nil without penalties
 	byRows  bool     // each row has a G of its own, from its observed entries
+	tether  *tether  // which only those need
 }
 
 func (s *cpAuto) Sweep() (float64, error) {
@@ -42,8 +47,10 @@ func (s *cpAuto) Sweep() (float64, error) {
 	if err := e.scoreTrial(!s.byRows); err != nil {
 		return 0, err
 	}
-	if err := e.keepIfBest(s.balance); err != nil {
-		return 0, err
+	if !s.tether.catches() {
+		if err := e.keepIfBest(s.balance); err != nil {
+			return 0, err
+		}
 	}
 	change, restarted, stalled := e.adapt()
 	if !restarted {
@@ -73,7 +80,11 @@ func (s *cpAuto) update(step int) error {
 		return err
 	case s.byRows:
 		d.MTTKRP(b.M, x, e.hat, n) // the holes stay zero for this
-		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: b.Ridge, Penalty: b.Terms.Fused}, halsPasses)
+		ridge := b.Ridge
+		if s.tether.pulls() {
+			ridge, err = s.tether.ridge(n, e.hat, e.best.Misfit)
+		}
+		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: ridge, Penalty: b.Terms.Fused}, halsPasses)
 	default:
 		s.p.Form(n, n, e.hat)
 		err = e.improve(n, e.hat[n], s.passes(*b.Var))
@@ -95,6 +106,7 @@ func (s *cpAuto) passes(v problem.Variable) int {
 
 func (s *cpAuto) Keep(state checkpoint.State) {
 	s.frame.keep(state)
+	s.tether.keep(state)
 	state.Ints("deaths", s.reviver.deaths)
 	state.Floats("lengths", s.reviver.lengths)
 }

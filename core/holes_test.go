@@ -8,8 +8,10 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/array/noise"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/solve"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
@@ -123,4 +125,45 @@ func TestUnobservedSliceIsNamedAndZero(t *testing.T) {
 			}
 		}
 	})
+}
+
+// ratings has about five observed entries in each row, with noise.
+func ratings(seed uint64) *tensor.Dense[float64] {
+	x := full(synth.CP([]int{60, 40}, 3, seed))
+	noise.Add(x, 0.2, seed)
+	return sampled(x, 0.14, seed)
+}
+
+func TestAutoDoesNotRunAwayIntoTheHoles(t *testing.T) {
+	var errs, plain []float64
+	for seed := range uint64(5) {
+		x := ratings(seed)
+		r := fitCP(t, x, 3, Options{})
+		if times := floats.Max(full(r.Model).Data()) / x.Summary().Max; times > 10 || times > 6 && !warns(r, "`Options.L2`") {
+			t.Errorf("seed %d: it predicts %v times the largest entry, with the warnings %q", seed, times, r.Warnings)
+		}
+		errs, plain = append(errs, r.RelativeError), append(plain, fitCP(t, x, 3, Options{Method: HALS, MaxIter: new(2000)}).RelativeError)
+	}
+	if median(errs) > 1.05*median(plain) {
+		t.Errorf("errors of %v, and by hals %v", errs, plain)
+	}
+}
+
+func TestAModelFarBeyondItsDataIsNamed(t *testing.T) {
+	// The one model of rank 1 for these has 1000 in the hole.
+	x := must(tensor.NewDense([]int{2, 2}, []float64{0.1, 10, 10, math.NaN()}))
+	start := &tensor.CP{Factors: []*mat.Dense{mat.NewDense(2, 1, []float64{0.1, 9}), mat.NewDense(2, 1, []float64{1, 100})}}
+	if r := fitCP(t, x, 1, Options{Start: start, Method: HALS}); !warns(r, "at [1 1]") || !warns(r, "`Options.L2`") {
+		t.Error(r.Warnings)
+	}
+	if r := fitCP(t, sampled(noisy(2, 9, 8, 7), 0.5, 1), 2, Options{}); warns(r, "predicts") {
+		t.Error(r.Warnings)
+	}
+}
+
+func TestConvergedFarFromAMinimumIsNotSilent(t *testing.T) {
+	// Steps within so small a radius hardly move the objective.
+	if r := fitCP(t, noisy(2, 9, 8, 7), 2, Options{Method: ALS, Init: InitRandom, Radius: 1e-9}); r.Status == Converged && !warns(r, "no minimum") || r.Stationarity < 0.1 {
+		t.Errorf("%s at a stationarity of %v, with the warnings %q", r.Status, r.Stationarity, r.Warnings)
+	}
 }

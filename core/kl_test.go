@@ -3,6 +3,7 @@ package core
 import (
 	"errors"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -148,9 +150,10 @@ func TestKLOnAwkwardCounts(t *testing.T) {
 		if r := fitKL(t, convert[float32](x, 0), 2, o); r.Objective != 0 || !warns(r, "every entry is zero") {
 			t.Errorf("%s: all zeros give %v, with warnings %q", method, r.Objective, r.Warnings)
 		}
-		o.Start = zeroStart
-		if r := fitKL(t, x, 2, o); (floats.Sum(r.Model.Factors[1].RawRowView(3)) > 0) != (method == Auto) {
-			t.Errorf("%s: a row of zeros became %v", method, r.Model.Factors[1].RawRowView(3))
+		o.Start, o.Loss = zeroStart, KL
+		r, stuck := must(tryCP(t, x, 2, o)), method == MU
+		if row := r.Model.Factors[1].RawRowView(3); (floats.Sum(row) == 0) != stuck || math.IsInf(r.Objective, 1) != stuck || warns(r, "is infinite") != stuck {
+			t.Errorf("%s: a row of zeros became %v, with an objective of %v and the warnings %q", method, row, r.Objective, r.Warnings)
 		}
 	}
 	if r := fitKL(t, exact(3, 15, 12, 10), 3, Options{}); r.RelativeError > 1e-4 {
@@ -178,5 +181,35 @@ func TestKLRefuses(t *testing.T) {
 		if _, err := CP(t.Context(), must(cpu.New[float64]("", 0)), data, 2, Options{Loss: KL}); err == nil || !strings.Contains(err.Error(), "at [1 2] is negative") {
 			t.Errorf("%T: %v", data, err)
 		}
+	}
+}
+
+func TestAModelOfZerosHasNoFiniteDivergence(t *testing.T) {
+	x, zero := noisy(2, 6, 5, 4), synth.CP([]int{6, 5, 4}, 2, 1)
+	zero.Factors[1].Zero()
+	for _, l := range []Loss{KL, IS} {
+		r := must(tryCP(t, x, 2, Options{Loss: l, Start: zero, Fixed: []int{1}}))
+		if !math.IsInf(r.Objective, 1) || !warns(r, "zero at 120 positive entries, the first at [0 0 0]") {
+			t.Errorf("%s: an objective of %v, and the warnings %q", l, r.Objective, r.Warnings)
+		}
+	}
+}
+
+func TestKLSettlesInSinglePrecisionOnALargeOffset(t *testing.T) {
+	for seed := range uint64(4) {
+		x, rng := must(tensor.NewDense[float64]([]int{6, 5, 4}, nil)), rand.New(rand.NewPCG(seed, 0))
+		for i := range x.Data() {
+			x.Data()[i] = 1000 + rng.Float64()
+		}
+		double, single := fitKL(t, x, 2, Options{}), fitKL(t, convert[float32](x, 1), 2, Options{})
+		if single.Status != Converged || single.Iterations > 500 || single.RelativeError > 1.1*double.RelativeError {
+			t.Errorf("seed %d: %v after %d sweeps, and in float64 %v after %d", seed, single.RelativeError, single.Iterations, double.RelativeError, double.Iterations)
+		}
+	}
+}
+
+func TestKLStationarityIsSmallUnderAHeavyPenalty(t *testing.T) {
+	if r := fitKL(t, noisy(2, 20, 15), 2, Options{L1: []float64{1e4, 0}, Tol: new(1e-10)}); r.Stationarity > 1e-3 {
+		t.Errorf("stationarity %v after %d sweeps", r.Stationarity, r.Iterations)
 	}
 }

@@ -3,7 +3,9 @@ package core
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
@@ -79,4 +81,23 @@ func TestWatchSeesTheModelOfEachSweep(t *testing.T) {
 	if !sameModel(seen, fitCP(t, x, 3, Options{MaxIter: new(3)}).Model) {
 		t.Error("it is not that of a fit that stops there")
 	}
+}
+
+func TestAPanicInProgressEndsEveryStart(t *testing.T) {
+	var calls atomic.Int64
+	synctest.Test(t, func(t *testing.T) { // which fails if a goroutine outlives it
+		be := must(cpu.New[float64]("", 4))
+		defer func() {
+			then := calls.Load()
+			if synctest.Wait(); recover() != "user's" || calls.Load() != then {
+				t.Error("the panic was lost, or starts ran on")
+			}
+			be.Close()
+		}()
+		_, _ = CP(context.WithoutCancel(t.Context()), be, noisy(3, 9, 8, 7), 3, Options{Starts: 8, Tol: new(0.0), Progress: func(Step) {
+			if calls.Add(1) == 20 {
+				panic("user's")
+			}
+		}})
+	})
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/solve"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
@@ -31,9 +32,14 @@ import (
 // The options are those of the fit. Transform follows their loss, constraints and penalties,
 // and whether their method held this mode's scale. It is a convex problem, so it takes no
 // start, and by default it solves to the precision's limit. Of the rest it heeds the limits,
-// Memory and Progress.
+// Memory and Progress. Under a loss such as [KL], positive entries where the held factors give zero
+// are left out, with a warning.
 func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.Backend[T], model M, x tensor.Tensor[T], mode int, o Options) (*Result[M], error) {
-	if err := checkTransform(model, x, mode); err != nil {
+	if err := checkTransform(ctx, model, x, mode); err != nil {
+		return nil, err
+	}
+	x, omitted, err := withinReach(ctx, model, x, mode, o.Loss)
+	if err != nil {
 		return nil, err
 	}
 	t, err := newTransform(ctx, be, model, x, mode, o)
@@ -46,12 +52,13 @@ func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.B
 	}
 	fitted := slab.ModelOf(model, slab.All(model.Shape()))
 	slab.Factors(fitted)[mode] = t.conclude(r)
+	r.Warnings = append(omitted, r.Warnings...)
 	return &Result[M]{fitted.(M), r.Report}, nil
 }
 
-func checkTransform[T tensor.Float](model tensor.Model, x tensor.Tensor[T], mode int) error {
-	if model == nil || x == nil {
-		return errors.New("a transform needs a model and data, and one of them is nil")
+func checkTransform[T tensor.Float](ctx context.Context, model tensor.Model, x tensor.Tensor[T], mode int) error {
+	if ctx == nil || model == nil || x == nil {
+		return errors.New("a transform needs a context, a model and data, and one of them is nil")
 	} else if err := model.Validate(); err != nil {
 		return fmt.Errorf("the model is not valid: %w", err)
 	}
@@ -66,6 +73,31 @@ func checkTransform[T tensor.Float](model tensor.Model, x tensor.Tensor[T], mode
 		return fmt.Errorf("the data is %s, but the model is of %s, and only the length of mode %d may differ", words.Shape(have), words.Shape(model.Shape()), mode)
 	}
 	return nil
+}
+
+// withinReach leaves out of x the entries whose loss is infinite whatever the new factor is, and warns of them.
+func withinReach[T tensor.Float](ctx context.Context, model tensor.Model, x tensor.Tensor[T], mode int, name Loss) (_ tensor.Tensor[T], warnings []string, _ error) {
+	l, err := loss.Parse(string(name))
+	cp, isCP := model.(*tensor.CP)
+	if err != nil || !isCP || !math.IsInf(l.Value(1, 0), 1) {
+		return x, nil, nil // the request refuses what is wrong
+	}
+	vanishes := factor.Vanishes(cp, mode)
+	if vanishes == nil {
+		return x, nil, nil
+	}
+	beyond := func(index []int, v float64) bool { return v > 0 && !math.IsInf(v, 1) && vanishes(index) }
+	found, err := slab.Find(ctx, x, beyond)
+	if err != nil || found.Count == 0 {
+		return x, nil, err
+	}
+	nothing := math.NaN()
+	if l.Value(0, 0) == 0 {
+		nothing = 0 // which is as good as a hole there, and costs less
+	}
+	x, err = slab.Replaced(x, beyond, T(nothing))
+	return x, []string{fmt.Sprintf("%d positive entries, the first at %v, are left out of the fit, its objective and its error: the model is zero "+
+		"there for any scores, as for a word that its own data lacked", found.Count, found.First)}, err
 }
 
 // A transform is a fit of one variable, with all the others held.

@@ -108,3 +108,27 @@ func TestTransformRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestTransformLeavesOutWhatTheModelCannotGive(t *testing.T) {
+	be, x := must(cpu.New[float64]("", 1)), noisy(3, 12, 9)
+	model := fitKL(t, x, 3, Options{}).Model
+	model.Factors[1].SetRow(4, make([]float64, 3))
+	seen := convert[float64](x, 1)
+	for i := range 12 {
+		seen.Data()[9*i+4] = math.NaN()
+	}
+	for _, l := range []Loss{KL, IS} {
+		o := Options{Loss: l}
+		want := must(Transform(t.Context(), be, model, seen, 0, o))
+		for _, given := range []tensor.Tensor[float64]{x, must(x.Sparse("")), must(x.Sparse(tensor.UnlistedMissing)), slab.Stream(slab.SourceOf(x), 0)} {
+			r := must(Transform(t.Context(), be, model, given, 0, o))
+			if !warns(r, "12 positive entries, the first at [0 4], are left out") || !(math.Abs(r.Objective/divergence(seen, r.Model, o)-1) < 1e-9) ||
+				apart(r.Model.Factors[0], want.Model.Factors[0]) > 1e-5 || !(math.Abs(r.RelativeError/want.RelativeError-1) < 1e-5) {
+				t.Errorf("%s of %T: %v against %v, with the warnings %q", l, given, r.Objective, want.Objective, r.Warnings)
+			}
+		}
+	}
+	if x.Data()[4] == 0 || math.IsNaN(x.Data()[4]) {
+		t.Error("the caller's data was changed")
+	}
+}

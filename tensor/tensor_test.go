@@ -117,6 +117,14 @@ func TestTuckerValues(t *testing.T) {
 	}
 }
 
+func TestFromMatrixRefusesNil(t *testing.T) {
+	for _, m := range []mat.Matrix{nil, (*mat.Dense)(nil)} {
+		if _, err := FromMatrix[float64](m); err == nil {
+			t.Errorf("%#v was taken", m)
+		}
+	}
+}
+
 func TestFromMatrixFollowsAView(t *testing.T) {
 	x, err := FromMatrix[float64](mat.NewDense(2, 3, []float64{1, 2, 3, 4, 5, 6}).T())
 	if err != nil || !slices.Equal(x.Data(), []float64{1, 4, 2, 5, 3, 6}) || !slices.Equal(x.Shape(), []int{3, 2}) {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -70,13 +71,16 @@ func savedModel(t *testing.T, stdout *bytes.Buffer) (path string) {
 }
 
 func TestSignalSavesTheModel(t *testing.T) {
-	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
+	for _, s := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+		if signal.Ignored(s) && s == syscall.SIGHUP {
+			continue // under nohup, which the program inherits
+		}
 		cmd, stdout, stderr := endlessFit(t)
-		must(t, stderr.Close(), cmd.Process.Signal(signal)) // as when Ctrl-C also ends tee
+		must(t, stderr.Close(), cmd.Process.Signal(s)) // as when Ctrl-C also ends tee
 		expectStatus(t, cmd, exitInterrupted)
 		files, err := filepath.Glob("out/*")
 		if path := savedModel(t, stdout); err != nil || len(files) != 1 || path != "out/m.npz" {
-			t.Errorf("%v: saved %s among %v, %v", signal, path, files, err)
+			t.Errorf("%v: saved %s among %v, %v", s, path, files, err)
 		}
 	}
 }
@@ -115,6 +119,8 @@ func TestOnlyASeparateSecondSignalAborts(t *testing.T) {
 		signals <- syscall.SIGTERM
 		signals <- syscall.SIGTERM
 		time.Sleep(time.Second)
+		signals <- syscall.SIGHUP
+		synctest.Wait()
 		if a.stop.Err() == nil || a.abort.Err() != nil {
 			t.Errorf("after an echoed signal: stop %v, abort %v", a.stop.Err(), a.abort.Err())
 		}

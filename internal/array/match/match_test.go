@@ -48,3 +48,11 @@ func TestScore(t *testing.T) {
 		}
 	}
 }
+
+func TestAModelWithASubnormalColumnMatchesItself(t *testing.T) {
+	a := mat.NewDense(3, 2, []float64{1, 5e-324, 2, 0, 3, 1e-320})
+	m := &tensor.CP{Factors: []*mat.Dense{a, mat.NewDense(2, 2, []float64{1, 2, 3, 1})}}
+	if score := Score(m, m); !(math.Abs(score-1) < 1e-12) {
+		t.Errorf("the score is %v", score)
+	}
+}

@@ -58,3 +58,11 @@ func Checksum[T tensor.Float](ctx context.Context, x tensor.Tensor[T]) (uint64, 
 	})
 	return sum.Load(), err
 }
+
+// streamOf is for a tensor that is dense.
+func streamOf[T tensor.Float](x tensor.Tensor[T]) *Streamed[T] {
+	if streamed, ok := x.(*Streamed[T]); ok {
+		return streamed
+	}
+	return Stream(SourceOf(x), 0)
+}

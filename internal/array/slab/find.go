@@ -8,40 +8,112 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Find returns the index of an early one of the stored entries that pass a test, or nil if none does.
-// It reads them all. The members of a team call it together.
-func Find[T tensor.Float](ctx context.Context, x tensor.Tensor[T], test func(float64) bool) (index []int, err error) {
-	passes := func(v T) bool { return test(float64(v)) }
-	switch x := x.(type) {
-	case *Shared[T]:
-		if index, err = Find(ctx, x.Tensor, test); index != nil {
-			index[x.Mode] += x.Lo
-		}
-		found, err := team.Gather(x.Team, index, err)
-		if found = slices.DeleteFunc(found, func(at []int) bool { return len(at) == 0 }); len(found) == 0 {
-			return nil, err
-		}
-		return slices.MinFunc(found, slices.Compare), err
-	case *tensor.Sparse[T]:
-		if k := slices.IndexFunc(x.Values(), passes); k >= 0 {
-			for _, own := range x.Indices() {
-				index = append(index, int(own[k]))
-			}
-		}
-		return index, nil
-	}
-	err = streamOf(x).Each(ctx, func(b Batch[T]) {
-		if k := slices.IndexFunc(b.Entries, passes); k >= 0 && index == nil {
-			index = b.position(k)
-		}
-	})
-	return index, err
+// A Test picks entries. It must not keep the index.
+type Test func(index []int, value float64) bool
+
+// Found is how many entries pass a test, and the index of the first.
+type Found struct {
+	Count int
+	First []int
 }
 
-// streamOf is for a tensor that is dense.
-func streamOf[T tensor.Float](x tensor.Tensor[T]) *Streamed[T] {
-	if streamed, ok := x.(*Streamed[T]); ok {
-		return streamed
+func (f *Found) add(count int, at []int) {
+	if f.Count += count; count > 0 && (f.First == nil || slices.Compare(at, f.First) < 0) {
+		f.First = slices.Clone(at)
 	}
-	return Stream(SourceOf(x), 0)
+}
+
+// Find tests all the stored entries. The members of a team call it together.
+func Find[T tensor.Float](ctx context.Context, x tensor.Tensor[T], test Test) (found Found, err error) {
+	note := func(index []int, _ *T) { found.add(1, index) }
+	switch x := x.(type) {
+	case *Shared[T]:
+		whole := make([]int, len(x.Shape()))
+		own, err := Find(ctx, x.Tensor, func(index []int, v float64) bool {
+			copy(whole, index)
+			whole[x.Mode] += x.Lo
+			return !x.Idle && test(whole, v)
+		})
+		if own.Count > 0 {
+			own.First[x.Mode] += x.Lo
+		}
+		all, err := team.Gather(x.Team, own, err)
+		for _, f := range all {
+			found.add(f.Count, f.First)
+		}
+		return found, err
+	case *tensor.Sparse[T]:
+		eachListed(x, test, note)
+	case *tensor.Dense[T]:
+		eachIn(All(x.Shape()), x.Data(), test, note)
+	case *Streamed[T]:
+		err = x.Each(ctx, func(batch Batch[T]) {
+			for b, piece := range batch.All {
+				eachIn(b, piece.Data(), test, note)
+			}
+		})
+	}
+	return found, err
+}
+
+// Replaced returns a copy of a tensor, which no team shares, with another value for each stored entry that passes a test.
+// A streamed one stays on disk, and calls the test from any goroutine.
+func Replaced[T tensor.Float](x tensor.Tensor[T], test Test, value T) (tensor.Tensor[T], error) {
+	replace := func(_ []int, v *T) { *v = value }
+	switch x := x.(type) {
+	case *tensor.Sparse[T]:
+		own, err := tensor.NewSparse(x.Shape(), x.Indices(), slices.Clone(x.Values()), x.Unlisted())
+		if err != nil {
+			return nil, err
+		}
+		eachListed(own, test, replace)
+		return tensor.NewSparse(own.Shape(), own.Indices(), own.Values(), own.Unlisted()) // which may not list a NaN
+	case *Streamed[T]:
+		return &Streamed[T]{Source: edited[T]{x.Source, test, replace}, Piece: x.Piece}, nil
+	}
+	entries := slices.Clone(x.(*tensor.Dense[T]).Data())
+	eachIn(All(x.Shape()), entries, test, replace)
+	return tensor.NewDense(x.Shape(), entries)
+}
+
+type edited[T tensor.Float] struct {
+	Source[T]
+	test Test
+	edit func([]int, *T)
+}
+
+func (e edited[T]) Read(dst []T, b Box) error {
+	err := e.Source.Read(dst, b)
+	eachIn(b, dst[:b.Size()], e.test, e.edit)
+	return err
+}
+
+func (edited[T]) Lend(Box) ([]T, func()) { return nil, nil }
+
+// eachIn visits those of a box's entries that pass a test.
+func eachIn[T tensor.Float](b Box, entries []T, test Test, visit func([]int, *T)) {
+	index := slices.Clone(b.Lo)
+	for k, v := range entries {
+		if test(index, float64(v)) {
+			visit(index, &entries[k])
+		}
+		for n := len(index) - 1; n >= 0; n-- {
+			if index[n]++; index[n] < b.Hi[n] {
+				break
+			}
+			index[n] = b.Lo[n]
+		}
+	}
+}
+
+func eachListed[T tensor.Float](x *tensor.Sparse[T], test Test, visit func([]int, *T)) {
+	index, indices, values := make([]int, len(x.Shape())), x.Indices(), x.Values()
+	for k, v := range values {
+		for n, own := range indices {
+			index[n] = int(own[k])
+		}
+		if test(index, float64(v)) {
+			visit(index, &values[k])
+		}
+	}
 }

@@ -18,7 +18,12 @@ func (itakuraSaito) Traits() Traits {
 	return Traits{Name: "is", Help: "Itakura–Saito, for power spectra", Kernel: ops.IS, Homogeneous: true, Degree: 0}
 }
 
-func (itakuraSaito) Value(x, m float64) float64 { return x/m - math.Log(x/m) - 1 }
+func (itakuraSaito) Value(x, m float64) float64 {
+	if math.IsInf(x/m, 1) {
+		return x / m
+	}
+	return x/m - math.Log(x/m) - 1
+}
 
 func (itakuraSaito) Check(ctx context.Context, d *observed.Data) error {
 	// The kernels take the model to be √Negligible at least, which has to be well below every entry.
@@ -31,17 +36,17 @@ func (itakuraSaito) Check(ctx context.Context, d *observed.Data) error {
 	} else if d.Summary.Min >= least {
 		return nil
 	}
-	outside := func(x float64) bool { return x < least }
+	outside := func(_ []int, x float64) bool { return x < least }
 	fault := "is too small beside the largest for Itakura–Saito in this precision: " + advice
 	if d.Summary.Min <= 0 {
-		outside = func(x float64) bool { return x <= 0 }
+		outside = func(_ []int, x float64) bool { return x <= 0 }
 		fault = "is zero or negative, and Itakura–Saito takes only positive ones: mark such entries as missing, raise them to the level of the noise, or use the loss kl"
 	}
-	at, err := d.Find(ctx, outside)
+	found, err := d.Find(ctx, outside)
 	if err != nil {
 		return err
 	}
-	return fmt.Errorf("the entry at %v %s", at, fault)
+	return fmt.Errorf("the entry at %v %s", found.First, fault)
 }
 
 func (itakuraSaito) Size(d *observed.Data) float64 { return d.Count }

@@ -45,7 +45,7 @@ type Data struct {
 // A source is a tensor of either precision.
 type source interface {
 	scan(context.Context, *Data) error
-	find(context.Context, func(float64) bool) ([]int, error)
+	find(context.Context, slab.Test) (slab.Found, error)
 	checksum(context.Context) (uint64, error)
 	load(ops.Ops, ops.Input) ops.Tensor
 }
@@ -87,8 +87,8 @@ func (d *Data) Survey(ctx context.Context, rescale bool) error {
 	return nil
 }
 
-// Find returns the index of a stored entry that passes a test, in the data's units, or nil.
-func (d *Data) Find(ctx context.Context, test func(float64) bool) ([]int, error) {
+// Find tests the stored entries, in the data's units.
+func (d *Data) Find(ctx context.Context, test slab.Test) (slab.Found, error) {
 	return d.source.find(ctx, test)
 }
 
@@ -125,7 +125,7 @@ func (t typed[T]) scan(ctx context.Context, d *Data) error {
 	return nil
 }
 
-func (t typed[T]) find(ctx context.Context, test func(float64) bool) ([]int, error) {
+func (t typed[T]) find(ctx context.Context, test slab.Test) (slab.Found, error) {
 	return slab.Find(ctx, t.x, test)
 }
 

@@ -1,7 +1,7 @@
 package stage
 
 import (
-	"fmt"
+	"context"
 	"math"
 	"slices"
 
@@ -19,7 +19,7 @@ import (
 )
 
 // finish scores the best point exactly, and completes the result.
-func (r *run) finish() error {
+func (r *run) finish(ctx context.Context) error {
 	p, result, spare := r.p, &r.result, r.solver.End()
 	values, err := r.download()
 	if err != nil {
@@ -47,30 +47,7 @@ func (r *run) finish() error {
 	}
 	r.record()
 	result.Models = r.assemble(values)
-	return r.warn()
-}
-
-// warn expects the best point to be the one last measured.
-func (r *run) warn() error {
-	p, result := r.p, &r.result
-	if hopeless(p.Spec, p.Data) {
-		return nil
-	} else if p.Data.Storage.UnlistedZeros && result.RelativeError < p.Data.Resolution {
-		result.Warnings = append(result.Warnings, fmt.Sprintf("the error is below %.0e, the least that sparse data resolves in this precision", p.Data.Resolution))
-	}
-	advice := "a lower rank or another seed may fit as well"
-	if p.Spec.Any(problem.Shrinking) {
-		advice = "a smaller penalty would keep more"
-	}
-	for _, t := range p.Parts {
-		dead, all, err := t.Former.Dead(t.Own(r.best.Blocks))
-		if err != nil {
-			return err
-		} else if dead > 0 && !r.plan.Convex {
-			result.Warnings = append(result.Warnings, fmt.Sprintf("%d of %d components died; %s", dead, all, advice))
-		}
-	}
-	return nil
+	return r.doubt(ctx)
 }
 
 func (r *run) download() (values []*mat.Dense, _ error) {

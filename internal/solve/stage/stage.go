@@ -92,7 +92,7 @@ func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *Resu
 	if err := r.loop(ctx); err != nil {
 		return nil, err
 	}
-	if err := r.finish(); err != nil {
+	if err := r.finish(context.WithoutCancel(ctx)); err != nil {
 		return nil, err
 	}
 	r.result.Backend, r.result.Kernels = d.Describe()

@@ -1,0 +1,88 @@
+package stage
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// doubt adds the warnings about a finished result. It expects the best point to be the one last measured.
+func (r *run) doubt(ctx context.Context) error {
+	p := r.p
+	if hopeless(p.Spec, p.Data) {
+		return nil
+	} else if p.Data.Storage.UnlistedZeros && r.result.RelativeError < p.Data.Resolution {
+		r.warn("the error is below %.0e, the least that sparse data resolves in this precision", p.Data.Resolution)
+	}
+	for k, t := range p.Parts {
+		model := r.result.Models[k]
+		if err := engine.First(r.dead(t), r.runaway(t.Term, model), r.impossible(ctx, t.Term, model)); err != nil {
+			return err
+		}
+	}
+	r.unsettled()
+	return nil
+}
+
+func (r *run) warn(format string, args ...any) {
+	r.result.Warnings = append(r.result.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (r *run) dead(t *problem.Part) error {
+	advice := "a lower rank or another seed may fit as well"
+	if r.p.Spec.Any(problem.Shrinking) {
+		advice = "a smaller penalty would keep more"
+	}
+	dead, all, err := t.Former.Dead(t.Own(r.best.Blocks))
+	if dead > 0 && !r.plan.Convex {
+		r.warn("%d of %d components died; %s", dead, all, advice)
+	}
+	return err
+}
+
+// runaway is for a model that has gone far beyond the data where nothing holds it.
+func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
+	const far = 5
+	if t.Data.Holes == 0 || r.result.Iterations == 0 {
+		return nil
+	}
+	at, peak, err := factor.Peak(model)
+	if times := math.Abs(peak) / math.Ldexp(t.Data.Largest, t.Data.Exponent); times > far {
+		r.warn("the model predicts %.3g at %v, %.3g times the data's largest: too few entries are observed to fix it; "+
+			"use a lower rank, or a penalty with `Options.L2`", peak, at, times)
+	}
+	return err
+}
+
+// impossible corrects the objective of a model that is zero where its loss forbids that. The kernels take it to be tiny there.
+func (r *run) impossible(ctx context.Context, t *problem.DataTerm, model tensor.Model) error {
+	cp, isCP := model.(*tensor.CP)
+	if !isCP || !math.IsInf(t.Loss.Value(1, 0), 1) {
+		return nil
+	}
+	vanishes := factor.Vanishes(cp)
+	if vanishes == nil {
+		return nil
+	}
+	least := math.Ldexp(t.Data.Epsilon*t.Data.Epsilon*t.Data.Largest, t.Data.Exponent) // below it, the fit may have seen a zero
+	found, err := t.Data.Find(ctx, func(index []int, x float64) bool { return x >= least && vanishes(index) })
+	if result, infinity := &r.result, math.Inf(1); found.Count > 0 {
+		result.Objective, result.Stationarity, result.History[result.Iterations].Objective = infinity, infinity, infinity
+		r.warn("the model is zero at %d positive entries, the first at %v, so the loss %s is infinite; "+
+			"zeros in a held factor stay, as do those of a start under the method mu", found.Count, found.First, t.Loss.Traits().Name)
+	}
+	return err
+}
+
+// unsettled is for a fit whose objective came to rest far from a stationary point. A step gains about
+// the square of the stationarity, so one that has truly converged has about the root of its tolerance.
+func (r *run) unsettled() {
+	if s := r.result.Stationarity; r.result.Status == engine.Converged && s > 0.01+3*math.Sqrt(r.plan.Limits.Tol) && !math.IsInf(s, 1) {
+		r.warn("the objective stopped falling at a stationarity of %.2g, which is no minimum; try another `Options.Seed` or `Options.Method`, or `float64`", s)
+	}
+}

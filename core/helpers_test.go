@@ -152,6 +152,15 @@ func exact(rank int, shape ...int) *tensor.Dense[float64] { return full(synth.CP
 // noisy is exact plus noise of a tenth of its norm.
 func noisy(rank int, shape ...int) *tensor.Dense[float64] { return withNoise(exact(rank, shape...)) }
 
+// positive is noisy data that every loss takes.
+func positive(rank int, shape ...int) *tensor.Dense[float64] {
+	x := noisy(rank, shape...)
+	for i, v := range x.Data() {
+		x.Data()[i] = math.Abs(v) + 0.01
+	}
+	return x
+}
+
 func withNoise(x *tensor.Dense[float64]) *tensor.Dense[float64] {
 	rng := rand.New(rand.NewPCG(1, 2))
 	sigma := 0.1 * floats.Norm(x.Data(), 2) / math.Sqrt(float64(len(x.Data())))

@@ -185,7 +185,7 @@ func TestKLRefuses(t *testing.T) {
 }
 
 func TestAModelOfZerosHasNoFiniteDivergence(t *testing.T) {
-	x, zero := noisy(2, 6, 5, 4), synth.CP([]int{6, 5, 4}, 2, 1)
+	x, zero := positive(2, 6, 5, 4), synth.CP([]int{6, 5, 4}, 2, 1)
 	zero.Factors[1].Zero()
 	for _, l := range []Loss{KL, IS} {
 		r := must(tryCP(t, x, 2, Options{Loss: l, Start: zero, Fixed: []int{1}}))
@@ -209,7 +209,7 @@ func TestKLSettlesInSinglePrecisionOnALargeOffset(t *testing.T) {
 }
 
 func TestKLStationarityIsSmallUnderAHeavyPenalty(t *testing.T) {
-	if r := fitKL(t, noisy(2, 20, 15), 2, Options{L1: []float64{1e4, 0}, Tol: new(1e-10)}); r.Stationarity > 1e-3 {
+	if r := fitKL(t, positive(2, 20, 15), 2, Options{L1: []float64{1e4, 0}, Tol: new(1e-10)}); r.Stationarity > 1e-3 {
 		t.Errorf("stationarity %v after %d sweeps", r.Stationarity, r.Iterations)
 	}
 }

@@ -64,7 +64,7 @@ func TestSparseGivesTheAnswerOfItsDenseTwin(t *testing.T) {
 			unlisted tensor.Unlisted
 		}{
 			"zeros": {thinned(0.3, shape...), tensor.UnlistedZero}, "zeros and holes": {sampled(thinned(0.3, shape...), 0.9, 1), tensor.UnlistedZero},
-			"missing": {sampled(thinned(0.9, shape...), 0.4, 1), tensor.UnlistedMissing}, "all listed": {sampled(noisy(2, shape...), 0.5, 1), tensor.UnlistedZero},
+			"missing": {sampled(thinned(0.9, shape...), 0.4, 1), tensor.UnlistedMissing}, "all listed": {sampled(positive(2, shape...), 0.5, 1), tensor.UnlistedZero},
 		} {
 			for _, j := range jobs {
 				if j.MaxIter = new(10); j.Method == RRI && len(shape) > 2 {

@@ -110,7 +110,7 @@ func TestTransformRefuses(t *testing.T) {
 }
 
 func TestTransformLeavesOutWhatTheModelCannotGive(t *testing.T) {
-	be, x := must(cpu.New[float64]("", 1)), noisy(3, 12, 9)
+	be, x := must(cpu.New[float64]("", 1)), positive(3, 12, 9)
 	model := fitKL(t, x, 3, Options{}).Model
 	model.Factors[1].SetRow(4, make([]float64, 3))
 	seen := convert[float64](x, 1)

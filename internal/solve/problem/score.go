@@ -21,6 +21,12 @@ func (s Score) Objective() float64 { return s.Loss + s.Penalty }
 // Blur bounds, with a margin, the rounding error of an objective that is not exact.
 func (p *Problem) Blur() float64 { return 4 * p.Data.Epsilon * p.Parts[0].Energy }
 
+// Noise returns about how far the rounding of the model's values moves even an exact score. That matters in a
+// close fit of few entries.
+func (p *Problem) Noise(s Score) float64 {
+	return 2 * p.Data.Epsilon * math.Sqrt(2*max(0, s.Loss)*p.Parts[0].Term.Loss.Size(p.Data)/p.Data.Count)
+}
+
 // Rounding returns how far the objective may move from sweep to sweep by that alone.
 func (p *Problem) Rounding(s Score) float64 {
 	switch t := p.Parts[0]; {

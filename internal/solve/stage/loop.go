@@ -42,7 +42,7 @@ func (r *run) loop(ctx context.Context) (err error) {
 
 // Sweep is that of engine.Solver.
 func (r *run) Sweep() (change float64, err error) {
-	if change, err = r.solver.Sweep(); r.plan.Convex && change <= r.p.Rounding(r.best.Score) {
+	if change, err = r.solver.Sweep(); change <= r.p.Noise(r.best.Score) || r.plan.Convex && change <= r.p.Rounding(r.best.Score) {
 		change = 0
 	}
 	return change, err

@@ -70,7 +70,7 @@ reproduce: ## rerun the papers' experiments into docs/reproduction.md; needs NTF
 	$(GO) run ./bench/reproduce
 
 fuzz: ## fuzz each parser for FUZZTIME; NTF_DATA adds seeds
-	set -e; for package in ./tensor/tensorio ./tensor/tensorio/internal/text; do \
+	set -e; for package in ./tensor/tensorio ./tensor/tensorio/internal/hdf5 ./tensor/tensorio/internal/text; do \
 		for target in $$($(GO) test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 			$(GO) test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x $$package; \
 		done; \

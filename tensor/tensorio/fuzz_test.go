@@ -69,7 +69,7 @@ func FuzzHDF5(f *testing.F) { fuzz(f, "x.h5", hdf5Files(), samples("mat73/*")) }
 func FuzzImages(f *testing.F) { fuzz(f, "x.tif", images()) }
 
 func FuzzNIfTIAndENVI(f *testing.F) {
-	fuzz(f, "x.hdr", ours(f, "x.nii"), ours(f, "x.nii.gz"), [][]byte{[]byte(enviHeader)})
+	fuzz(f, "x.hdr", ours(f, "x.nii"), ours(f, "x.nii.gz"), [][]byte{[]byte(enviHeader), []byte(enviHeader + enviScene)})
 }
 
 func FuzzSparseText(f *testing.F) {

@@ -96,6 +96,9 @@ func mat4() []byte { return little([]int32{0, 2, 2, 0, 2}, []byte("x\x00"), []fl
 const enviHeader = "ENVI\n; lines = 9\nlines = 1\nsamples = 2\nbands = 2\ndata type = 4\ninterleave = bil\nbyte order = 0\n" +
 	"data ignore value = -9999.9\nwavelength = {400,\n 500}\n"
 
+const enviScene = "map info = {UTM, 1.5, 2, 5e5, 4e6, 30, 30, 33, North, WGS-84, units=Meters, rotation=20}\n" +
+	"data gain values = {2, 3}\ndata offset values = {0, 1}\nbbl = {1, 0}\nreflectance scale factor = 100\n"
+
 func enviData() []byte { return little([]float32{1, -9999.9, 3, 4}) }
 
 func images() (files [][]byte) {

@@ -148,7 +148,6 @@ def write_netcdf(version: str) -> None:
     x = draw("i2", 5, 3, 3)
     hidden = np.ma.masked_where(x % 5 == 0, x)
     ways: dict[str, tuple[str, Any, dict[str, Any]]] = {
-        "default_byte": ("i1", hidden, {}),
         "default_short": ("i2", hidden, {}),
         "default_double": ("f8", hidden, {}),
         "packed": ("i2", hidden, {"_FillValue": -1, "scale_factor": 0.25, "add_offset": -3.0}),
@@ -182,6 +181,9 @@ def write_netcdf(version: str) -> None:
                 case(name, f[way][:], var=way, labels=labels)
         case(name, refused="choose one")
         case(name, hidden.filled(-1), var="packed:stored", labels=labels)
+    # The library puts -127 in the holes of bytes, though it reads that back as a number.
+    with netcdf.Dataset(case(f"{version}_bytes.nc", hidden[0], note="any -127"), "w", format=version) as f:
+        f.createVariable("x", "i1", [f.createDimension(d, 3).name for d in "ab"])[:] = hidden[0]
     if version == "NETCDF4":
         with netcdf.Dataset(case("short.nc", hidden.filled(255)[:2, 0], note="255 was read as a number"), "w") as f:
             f.createDimension("time"), f.createDimension("site", 3)
@@ -223,6 +225,16 @@ def write_xarray() -> None:
     data["rain"].attrs["valid_range"] = np.array([5, 20], "f4")
     path = case("range.nc", np.where((x < 5) | (x > 20), np.nan, x), note="values outside 5 to 20")
     data.to_netcdf(path, encoding={"rain": encodings["packed"] | {"add_offset": 100.0}})
+
+
+def write_cubes() -> None:
+    """They are large enough to be fitted in slabs, which cut through their chunks."""
+    i, j, k = np.ogrid[:60, :50, :40]
+    x = ((i % 4) * (j % 8) * (k % 2) + (i % 2 + 1) * (j % 4) * (k % 8)) / 4
+    data, chunks = xarray.Dataset({"x": (("t", "y", "z"), x)}), (16, 32, 16)
+    packed = {"dtype": "i2", "scale_factor": 0.25, "_FillValue": -1}
+    data.to_netcdf(case("cube.nc", x), encoding={"x": packed | {"zlib": True, "chunksizes": chunks}})
+    data.to_zarr(case("cube.zarr", x), zarr_format=3, encoding={"x": packed | {"chunks": chunks}})
 
 
 def write_cells() -> None:
@@ -284,6 +296,12 @@ def write_zarr() -> None:
             )
             a[:2, :2] = 0
             case(path, a[:], note="have no file")
+    # Before 2021, nothing said that the chunks of a store lie in folders.
+    path, slash = case("nested.zarr", x), {"name": "v2", "separator": "/"}
+    zarr.create_array(path, data=x, chunks=(3, 4, 4), zarr_format=2, chunk_key_encoding=slash)
+    keys = json.loads(Path(path, ".zarray").read_text())
+    del keys["dimension_separator"]
+    Path(path, ".zarray").write_text(json.dumps(keys))
     zarr.create_array(case("marked.zarr", x, note="fill value, -9999, was read as a number"), data=x, fill_value=-9999)
     scales = {"multiscales": [{"axes": [{"name": n} for n in "cyx"], "datasets": [{"path": "s0"}, {"path": "s1"}]}]}
     for version, attributes in (2, scales), (3, {"ome": scales}):
@@ -293,7 +311,7 @@ def write_zarr() -> None:
             group.create_array(name, data=level, attributes={"_ARRAY_DIMENSIONS": list("cyx")})
     if everything:  # Zarr writes no chunk of zeros
         a = zarr.create_array("zeros.zarr", shape=(30, 300, 300), chunks=(1, 300, 300), dtype="f8")
-        a[:4] = draw("f8", 300)
+        a[:4] = draw("f8", 4, 300, 300)
         case("zeros.zarr", a[:], note="26 of its 30 chunks")
     group = zarr.create_group(case("group.zarr", x, var="b/x"))
     for name in "a/x", "b/x":
@@ -405,7 +423,9 @@ def write(folder: str) -> None:
     if further or not everything:
         for version in "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC", "NETCDF4":
             write_netcdf(version)
-        for part in write_filters, write_frames, write_xarray, write_cells, write_zarr, write_geotiff, write_envi:
+        for part in write_filters, write_frames, write_xarray, write_cubes, write_cells, write_zarr:
+            part()
+        for part in write_geotiff, write_envi:
             part()
     Path("cases.json").write_text(json.dumps(cases))
 

@@ -132,6 +132,9 @@ func (m metadata) version2(a *array) error {
 	var code string
 	_ = json.Unmarshal(m.DType, &code) // a list is of records, and is refused as a type without a name
 	a.entry, a.chunk, a.separator = typeOfCode(code), m.Chunks, cmp.Or(m.Separator, ".")
+	if m.Separator == "" && len(a.shape) > 1 && isNested(a.folder) {
+		a.separator = "/"
+	}
 	if m.Order == "F" {
 		slices.Reverse(a.order)
 	} else if m.Order != "C" {

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
@@ -52,6 +53,17 @@ func Nodes(ctx context.Context, folder string) (nodes []store.Node, err error) {
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.IsDir()
+}
+
+// isNested reports whether an array has a folder named by an index. Early stores of that kind do not say so.
+func isNested(folder string) bool {
+	f, err := os.Open(folder)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	entries, _ := f.ReadDir(16) // enough to get past the metadata
+	return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.IsDir() && strings.Trim(e.Name(), "0123456789") == "" })
 }
 
 // findScales takes for a dimension's coordinates the array of its name, in the nearest group that has one.

@@ -81,7 +81,7 @@ def write_indexes() -> None:
         holes = np.full((300, 500), 7, "u1")
         rows = [0, 3, 270, 299] if everything else [299]
         holes[rows] = draw("u1", len(rows), 500)
-        with h5py.File(case(f"{name}_paged.h5", holes), "w", libver="latest") as f:
+        with h5py.File(case(f"{name}_paged.h5", holes, note="its fill value, 7"), "w", libver="latest") as f:
             f.create_dataset("x", holes.shape, "u1", chunks=(1, 1), maxshape=most, fillvalue=7)[rows] = holes[rows]
     if everything:
         hdf5("deep_tree", draw("u1", 120, 150), chunks=(1, 1), maxshape=(None, None), fletcher32=True)
@@ -142,6 +142,11 @@ def write_frames() -> None:
     frame.astype({"z": object}).to_hdf(case("objects.h5", x[:, :2], note="left out 1 column"), key="k")
     frame.astype({"y": int}).to_hdf(case("blocks.h5", refused="pandas"), key="k")
     frame.to_hdf(case("table.h5", refused="pandas"), key="k", format="table")
+    frame.columns = pandas.MultiIndex.from_arrays([list("aab"), list("xyx")])
+    frame.astype({("b", "x"): object}).to_hdf(case("levels.h5", x[:, :2], note="left out 1 column"), key="k")
+    frame.astype({("b", "x"): int}).to_hdf(case("level_blocks.h5", refused="pandas"), key="k")
+    frame.columns = ["x", 1, "z"]
+    frame.astype({"z": object}).to_hdf(case("pickled.h5", x[:, :2], note="left out the columns"), key="k")
 
 
 def write_netcdf(version: str) -> None:

@@ -97,12 +97,11 @@ func (t tree) loom() {
 func (t tree) pandas() {
 	for _, n := range t.nodes {
 		blocks, kind := 0, n.Attributes["pandas_type"].Text()
-		for i := 0; kind == "frame" && t.byPath[store.Join(n.Path, fmt.Sprintf("block%d_items", i))].Array != nil; i++ {
-			if x := t.offered.Find(store.Join(n.Path, fmt.Sprintf("block%d_values", i))); x != nil && len(x.Shape) == 2 {
-				blocks++
-				if all := t.stored.Find(store.Join(n.Path, "axis0")); all != nil && len(all.Shape) == 1 && all.Shape[0] > x.Shape[1] {
-					x.Notes = append(slices.Clip(x.Notes), fmt.Sprintf("left out %s of another type, which pandas keeps apart; to_csv saves them all",
-						words.Count(all.Shape[0]-x.Shape[1], "column")))
+		values := func(i int) string { return store.Join(n.Path, fmt.Sprintf("block%d_values", i)) }
+		for i := 0; kind == "frame" && t.byPath[values(i)].Array != nil; i++ {
+			if x := t.offered.Find(values(i)); x != nil && len(x.Shape) == 2 {
+				if blocks++; t.byPath[values(1)].Array != nil {
+					x.Notes = append(slices.Clip(x.Notes), fmt.Sprintf("left out %s of another type, which pandas keeps apart; to_csv saves them all", t.otherColumns(n.Path, x.Shape[1])))
 				}
 				x.Labels = func(s format.Settings) []format.Labels {
 					return []format.Labels{{Names: t.frameAxis(s, n.Path, "axis1")}, {Names: t.frameAxis(s, n.Path, fmt.Sprintf("block%d_items", i))}}
@@ -114,6 +113,15 @@ func (t tree) pandas() {
 				"save the table with to_csv, or with astype(float) before to_hdf in its fixed format"
 		}
 	}
+}
+
+// otherColumns counts those of a frame beyond some, unless their names are pickled.
+func (t tree) otherColumns(frame string, taken int) string {
+	all := cmp.Or(t.stored.Find(store.Join(frame, "axis0")), t.stored.Find(store.Join(frame, "axis0_label0")))
+	if all == nil || len(all.Shape) != 1 || all.Shape[0] <= taken {
+		return "the columns"
+	}
+	return words.Count(all.Shape[0]-taken, "column")
 }
 
 // frameAxis leaves out dates, which it has as counts of a unit.

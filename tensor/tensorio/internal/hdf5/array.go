@@ -64,7 +64,7 @@ func (d *Dataset) Array(name string) format.Array {
 		return use(raster.Source{At: r})
 	}
 	if d.chunk != nil && d.address != undefined {
-		a.Chunks = func(format.Settings) (*chunked.Grid, error) { return d.grid() }
+		a.Chunks = func(s format.Settings) (*chunked.Grid, error) { return d.grid(s.Note) }
 	} else if _, err := d.packed(); err == nil && d.compact == nil {
 		a.Place = &format.Place{In: d.f.in, Offset: d.f.base + d.address, InSlabs: true}
 	}

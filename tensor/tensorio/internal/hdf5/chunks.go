@@ -2,10 +2,12 @@ package hdf5
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/chunked"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/codec"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
 // The ways in which chunks are found (appendix C). All but the first came with HDF5 1.10.
@@ -102,8 +104,8 @@ func (d *Dataset) places() (indexOf func(place int) []int, count float64) {
 	}, count
 }
 
-// grid lists the chunks, and checks that the file holds them.
-func (d *Dataset) grid() (*chunked.Grid, error) {
+// grid lists the chunks, and checks that the file holds them. A note says if some were never written.
+func (d *Dataset) grid(note func(string)) (*chunked.Grid, error) {
 	g := &chunked.Grid{Shape: d.Shape, Chunk: d.chunk, Width: d.Type.Size}
 	if len(d.fill) == g.Width {
 		g.Fill = d.fill
@@ -140,7 +142,11 @@ func (d *Dataset) grid() (*chunked.Grid, error) {
 		}
 		return true, d.unpack(chunks[i], b)
 	}
-	return g, g.Check(stored, float64(len(chunks)*d.Type.Size)/d.bytesOf(counts), ratio)
+	all := d.bytesOf(counts) / float64(g.Width)
+	if err = g.Check(stored, float64(len(chunks))/all, ratio); err == nil && float64(len(chunks)) < all && d.Type.Err == nil {
+		note(fmt.Sprintf("%.0f of its %.0f chunks were never written, and so hold its fill value, %.7g", all-float64(len(chunks)), all, append(raster.Decode(g.Fill, d.Type.Type), 0)[0]))
+	}
+	return g, err
 }
 
 func (d *Dataset) unpack(c chunk, b *codec.Buffer) error {

@@ -166,7 +166,7 @@ func (d *Dataset) Strings(limit int) ([]string, error) {
 
 func (d *Dataset) bytes() ([]byte, error) {
 	if d.chunk != nil && d.address != undefined {
-		g, err := d.grid()
+		g, err := d.grid(func(string) {})
 		if err != nil {
 			return nil, err
 		}

@@ -46,7 +46,7 @@ func checkDataset(t *testing.T, d *Dataset, size int) {
 	if d.chunk == nil || d.address == undefined || d.Type.Err != nil || d.bytesOf(d.Shape) == 0 {
 		return
 	}
-	g, err := d.grid()
+	g, err := d.grid(func(string) {})
 	if err != nil {
 		return
 	}

@@ -189,6 +189,9 @@ def write_netcdf(version: str) -> None:
     # The library puts -127 in the holes of bytes, though it reads that back as a number.
     with netcdf.Dataset(case(f"{version}_bytes.nc", hidden[0], note="any -127"), "w", format=version) as f:
         f.createVariable("x", "i1", [f.createDimension(d, 3).name for d in "ab"])[:] = hidden[0]
+    with netcdf.Dataset(case(f"{version}_high.nc", x[0] + 100, note="for unsigned"), "w", format=version) as f:
+        f.createVariable("x", "i1", [f.createDimension(d, 3).name for d in "ab"])[:] = (x[0] + 100).astype("i1")
+        f["x"].setncattr("valid_range", np.array([0, 255], "i2"))
     if version == "NETCDF4":
         with netcdf.Dataset(case("short.nc", hidden.filled(255)[:2, 0], note="255 was read as a number"), "w") as f:
             f.createDimension("time"), f.createDimension("site", 3)
@@ -262,6 +265,12 @@ def write_cells() -> None:
     anndata.settings.allow_write_nullable_strings = True
     data.obs.index = pandas.Index(cells, dtype="string")
     data.write_h5ad(case("nullable.h5ad", x, labels=labels))
+    # As the specification of frames has it from version 0.3.
+    data.write_h5ad(case("numbered.h5ad", x, labels=labels))
+    with h5py.File("numbered.h5ad", "a") as f:
+        f["var"].move("_index", "column_0")
+        del f["var"].attrs["_index"]
+        f["var"].attrs.update({"encoding-version": "0.3.0", "df:index": 0})
     rows, columns = {"Gene": np.array(genes)}, {"CellID": np.array(cells)}
     path = case("x.loom", x, labels=named(gene=genes, cell=cells))
     importlib.import_module("loompy").create(path, {"": x, "spliced": 3 * x}, rows, columns)
@@ -390,6 +399,10 @@ def write_stacks() -> None:
     text = tifffile.tiffcomment("TZCYX.ome.tif").replace('SizeT="2"', 'SizeT="3"')
     path = case("part.ome.tif", refused="lie in other files", var="hyperstack")
     tifffile.imwrite(path, x, description=text, metadata=None, **plain)
+    # Directories that the description does not use are no part of the image.
+    tifffile.imwrite("three.ome.tif", x[0, :, 0], metadata={"axes": "ZYX"}, **plain)
+    path = case("spare.ome.tif", want[:, :, 0, :, 0], var="hyperstack")
+    tifffile.imwrite(path, x[:, :, 0], description=tifffile.tiffcomment("three.ome.tif"), metadata=None, **plain)
 
     for mode, channels in {"L": 1, "RGB": 3, "RGBA": 4}.items():
         frames = [draw("u1", 6, 7, channels) for _ in range(4)]
@@ -405,6 +418,10 @@ def write_stacks() -> None:
     shown = np.stack([frames[1], np.where(frames[2][:, :, 3:] > 0, frames[2], frames[1])], -1)[:, :, :3]
     path = case("over.png", shown, note="still image")
     images[0].save(path, save_all=True, append_images=images[1:], default_image=True, blend=1)
+    control = b"\0\0\0\x1afcTL"
+    parts = Path("L_0.png").read_bytes().split(control)
+    parts[2], parts[3] = parts[3], parts[2]
+    Path(case("swapped.png", refused="out of order")).write_bytes(control.join(parts))
 
 
 def write_envi() -> None:

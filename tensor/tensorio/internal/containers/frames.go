@@ -55,6 +55,9 @@ func (t tree) index(s format.Settings, group, frame string) (l format.Labels) {
 	_, l.Mode = store.Split(frame)
 	frame = store.Join(group, frame)
 	path := store.Join(frame, cmp.Or(t.byPath[frame].Attributes["_index"].Text(), "_index"))
+	if place := t.byPath[frame].Attributes["df:index"].Numbers; len(place) == 1 { // version 0.3 numbers its columns
+		path = store.Join(frame, fmt.Sprint("column_", place[0]))
+	}
 	l.Names = slices.Concat(t.names(s, path), t.names(s, path+"/values"))
 	categories := t.names(s, path+"/categories")
 	for _, code := range t.vector(s, path+"/codes") {

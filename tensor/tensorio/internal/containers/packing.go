@@ -48,8 +48,7 @@ func unpacked(n store.Node, defaultFills bool) format.Array {
 		return x
 	}
 	p := packing{Node: n, stored: x.Layout.Type}
-	change := map[raster.Kind]string{raster.Int: "true", raster.Uint: "false"}[p.stored.Kind]
-	if p.resigned = change != "" && strings.EqualFold(n.Attributes["_Unsigned"].Text(), change); p.resigned {
+	if p.resigned = p.hasOtherSign(); p.resigned {
 		p.stored.Kind = map[raster.Kind]raster.Kind{raster.Int: raster.Uint, raster.Uint: raster.Int}[p.stored.Kind]
 	}
 	_, own := n.Attributes["_FillValue"]
@@ -77,6 +76,21 @@ func unpacked(n store.Node, defaultFills bool) format.Array {
 	p.notes = append(p.notes, store.Unapplied(n.Attributes, marked, p.Lines != nil)...)
 	x.Type, x.Layout.Type, x.Layout.Recoding, x.Notes = p.stored.String(), p.stored, p.OrNil(), append(slices.Clip(x.Notes), p.notes...)
 	return x
+}
+
+// hasOtherSign is for formats without unsigned types. Before _Unsigned, bytes said so by a valid range that only such can fill.
+func (p *packing) hasOtherSign() bool {
+	if said, has := p.Attributes["_Unsigned"]; has || p.stored.String() != "int8" {
+		change := map[raster.Kind]string{raster.Int: "true", raster.Uint: "false"}[p.stored.Kind]
+		return change != "" && strings.EqualFold(said.Text(), change)
+	}
+	both, least, most := p.Attributes["valid_range"], p.Attributes["valid_min"], p.Attributes["valid_max"]
+	ends := slices.Concat(both.Numbers, least.Numbers, most.Numbers)
+	if len(ends) < 2 || both.Float || most.Float || ends[0] < 0 || ends[1] <= math.MaxInt8 || ends[1] > math.MaxUint8 {
+		return false
+	}
+	p.did = append(p.did, "took its bytes for unsigned")
+	return true
 }
 
 // numbers returns those of an attribute, which may be written as text. It must have so many, unless that is 0.

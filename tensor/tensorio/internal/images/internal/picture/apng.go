@@ -3,6 +3,7 @@ package picture
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"image"
@@ -51,7 +52,7 @@ type animation struct {
 // readAnimation returns nil for a PNG that is still.
 func readAnimation(r *io.SectionReader, still Picture, stretch byte) ([]Picture, error) {
 	a, promised := &animation{Picture: still, stretch: stretch}, 0
-	head := make([]byte, 8)
+	head, sequence := make([]byte, 8), uint32(0)
 	for at := int64(len(pngSignature)); string(head[4:]) != "IEND"; {
 		_, err := r.ReadAt(head, at)
 		c := pngChunk{string(head[4:]), at + 8, int64(binary.BigEndian.Uint32(head))}
@@ -59,6 +60,13 @@ func readAnimation(r *io.SectionReader, still Picture, stretch byte) ([]Picture,
 			return nil, nil
 		} else if err != nil || at > r.Size() || len(a.frames) > MaxPages {
 			return nil, errShort
+		}
+		if c.name == "fcTL" || c.name == "fdAT" { // each begins with its place among them
+			var place [4]byte
+			if _, err := r.ReadAt(place[:], c.at); err != nil || binary.BigEndian.Uint32(place[:]) != sequence {
+				return nil, errors.New("its frames are out of order, or some are lost; save it again")
+			}
+			sequence++
 		}
 		switch last := len(a.frames) - 1; c.name {
 		case "IHDR", "PLTE", "tRNS":

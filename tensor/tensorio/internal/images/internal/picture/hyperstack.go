@@ -57,7 +57,7 @@ func imageJCount(description, key string) int {
 // hyperstacks returns none if the pages are one mode anyway. byDirectory has nil for what is not a page.
 func hyperstacks(description string, pages []Picture, byDirectory []*Picture) []Hyperstack {
 	if strings.Contains(description, "<OME") || strings.Contains(description, ":OME") {
-		return omeStacks(description, byDirectory)
+		return omeStacks(description, pages, byDirectory)
 	}
 	lengths, labels := []int{imageJCount(description, "channels"), imageJCount(description, "slices"), imageJCount(description, "frames")}, microscopeModes(nil)
 	var shaped struct{ Shape []int } // by tifffile, whose last modes are those of a page
@@ -94,7 +94,7 @@ type omePixels struct {
 	} `xml:"TiffData"`
 }
 
-func omeStacks(description string, byDirectory []*Picture) (stacks []Hyperstack) {
+func omeStacks(description string, pages []Picture, byDirectory []*Picture) (stacks []Hyperstack) {
 	var ome struct {
 		File   string      `xml:"UUID,attr"`
 		Images []omePixels `xml:"Image>Pixels"`
@@ -106,7 +106,7 @@ func omeStacks(description string, byDirectory []*Picture) (stacks []Hyperstack)
 	for _, pixels := range ome.Images[:min(len(ome.Images), len(byDirectory)+1)] {
 		stacks = append(stacks, pixels.stack(ome.File, byDirectory, &room))
 	}
-	if h := stacks[0]; len(stacks) == 1 && h.Err == nil && len(h.Lengths) < 2 && slices.IsSortedFunc(h.Pages, func(a, b Picture) int { return a.number - b.number }) {
+	if h := stacks[0]; len(stacks) == 1 && len(h.Lengths) < 2 && slices.EqualFunc(h.Pages, pages, func(a, b Picture) bool { return a.number == b.number }) {
 		return nil
 	}
 	return stacks

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -67,7 +68,7 @@ func (c storeCase) check(t *testing.T, path, twin string) {
 	// A member of a team leaves on disk whatever can stay there.
 	x := must(tensorio.Read[float64](path, tensorio.Var(c.Var), tensorio.Context(slab.WithPool(t.Context(), &slab.Pool{}))))
 	onDisk, ok := x.(*slab.Streamed[float64])
-	if _, dense := x.(*tensor.Dense[float64]); dense && !strings.Contains(" .tif .png ", " "+filepath.Ext(path)) {
+	if _, dense := x.(*tensor.Dense[float64]); dense && !slices.Contains([]string{".tif", ".png", ""}, filepath.Ext(path)) {
 		t.Error("it was not left on disk")
 	}
 	for mode := 0; ok && mode < len(want.Shape()); mode++ {

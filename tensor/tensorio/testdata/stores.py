@@ -77,18 +77,19 @@ def write_indexes() -> None:
         early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         f.create_dataset("x", data=x, chunks=(2, 3, 4), maxshape=(6, 10, 6), dcpl=early)
     # Enough chunks for pages, and for deep trees; but only some are written.
-    for name, most in {"fixed": (None), "first": (None, 500), "tree": (None, None)}.items():
+    for name, limit in {"fixed": None, "first": (None, 500), "tree": (None, None)}.items():
         holes = np.full((300, 500), 7, "u1")
         rows = [0, 3, 270, 299] if everything else [299]
         holes[rows] = draw("u1", len(rows), 500)
         with h5py.File(case(f"{name}_paged.h5", holes, note="its fill value, 7"), "w", libver="latest") as f:
-            f.create_dataset("x", holes.shape, "u1", chunks=(1, 1), maxshape=most, fillvalue=7)[rows] = holes[rows]
+            f.create_dataset("x", holes.shape, "u1", chunks=(1, 1), maxshape=limit, fillvalue=7)[rows] = holes[rows]
     if everything:
         hdf5("deep_tree", draw("u1", 120, 150), chunks=(1, 1), maxshape=(None, None), fletcher32=True)
 
 
 def write_filters() -> None:
-    filters = {"lzf": {"compression": "lzf", "shuffle": True}, "zstd": hdf5plugin.Zstd(), "bzip2": hdf5plugin.BZip2()}
+    filters: dict[str, Any] = {"lzf": {"compression": "lzf", "shuffle": True}}
+    filters |= {"zstd": hdf5plugin.Zstd(), "bzip2": hdf5plugin.BZip2()}
     filters |= {"lz4": hdf5plugin.LZ4(nbytes=300), "bits_lz4": hdf5plugin.Bitshuffle(nelems=64)}
     filters |= {"bits_zstd": hdf5plugin.Bitshuffle(cname="zstd")}
     for i, name in enumerate(["blosclz", "lz4", "snappy", "zlib", "zstd"]):

@@ -93,7 +93,7 @@ func (b *Buffer) drain(r io.Reader, err error, most int) error {
 		n, err = r.Read(out[len(out):cap(out)])
 		out = out[:len(out)+n]
 	}
-	if b.Data, b.spare = out, b.Data; err != io.EOF || len(out) > most { //nolint:errorlint // a reader's own end is never wrapped
+	if b.Data, b.spare = out, b.Data; err != io.EOF || len(out) > most {
 		return ErrDamaged
 	}
 	return nil

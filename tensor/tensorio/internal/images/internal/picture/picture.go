@@ -21,7 +21,10 @@ import (
 const maxInflation = 1 << 13
 
 // The other ways to read a picture.
-const WithAlpha, AsStored = "bands", "stored"
+const (
+	WithAlpha = "bands"
+	AsStored  = "stored"
+)
 
 // A Picture is one image, or one page or frame of a file.
 type Picture struct {

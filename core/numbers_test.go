@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"strings"
@@ -297,5 +298,26 @@ func TestRefusals(t *testing.T) {
 	}
 	if _, err := tryCP(t, convert[float32](x, 1e30), 2, Options{}); !strings.Contains(fmt.Sprint(err), "`float64`") {
 		t.Errorf("float32 near its limit: %v", err)
+	}
+}
+
+func TestALSSurvivesARankFarBeyondTheData(t *testing.T) {
+	r := fitCP(t, convert[float32](positive(2, 6, 5, 4), 1), 600, Options{Method: ALS, MaxIter: new(30)})
+	if r.RelativeError > 1e-2 {
+		t.Errorf("600 components leave an error of %g in 120 entries", r.RelativeError)
+	}
+}
+
+// Extrapolation by a whole step mirrors a block in its solution, and can do so for ever.
+func TestAutoDoesNotRingAboutAnEasySolution(t *testing.T) {
+	x, rng := must(tensor.NewDense([]int{6, 5, 4}, make([]float64, 120))), rand.New(rand.NewPCG(0, 0))
+	for trial := range 20 {
+		for i := range x.Data() {
+			x.Data()[i] = 1000 + rng.Float64()
+		}
+		got, want := fitCP(t, x, 1, Options{Seed: uint64(trial)}), fitCP(t, x, 1, Options{Method: HALS})
+		if got.Iterations > 100 || got.RelativeError > 1.001*want.RelativeError {
+			t.Errorf("trial %d: an error of %g after %d sweeps, where hals has %g", trial, got.RelativeError, got.Iterations, want.RelativeError)
+		}
 	}
 }

@@ -153,7 +153,8 @@ func (s *rowSolver) newton() (stopped bool) {
 }
 
 // factor forms row n of the Cholesky factor. An entry that depends on the earlier
-// ones gets a pivot so large that noise in M hardly moves it.
+// ones gets a pivot so large that noise in M hardly moves it. Where the rounding of G has
+// outgrown even that, it would feed on itself from row to row: an infinite pivot holds the entry.
 func (s *rowSolver) factor(n int) {
 	rank, g := len(s.a), s.row(s.free[n])
 	l := s.cholesky[n*rank:]
@@ -163,8 +164,11 @@ func (s *rowSolver) factor(n int) {
 	}
 	diagonal := g[s.free[n]]
 	pivot := diagonal - floats.Dot(l[:n], l[:n])
-	if !(pivot > 64*s.epsilon*diagonal) {
-		pivot = math.Sqrt(s.epsilon) * diagonal
+	if large := math.Sqrt(s.epsilon) * diagonal; !(pivot > -large) {
+		clear(l[:n])
+		pivot = math.Inf(1)
+	} else if pivot <= 64*s.epsilon*diagonal {
+		pivot = large
 	}
 	l[n] = math.Sqrt(pivot)
 }

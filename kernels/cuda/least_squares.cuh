@@ -71,7 +71,12 @@ struct RowSolver {
       l(n, k) = sum /= l(k, k);
       pivot = mad(-sum, sum, pivot);
     }
-    l(n, n) = __builtin_sqrt(pivot > 64 * p.epsilon * g(j, j) ? pivot : __builtin_sqrt(p.epsilon) * g(j, j));
+    const double large = __builtin_sqrt(p.epsilon) * g(j, j);
+    if (!(pivot > -large)) {  // rounding has taken over: an infinite pivot holds the entry
+      NO_UNROLL for (Index k = 0; k < n; k++) l(n, k) = 0;
+      pivot = __builtin_huge_val();
+    }
+    l(n, n) = __builtin_sqrt(pivot > 64 * p.epsilon * g(j, j) ? pivot : large);
   }
 
   // Steps towards the minimum over the free entries. Returns whether a corner stopped it. The first

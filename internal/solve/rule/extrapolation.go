@@ -93,10 +93,12 @@ func (e *extrapolation) keepIfBest(b *balance) error {
 	return err
 }
 
-// adapt ends a sweep. After a rise it drops the extrapolation and lowers β.
+// adapt ends a sweep. After a rise it drops the extrapolation and lowers β. So it does after a
+// slight fall at a β near 1, where a block is mirrored in its solution and hardly comes nearer.
 func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	f := e.trial.Objective()
-	change, restarted = math.Abs(f-e.previous), !(f <= e.previous)
+	change = math.Abs(f - e.previous)
+	restarted = !(f <= e.previous) || e.beta >= 0.99 && change <= 1e-3*f
 	e.previous = f
 	e.sweeps++
 	if restarted {

@@ -19,6 +19,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
@@ -102,17 +103,19 @@ func withinReach[T tensor.Float](ctx context.Context, model tensor.Model, x tens
 
 // A transform is a fit of one variable, with all the others held.
 type transform struct {
-	model   tensor.Model
-	mode    int
-	trained *request // what the options made of the model's own fit
-	own     *request
+	model    tensor.Model
+	mode     int
+	trained  *request // what the options made of the model's own fit
+	own      *request
+	tolerant bool // the tolerance is the default
 
 	unscale []float64 // takes the fitted columns back to the model's scale, or is nil
 	bounded bool      // as the model's own were
+	vague   []int     // the samples with fewer entries observed than scores
 }
 
 func newTransform[T tensor.Float](ctx context.Context, be backend.Backend[T], model tensor.Model, x tensor.Tensor[T], mode int, o Options) (*transform, error) {
-	t, kind, fixed := &transform{model: model, mode: mode}, "cp", o.Fixed
+	t, kind, fixed := &transform{model: model, mode: mode, tolerant: o.Tol == nil}, "cp", o.Fixed
 	tucker, hasCore := model.(*tensor.Tucker)
 	if hasCore {
 		kind = "tucker"
@@ -156,6 +159,9 @@ func (t *transform) prepare(ctx context.Context) error {
 	}
 	factors[t.mode] = meanRows(factors[t.mode], *v)
 	data, direct := spec.Data[0].Data, v.Constraint.Traits().Ties == term.Entries // als takes it, and without holes one step is the answer
+	if t.vague = data.Underdetermined(t.mode, v.Cols); t.vague != nil && t.tolerant {
+		plan.Limits.Tol = max(plan.Limits.Tol, 1e-7) // their loss creeps towards zero along a valley, and no digit of theirs means anything
+	}
 	switch start := start.(type) {
 	case *tensor.CP:
 		if t.foldWeights(start); direct && spec.Data[0].Loss.Traits().Quadratic && data.Holes == 0 {
@@ -228,6 +234,10 @@ func (t *transform) conclude(r *Result[tensor.Model]) *mat.Dense {
 	}
 	if _, hasCore := t.model.(*tensor.Tucker); hasCore {
 		r.Method = Auto
+	}
+	if t.vague != nil {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("in %s of mode %d, fewer entries are observed than there are components: other scores may fit as well",
+			observed.ListSlices(t.vague), t.mode))
 	}
 	if t.bounded && floats.Norm(factor.Entries(a), math.Inf(1)) >= 1 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("some scores are at 1, the bound on mode %d in a fit that penalises only other blocks; "+

@@ -59,19 +59,29 @@ func checkCheckpoints(o option.Checkpoints, output string) error {
 // every is as the library takes it, for which zero is the default.
 func every(o option.Checkpoints) time.Duration { return cmp.Or(o.CheckpointEvery, 1) }
 
-// options reads the start, if Init names a file, and returns the option that aligns the data with it.
-func (f factorization) options(c *Caller, files []tensorio.Option) (o core.Options, aligned tensorio.Option, err error) {
+// options reads the start, if Init names a file, and returns the option that aligns the data with it, and the table that it may be.
+func (f factorization) options(c *Caller, note func(string)) (o core.Options, aligned tensorio.Option, table *known, err error) {
 	option.Apply(&o, f.request)
 	o.CheckpointEvery, o.Memory, o.Progress = every(f.Checkpoints), c.limit(f.Budget), c.Progress
 	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD}, o.Init) {
-		return o, nil, nil
+		return o, nil, nil, nil
 	}
 	var meta tensorio.Meta
-	if o.Start, meta, err = tensorio.ReadModel(f.Init, files...); errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w; `Init` takes auto, random, svd or a model file", err)
+	if o.Start, meta, table, err = (modelFile{f.Init, f.Input, f.Data, o.Memory, f.mayBeKnown, note}).read(c); errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; `Init` takes auto, random, svd, a model file or a table of components", err)
+	} else if table != nil {
+		o.Start, meta, err = table.start(f)
 	}
 	o.Init = ""
-	return o, tensorio.AlignedWith(o.Start, meta), err
+	return o, tensorio.AlignedWith(o.Start, meta), table, err
+}
+
+// mayBeKnown reports whether a table given as the start may be that of a mode of the data.
+func (f factorization) mayBeKnown(mode, _ int) bool {
+	if f.unfold != nil {
+		return mode == *f.unfold
+	}
+	return f.Fix == nil || slices.Equal(f.Fix, []int{mode})
 }
 
 func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
@@ -81,8 +91,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 	defer be.Close()
 	var notes []string
-	files := c.Files(tensorio.Notes(func(s string) { notes = append(notes, Reword(s, c.Spelling)) }))
-	options, aligned, err := f.options(c, files)
+	note := func(s string) { notes = append(notes, Reword(s, c.Spelling)) }
+	files := c.Files(tensorio.Notes(note))
+	options, aligned, table, err := f.options(c, note)
 	if err != nil {
 		return nil, err
 	}
@@ -98,6 +109,11 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	c.Fitting()
 	for _, note := range notes {
 		c.Note(note)
+	}
+	if table != nil {
+		if options.Start, err = settle(c.Stop, be, x, f, options, table.mode); err != nil {
+			return nil, fmt.Errorf("%s: %w", f.subject(true), err)
+		}
 	}
 
 	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {

@@ -19,10 +19,11 @@ import (
 
 // Transform asks for core.Transform.
 type Transform struct {
-	Model  string `arg:"" help:"A model file."`
+	Model  string `arg:"" help:"A model file, or a table with a column for each known component."`
 	Input  string `arg:"" help:"New data, like the model's but for its length along --mode."`
 	Mode   int    `required:"" placeholder:"N" help:"The mode of the new samples, counted from 0. For nmf, 0 is the rows and 1 the columns."`
 	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
+	Loss   string `placeholder:"NAME" help:"By default the model's, and ls for a table: ${losses}."`
 	option.Data
 	option.Limits
 	option.Machine `group:"Machine"`
@@ -38,14 +39,14 @@ type Transformed struct {
 
 // Run fits the new samples, and writes their factor.
 func (q *Transform) Run(c *Caller) (*Transformed, error) {
-	if err := cmp.Or(check(q.Check()), tensorio.CheckWrite(q.Output, q.Model, q.Input, q.Mask)); err != nil {
+	if err := cmp.Or(check(q.Check(), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), tensorio.CheckWrite(q.Output, q.Model, q.Input, q.Mask)); err != nil {
 		return nil, err
 	}
 	return inPrecision(q.Width, transform[float32], transform[float64], c, new(*q))
 }
 
 func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
-	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	model, meta, components, err := q.readModel(c)
 	if err != nil {
 		return nil, err
 	}
@@ -55,6 +56,9 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	}
 	o, warnings := optionsOf(model, fitted)
 	option.Apply(&o, q)
+	if loss := core.Loss(q.Loss); loss != "" && loss != o.Loss {
+		o.Loss, o.Method, o.Order = loss, core.Auto, ""
+	}
 	q.inherit(fitted.Options.Fit)
 	o.Memory, o.Progress = c.limit(q.Budget), c.Progress
 	be, err := Open[T](c, q.Machine)
@@ -76,7 +80,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	if err != nil {
 		return nil, err
 	}
-	labels := []tensorio.Labels{samples, {Mode: "component"}}
+	labels := []tensorio.Labels{samples, {Mode: "component", Names: components}}
 	if err := tensorio.Write(q.Output, factor, c.Files(tensorio.Labelled(&labels))...); err != nil {
 		return nil, err
 	}
@@ -84,6 +88,19 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, factor.Shape()}
 	result.Output = q.Output
 	return result, nil
+}
+
+// readModel takes a table of known components too, and then returns their names and makes Mode that of its model.
+func (q *Transform) readModel(c *Caller) (model tensor.Model, meta tensorio.Meta, components []string, err error) {
+	eligible := func(mode, modes int) bool { return modes == 1 || mode != q.Mode }
+	model, meta, table, err := modelFile{q.Model, q.Input, q.Data, c.limit(q.Budget), eligible, func(s string) { c.Note(Reword(s, c.Spelling)) }}.read(c)
+	if table == nil {
+		return model, meta, nil, err
+	} else if modes := max(2, len(table.shape)); q.Mode < 0 || q.Mode >= modes {
+		return nil, meta, nil, Wrong("%s has modes 0 to %d, and no mode %d", q.Input, modes-1, q.Mode)
+	}
+	model, meta, q.Mode = table.mixture()
+	return model, meta, table.components.Names, nil
 }
 
 // inherit reads new data as the fit read its own: what an unlisted entry means, and, for a

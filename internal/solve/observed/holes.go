@@ -8,7 +8,7 @@ import (
 
 // locateHoles takes how many entries are observed in each slice of each mode.
 func (d *Data) locateHoles(observed [][]int) {
-	d.Unobserved = make([][]int, len(d.Shape))
+	d.Unobserved, d.observed = make([][]int, len(d.Shape)), observed
 	for n, counts := range observed {
 		for i, count := range counts {
 			if count == 0 {
@@ -18,6 +18,20 @@ func (d *Data) locateHoles(observed [][]int) {
 			}
 		}
 	}
+}
+
+// Underdetermined returns the slices of a mode that have some entries observed, but fewer than unknowns.
+func (d *Data) Underdetermined(mode, unknowns int) (slices []int) {
+	for i := range d.Shape[mode] {
+		count := d.Size / float64(d.Shape[mode])
+		if d.observed != nil {
+			count = float64(d.observed[mode][i])
+		}
+		if count > 0 && count < float64(unknowns) {
+			slices = append(slices, i)
+		}
+	}
+	return slices
 }
 
 // DescribeHoles returns a sentence for data that has some.

@@ -34,6 +34,7 @@ type Data struct {
 	Size, Count float64 // of all the entries, and of those that are observed
 	Holes       int
 	Unobserved  [][]int // by mode, the slices that are all holes; nil without holes
+	observed    [][]int // by mode, how many entries each slice has; nil without holes
 	Sparsest    float64 // the least share that is observed of any other slice
 
 	Storage Storage

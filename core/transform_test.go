@@ -132,3 +132,18 @@ func TestTransformLeavesOutWhatTheModelCannotGive(t *testing.T) {
 		t.Error("the caller's data was changed")
 	}
 }
+
+func TestTransformOfASampleWithFewerEntriesThanComponents(t *testing.T) {
+	be, x := must(cpu.New[float64]("", 1)), positive(5, 60, 20)
+	fresh := must(tensor.NewDense([]int{10, 20}, slices.Clone(x.Data()[:200])))
+	for j := 2; j < 20; j++ {
+		fresh.Data()[3*20+j] = math.NaN()
+	}
+	for _, loss := range []Loss{LeastSquares, KL, ItakuraSaito} {
+		o := Options{Loss: loss}
+		r := must(Transform(t.Context(), be, must(CP(t.Context(), be, x, 5, o)).Model, fresh, 0, o))
+		if r.Iterations > 1000 || !warns(r, "in slice 3 of mode 0, fewer entries") {
+			t.Errorf("%s: %d sweeps, and the warnings %q", loss, r.Iterations, r.Warnings)
+		}
+	}
+}

@@ -58,7 +58,10 @@ var pages = map[string]page{
 	"report": {want: []string{"report.html"}},
 	"sparse": {
 		given: `ln -s "$NTF_DATA/data/visium" "$NTF_DATA/data/ratings.tns" .`, shared: true,
-		swaps: []string{"--loss kl", "--loss kl --max-iter 10"}, want: []string{"programs.html", "predicted.tns"},
+		swaps: []string{"--loss kl", "--loss kl --max-iter 10", "leading =", `import scipy.io
+np.testing.assert_allclose(counts.sum(axis=1), np.ravel(scipy.io.mmread("visium/matrix.mtx.gz").sum(axis=0)), rtol=0.2)
+leading =`},
+		want: []string{"programs.html", "predicted.tns"},
 	},
 	"tables":   {swaps: []string{"long.csv", "table2.csv"}, want: []string{"model.xlsx"}},
 	"tutorial": {want: []string{"Recommended: rank 6.", "10 of 10 found this solution"}},

@@ -3,6 +3,7 @@ package core
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -139,7 +140,7 @@ func TestTransformOfASampleWithFewerEntriesThanComponents(t *testing.T) {
 	for j := 2; j < 20; j++ {
 		fresh.Data()[3*20+j] = math.NaN()
 	}
-	for _, loss := range []Loss{LeastSquares, KL, ItakuraSaito} {
+	for _, loss := range []Loss{LeastSquares, KL, IS} {
 		o := Options{Loss: loss}
 		r := must(Transform(t.Context(), be, must(CP(t.Context(), be, x, 5, o)).Model, fresh, 0, o))
 		if r.Iterations > 1000 || !warns(r, "in slice 3 of mode 0, fewer entries") {

@@ -58,8 +58,8 @@ var pages = map[string]page{
 	"report": {want: []string{"report.html"}},
 	"sparse": {
 		given: `ln -s "$NTF_DATA/data/visium" "$NTF_DATA/data/ratings.tns" .`, shared: true,
-		swaps: []string{"--loss kl", "--loss kl --max-iter 10", "leading =", `import scipy.io
-np.testing.assert_allclose(counts.sum(axis=1), np.ravel(scipy.io.mmread("visium/matrix.mtx.gz").sum(axis=0)), rtol=0.2)
+		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "leading =", `import scipy.io
+np.testing.assert_allclose(counts.sum(axis=1), np.ravel(scipy.io.mmread("visium/matrix.mtx.gz").sum(axis=0)), rtol=1e-3)
 leading =`},
 		want: []string{"programs.html", "predicted.tns"},
 	},

@@ -194,9 +194,7 @@ func meanRows(a *mat.Dense, v problem.Variable) *mat.Dense {
 		floats.AddScaled(mean, 1/float64(a.RawMatrix().Rows), a.RawRowView(i))
 	}
 	start := mat.NewDense(v.Rows, v.Cols, slices.Repeat(mean, v.Rows))
-	if term.Clip(v.Constraint, start); v.Constraint.Traits().Ties != term.Entries {
-		v.Constraint.Impose(start)
-	}
+	term.Conform(v.Constraint, start)
 	return start
 }
 

@@ -12,8 +12,9 @@ import (
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -161,6 +162,11 @@ func (k *known) start(f factorization) (tensor.Model, tensorio.Meta, error) {
 			return nil, meta, Wrong("the `Rank` of mode %d must be from 1 to its length, %d", n, length)
 		}
 		factors[n], entries = mat.NewDense(length, ranks[n], random(length*ranks[n])), entries*ranks[n]
+		if list := f.Constraint; len(list) > 0 {
+			if c, err := term.Parse(list[n%len(list)]); err == nil { // or it is empty
+				term.Conform(c, factors[n])
+			}
+		}
 	}
 	if factors[k.mode] = k.factor; !hasCore {
 		return &tensor.CP{Factors: factors}, meta, nil

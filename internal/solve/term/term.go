@@ -146,3 +146,10 @@ type OfGram interface {
 	// Curvature returns what it adds to a Lipschitz constant, given ‖AᵀA‖₂.
 	Curvature(gramNorm float64) float64
 }
+
+// Conform makes any matrix a start that a constraint allows.
+func Conform(c Constraint, a *mat.Dense) {
+	if Clip(c, a); c.Traits().Ties != Entries {
+		c.Impose(a)
+	}
+}

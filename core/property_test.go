@@ -236,13 +236,21 @@ func obeys(a *mat.Dense, c Constraint, slack float64) bool {
 	return mat.Min(a) >= lo-slack*math.Abs(lo) && mat.Max(a) <= hi+slack*math.Abs(hi)
 }
 
-// nudged returns the data after a change of the size of rounding errors.
-func (j randomJob) nudged(seed uint64) *tensor.Dense[float64] {
-	x, rng := convert[float64](j.x, 1), rand.New(rand.NewPCG(seed, 0))
-	for i := range x.Data() {
-		x.Data()[i] *= 1 + 1e-13*rng.NormFloat64()
+// nudged returns the job after changes of the size of rounding errors.
+func (j randomJob) nudged(seed uint64) randomJob {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	nudge := func(values []float64) {
+		for i := range values {
+			values[i] *= 1 + 1e-13*rng.NormFloat64()
+		}
 	}
-	return x
+	j.x = convert[float64](j.x, 1)
+	if nudge(j.x.Data()); j.o.Start != nil {
+		start := cloneModel(j.o.Start.(*tensor.CP))
+		nudge(start.Weights)
+		j.o.Start = start
+	}
+	return j
 }
 
 // alike reports whether two fits reach the same objective.
@@ -260,7 +268,8 @@ func (j randomJob) compare(dense, twin verdict) (compared bool, err error) {
 		return true, nil
 	}
 	for seed := range uint64(20) {
-		if v := runJob[float64](j, j.nudged(seed), 0); v.err == nil && !j.alike(dense, v) {
+		nudged := j.nudged(seed)
+		if v := runJob[float64](nudged, nudged.x, 0); v.err == nil && !j.alike(dense, v) {
 			return false, nil
 		}
 	}
@@ -289,7 +298,10 @@ func tryJob[T tensor.Float](j randomJob, folder string, tally map[string]int) er
 		if v.err == nil {
 			v.err = j.audit(v, name != "on disk")
 		}
-		if v.err == nil && !j.single && *j.o.MaxIter <= 30 {
+		// Holes among many unlisted zeros are refilled, where auto may have a better way for the others.
+		sparse, _ := twin.(*tensor.Sparse[T])
+		refills := name == "zeros unlisted" && x.Summary().Missing > 0 && len(x.Data()) > 4*len(sparse.Values()) && j.o.Method == Auto
+		if v.err == nil && !j.single && *j.o.MaxIter <= 30 && !refills {
 			var compared bool
 			compared, v.err = j.compare(dense, v)
 			tally[map[bool]string{true: "compared", false: "ruled by rounding"}[compared]]++

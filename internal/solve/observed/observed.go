@@ -123,7 +123,7 @@ func (t typed[T]) scan(ctx context.Context, d *Data) error {
 	if t.weigh(d); d.Holes > 0 {
 		d.locateHoles(t.x.Observed())
 	}
-	return nil
+	return t.spellOut(d)
 }
 
 func (t typed[T]) find(ctx context.Context, test slab.Test) (slab.Found, error) {

@@ -15,6 +15,7 @@ type Storage struct {
 	OnDisk, Sparse bool
 	Stored         float64 // entries
 	UnlistedZeros  bool
+	spelt          bool // it was given sparse, and is held dense
 
 	// What this process has of it: the bytes in memory, the share of the stored entries,
 	// and the slices of all the modes together.
@@ -49,6 +50,31 @@ func (t typed[T]) weigh(d *Data) {
 	}
 }
 
+// spellOut has the dense twin fitted in place of a sparse tensor that lists its holes and leaves few zeros
+// unlisted. The twin needs no more memory, and only there can a row be solved over its observed entries.
+func (t typed[T]) spellOut(d *Data) error {
+	sparse, isSparse := t.x.(*tensor.Sparse[T])
+	if s := d.Storage; !isSparse || !s.UnlistedZeros || d.Holes == 0 || d.Size > 4*s.Stored {
+		return nil
+	}
+	dense, err := tensor.AsDense(sparse)
+	if err != nil {
+		return err
+	}
+	twin := typed[T]{dense}
+	d.Storage, d.source = Storage{spelt: true}, spelt[T]{t, twin}
+	twin.weigh(d)
+	return nil
+}
+
+// spelt is a tensor, whose twin is what a backend gets.
+type spelt[T tensor.Float] struct {
+	typed[T]
+	twin typed[T]
+}
+
+func (s spelt[T]) load(device ops.Ops, as ops.Input) ops.Tensor { return s.twin.load(device, as) }
+
 // Workspace returns the bytes that a backend needs for all the data, besides the data, if a
 // loss stores so many slopes for each entry.
 func (d *Data) Workspace(slopes int) float64 {
@@ -67,7 +93,7 @@ func (d *Data) Layout() string {
 	switch s := d.Storage; {
 	case s.Sparse && d.Count == s.Stored && s.Stored < d.Size:
 		return "sparse, with the rest missing"
-	case s.Sparse:
+	case s.Sparse || s.spelt:
 		return "sparse"
 	}
 	return "dense"

@@ -15,6 +15,7 @@ var momentumRule = Rule{
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
 		CapUnpenalised(spec)
 		startPositive(spec, s, w)
+		w.Start.Finite = spec.Data[0].Loss.Traits().Degree < 1 // its pull at a zero would throw the other factors far away
 	},
 	Begin: newMomentum,
 }

@@ -42,6 +42,9 @@ func (r *run) finish(ctx context.Context) error {
 		return err
 	}
 	r.best.Penalty = p.Penalty()
+	if !p.Spec.Data[0].Loss.Traits().Quadratic {
+		r.best.Exact = false // such a loss is that of the point before it was balanced, which may have dropped a component
+	}
 	if err := p.MakeExact(r.best); err != nil {
 		return err
 	}

@@ -51,6 +51,11 @@ func (CP) Make(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat
 		if factors = copyFactors(given); given.Weights != nil {
 			factor.ScaleColumns(factors[carrier(p.Spec)], given.Weights)
 		}
+		if o.Finite && factor.Vanishes(given) != nil {
+			for _, n := range p.Free {
+				o.prepare(factors[n], p.Spec.Vars[n])
+			}
+		}
 		if o.Capped {
 			capColumns(p.Spec, factors)
 		}

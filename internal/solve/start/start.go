@@ -47,6 +47,8 @@ type Wants struct {
 	Positive bool
 	// Singular prefers singular vectors where the model leaves a choice, and Rotated turns them towards sparsity.
 	Singular, Rotated bool
+	// Finite makes even a given start positive, if its model may be zero somewhere.
+	Finite bool
 	// Capped brings even a given start within the caps of its columns.
 	Capped bool
 }

@@ -57,6 +57,7 @@ func (t columnTotal) ProjectColumn(d ops.Ops, a ops.Matrix, j int) {
 
 func (t columnTotal) Apportion(d ops.Ops, dst, a ops.Matrix, b ops.CountBlock) {
 	d.ApportionColumns(dst, a, b, float64(t))
+	t.Rescale(d, dst) // where the multiplier nearly cancels the costs, it lacks the digits for the sum
 }
 
 func (t columnTotal) Rescale(d ops.Ops, a ops.Matrix) {

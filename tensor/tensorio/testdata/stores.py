@@ -101,7 +101,8 @@ def write_filters() -> None:
             hdf5(f"{name}_long", draw("i8", 3, 50001), chunks=(3, 50001), **settings)
             hdf5(f"{name}_bytes", draw("u1", 3, 50000), chunks=(2, 50000), **settings)
             hdf5(f"{name}_noise", np.random.default_rng(0).integers(0, 2**32, (9, 40), "u4"), **settings)
-    for name, settings in {"scaleoffset": {"scaleoffset": 0}, "szip": {"compression": "szip"}}.items():
+    unread: dict[str, Any] = {"scaleoffset": {"scaleoffset": 0}, "szip": {"compression": "szip"}}
+    for name, settings in unread.items():
         with h5py.File(case(f"{name}.h5", refused=f'"{name}", which is not read'), "w") as f:
             f.create_dataset("x", data=draw("i4", 9, 9), **settings)
 

@@ -10,7 +10,9 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
@@ -51,7 +53,9 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 		if a.Indices = sparse.Indices(); missing {
 			a.Unlisted = math.NaN()
 		}
-		if f.Tabular && len(a.Shape) > 2 {
+		if err := checkCells(path, f, a.Shape); err != nil {
+			return err
+		} else if f.Tabular && len(a.Shape) > 2 {
 			s.note(path + ": it has rows for the listed entries alone; if it is read again, an index without any is gone, and the others are missing unless you give `tensorio.Unlisted(\"zero\")`")
 		} else if missing && !f.Tabular {
 			s.note(path + ": the entries that it leaves out are missing, so read it with `tensorio.Unlisted(\"missing\")`")
@@ -82,6 +86,18 @@ func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
 			return err
 		})
 	})
+}
+
+// checkCells is for a sparse matrix, which a table has whole, at two bytes or more for each cell.
+func checkCells(path string, f format.Format, shape []int) error {
+	bytes, free := format.StoredBytes(raster.Type{Size: 2}, shape), hostmem.DiskFree(path)
+	if format.HasExtension(path, format.GzipExtension) || !f.Streams {
+		bytes /= format.MaxDeflateRatio
+	}
+	if !f.Tabular || len(shape) > 2 || bytes <= free {
+		return nil
+	}
+	return fmt.Errorf("a table of shape %s needs %s or more, but the disk has %s free; write .npz or .tns, which list the entries", words.Shape(shape), hostmem.Format(bytes), hostmem.Format(free))
 }
 
 func stem(path string) string { return format.Input{Path: path}.Stem() }

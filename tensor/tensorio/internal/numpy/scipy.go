@@ -135,14 +135,17 @@ func listDiagonals(shape []int, offsets, data []float64) (*format.Listing, error
 	return l, nil
 }
 
-// writeSciPy writes a matrix as CSR, and a tensor as COO, which SciPy reads from 1.15 on.
+// mostEmptyRows bounds what CSR may spend on rows beyond the entries: eight bytes on each.
+const mostEmptyRows = 1 << 22
+
+// writeSciPy writes a matrix as CSR. A tensor, or a matrix of mostly empty rows, is COO, which SciPy reads from 1.15 on.
 func writeSciPy(w io.Writer, a format.Block) error {
 	lengths := make([]int64, len(a.Shape))
 	for n, length := range a.Shape {
 		lengths[n] = int64(length)
 	}
 	kind, places := "coo", []format.Block{format.IntegerBlock("coords", slices.Concat(a.Indices...), len(a.Shape), a.Size())}
-	if len(a.Shape) == 2 {
+	if len(a.Shape) == 2 && a.Shape[0] <= a.Size()+mostEmptyRows {
 		starts := make([]int64, a.Shape[0]+1)
 		for _, i := range a.Indices[0] {
 			starts[i+1]++

@@ -2,6 +2,7 @@ package tables
 
 import (
 	"encoding/csv"
+	"fmt"
 	"io"
 	"slices"
 	"strconv"
@@ -44,7 +45,13 @@ func isModelFile(name string) bool {
 func TSV() format.Format { return delimitedFormat(".tsv", '\t') }
 
 func delimitedFormat(extension string, separator rune) format.Format {
-	write := func(w io.Writer, a format.Block) error { return writeDelimited(w, newSheet(a), separator) }
+	write := func(w io.Writer, a format.Block) error {
+		s := newSheet(a)
+		if s.cols >= table.MaxColumns {
+			return fmt.Errorf("it would have %d columns, and a table has fewer than %d; write .npz, or .tns if it is sparse", s.cols, table.MaxColumns)
+		}
+		return writeDelimited(w, s, separator)
+	}
 	return format.Format{Extensions: []string{extension}, Streams: true, Tabular: true, Open: openDelimited, Write: write, WriteSparse: write}
 }
 

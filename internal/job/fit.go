@@ -81,8 +81,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		return nil, err
 	}
 	defer be.Close()
-	var notes []string
-	files := c.Files(tensorio.Notes(func(s string) { notes = append(notes, Reword(s, c.Spelling)) }))
+	var notes, warnings []string
+	files := c.Files(tensorio.Notes(func(s string) { notes = append(notes, Reword(s, c.Spelling)) }),
+		tensorio.Warnings(func(s string) { warnings = append(warnings, s) }))
 	options, aligned, err := f.options(c, files)
 	if err != nil {
 		return nil, err
@@ -105,6 +106,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 
 	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {
+		report.Warnings = slices.Concat(warnings, report.Warnings)
 		result = c.Describe(f.kind, f.Precision, model, report)
 		if result.Unfolding, result.Notes = data.Unfolding, notes; c.Team != nil {
 			result.Processes = c.Team.Size
@@ -123,6 +125,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 	model, report, err := solve(c.Stop, be, x, f, options)
 	if standby.end(); err != nil {
+		for _, warning := range c.reword(warnings) { // which may be the cause
+			c.Note(warning)
+		}
 		return nil, fmt.Errorf("%s: %w", f.subject(options.Start != nil), err)
 	}
 	result, err := conclude(model, report)

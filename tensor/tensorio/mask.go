@@ -43,6 +43,8 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 		mask, err := load[T](chosen, own)
 		if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {
 			err = errMaskNaN
+		} else if err == nil {
+			s.warnOfWeights(glimpse(mask).Summary())
 		}
 		return mask, err
 	})
@@ -73,6 +75,16 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 	}
 	debug.FreeOSMemory() // the mask is as large as the data, and a fit needs its room
 	return x, nil
+}
+
+// warnOfWeights points out a mask whose numbers say more than yes and no.
+func (s settings) warnOfWeights(mask tensor.Summary) {
+	level := max(mask.Max, -mask.Min)
+	alike := math.Abs(math.Abs(mask.Sum)-level*float64(mask.Nonzero)) <= 1e-9*math.Abs(mask.Sum)
+	if mask.Nonzero > 0 && (!alike || level != math.Trunc(level) || mask.Min > 0 && level != 1 && level != math.MaxUint8) {
+		s.warn(fmt.Sprintf("its mask, %s, holds numbers from %g to %g, as weights or uncertainties would; `tensorio.Mask` only hides the entries where it is 0, and all the others count alike",
+			s.maskPath, float32(mask.Min), float32(mask.Max)))
+	}
 }
 
 // maskSparse lists the observed entries, and leaves the rest missing.

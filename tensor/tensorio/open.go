@@ -29,8 +29,9 @@ func withArchive[V any](path string, options []Option, use func(*archive, settin
 	s := settle(options)
 	s.files = &format.Files{}
 	defer s.files.Close()
-	note := s.note
+	note, warn := s.note, s.warn
 	s.note = func(text string) { note(path + ": " + text) }
+	s.warn = func(text string) { warn(path + ": " + text) }
 	a, err := openArchive(path, s.files, s)
 	if err == nil {
 		s.file = a.file

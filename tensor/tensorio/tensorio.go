@@ -29,6 +29,10 @@ func Var(name string) Option { return func(s *settings) { s.name = name } }
 // Notes has a reader call note with a sentence for each thing that it assumed.
 func Notes(note func(string)) Option { return func(s *settings) { s.note = note } }
 
+// Warnings has a reader call warn with a sentence for each thing that it read as data but that
+// hardly is, such as a row of totals. Without it, those sentences go to [Notes].
+func Warnings(warn func(string)) Option { return func(s *settings) { s.warn = warn } }
+
 // Context lets ctx cancel reading or writing.
 func Context(ctx context.Context) Option { return func(s *settings) { s.ctx = ctx } }
 
@@ -53,8 +57,10 @@ var ErrNoSuchMode = errors.New("there is no such mode")
 type settings struct {
 	ctx  context.Context
 	name string
-	note func(string)
 	last *int
+
+	note, warn func(string)
+	heard      bool // the caller gave one of them
 
 	unlisted tensor.Unlisted
 	ones     bool
@@ -87,8 +93,11 @@ func settle(options []Option) settings {
 	}
 	s.pool = slab.PoolOf(s.ctx)
 	s.onDisk = s.pool != nil
-	if s.note == nil {
+	if s.heard = s.note != nil || s.warn != nil; s.note == nil {
 		s.note = func(string) {}
+	}
+	if s.warn == nil {
+		s.warn = s.note
 	}
 	return s
 }

@@ -142,6 +142,13 @@ func writeMAT(w io.Writer, a format.Block) error {
 	}
 	variable := matDense
 	if a.Indices != nil {
+		if len(a.Shape) == 2 { // it has a start for each column, however empty
+			if a.Shape[1] >= math.MaxInt32/4 {
+				return fmt.Errorf("a sparse matrix of %d columns takes more than the 2 GiB of a MAT-file's variable; write .npz or .mtx", a.Shape[1])
+			} else if err := hostmem.Check(24 * float64(a.Shape[1])); err != nil {
+				return fmt.Errorf("a sparse matrix of %d columns %w; write .npz or .mtx", a.Shape[1], err)
+			}
+		}
 		variable = matSparse
 	}
 	return writeVariables(w, append([]matPart{variable(a.Name, a)}, matLabelCells(a.Labels)...))

@@ -25,6 +25,7 @@ func tables(t option.Tables) tensorio.Option {
 	return tensorio.Tables(tensorio.Table{
 		Header: answers[t.Header], RowNames: answers[t.RowNames], Skip: int(t.Skip),
 		Separator: t.Separator.Character(), Decimal: option.Separator(t.Decimal).Character(), Modes: t.Modes, Values: t.Values,
+		HeaderRows: int(t.HeaderRows), NameColumns: int(t.NameColumns), LongSeparator: t.Separator.Long(),
 	})
 }
 

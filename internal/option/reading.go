@@ -3,6 +3,8 @@ package option
 import (
 	"errors"
 	"fmt"
+	"strings"
+	"unicode"
 
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -32,13 +34,15 @@ func (d Data) Check() error {
 
 // Tables overrules what is otherwise decided from a table itself.
 type Tables struct {
-	Header    string      `go:"Table.Header" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first row names the columns." json:"header,omitempty"`
-	RowNames  string      `go:"Table.RowNames" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first column names the rows." json:"row_names,omitempty"`
-	Skip      uint16      `go:"Table.Skip" placeholder:"N" help:"Ignore this many lines at the top." json:"skip,omitempty"`
-	Separator Separator   `go:"Table.Separator" placeholder:"C" help:"The character between cells, or tab, or space for any blanks." json:"separator,omitempty"`
-	Decimal   DecimalMark `go:"Table.Decimal" placeholder:"C" help:"The decimal mark: . or ," json:"decimal,omitempty"`
-	Modes     []string    `go:"Table.Modes" placeholder:"COLUMN" help:"Read a long table, with a row for each entry: the column of each mode, by heading or by number from 1." json:"modes,omitempty"`
-	Values    string      `go:"Table.Values" placeholder:"COLUMN" help:"The column of its values, unless there is only one other." json:"values,omitempty"`
+	Header      string      `go:"Table.Header" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first row names the columns." json:"header,omitempty"`
+	RowNames    string      `go:"Table.RowNames" enum:",yes,no" default:"" placeholder:"yes|no" help:"Whether the first column names the rows." json:"row_names,omitempty"`
+	HeaderRows  uint8       `go:"Table.HeaderRows" placeholder:"N" help:"So many rows at the top name the columns together." json:"header_rows,omitempty"`
+	NameColumns uint16      `go:"Table.NameColumns" placeholder:"N" help:"So many columns at the left name the rows together, and other numbers are data." json:"name_columns,omitempty"`
+	Skip        uint16      `go:"Table.Skip" placeholder:"N" help:"Ignore this many lines at the top." json:"skip,omitempty"`
+	Separator   Separator   `go:"Table.Separator" placeholder:"C" help:"What stands between cells, such as ; or ::, or tab, or space for any blanks." json:"separator,omitempty"`
+	Decimal     DecimalMark `go:"Table.Decimal" placeholder:"C" help:"The decimal mark: . or ," json:"decimal,omitempty"`
+	Modes       []string    `go:"Table.Modes" placeholder:"COLUMN" help:"Read a long table, with a row for each entry: the column of each mode, by heading or by number from 1." json:"modes,omitempty"`
+	Values      string      `go:"Table.Values" placeholder:"COLUMN" help:"The column of its values, unless there is only one other." json:"values,omitempty"`
 }
 
 // A Separator is a character, or its name.
@@ -52,10 +56,18 @@ func (s Separator) Character() rune {
 	return rune(s[0])
 }
 
+// Long returns one of several characters, or else nothing.
+func (s Separator) Long() string {
+	if len(s) > 1 && s.Character() > ' ' {
+		return string(s)
+	}
+	return ""
+}
+
 // Validate refuses a word that names no character.
 func (s Separator) Validate() error {
-	if len(s) > 1 && s.Character() > ' ' {
-		return fmt.Errorf("give one ASCII character, tab or space, not %q", s)
+	if strings.ContainsFunc(s.Long(), func(c rune) bool { return c > '~' || unicode.IsLetter(c) || unicode.IsDigit(c) }) {
+		return fmt.Errorf("give one ASCII character, tab or space, or marks such as ::, not %q", s)
 	}
 	return nil
 }

@@ -41,6 +41,6 @@ func Flag(o Option, value string) string {
 	if o.Short != "" {
 		flag = "-" + o.Short
 	}
-	value = cmp.Or(map[string]string{"true": "yes", "false": "no"}[value], strings.Trim(value, `"'`))
+	value = cmp.Or(map[string]string{"true": "yes", "false": "no"}[value], strings.Trim(strings.ReplaceAll(value, `", "`, ","), `{"'}`))
 	return strings.TrimSpace(flag + " " + value)
 }

@@ -19,11 +19,15 @@ var foreign = [][2]string{
 	{"\xd0\xcf\x11\xe0", "it is an old .xls file, or a workbook with a password; save it as .xlsx or .csv"},
 	{"PAR1", "it is a Parquet file; save it as .csv"}, {"RDX3", "it is R's own format; save it with write.csv"},
 	{"\x0e\x03\x13\x01", "it is HDF4; convert it with h4toh5 or gdal_translate"}, {"# Created by Octave", "it is Octave's text format; save it with -v7"},
+	{"ARROW1", feather}, {"FEA1", feather},
 	{"BZh9", "it is compressed with bzip2; unpack it first"}, {"\xfd7zXZ", "it is compressed with xz; unpack it first"},
 	{"\x28\xb5\x2f\xfd", "it is compressed with zstd; unpack it first"},
 }
 
-const pickled = "it is a pickled Python object; save the array with numpy.save"
+const (
+	pickled = "it is a pickled Python object; save the array with numpy.save"
+	feather = "it is a Feather (Arrow) file; save it as Parquet or CSV, as with pandas' to_parquet or to_csv"
+)
 
 // byContent returns -1 if no format claims a file.
 func byContent(in format.Input) int {

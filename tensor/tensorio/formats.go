@@ -27,6 +27,7 @@ func formats() []format.Format {
 		matlab.MAT(),
 		tables.CSV(),
 		tables.TSV(),
+		tables.GCT(),
 		sparsetext.MatrixMarket(),
 		sparsetext.TensorToolbox(),
 		sparsetext.FROSTT(),

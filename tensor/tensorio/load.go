@@ -34,6 +34,9 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 	for _, note := range a.Notes {
 		s.note(note)
 	}
+	for _, warning := range a.Warnings {
+		s.warn(warning)
+	}
 	order := raster.COrder(len(a.Shape))
 	if s.last != nil {
 		mode := *s.last

@@ -24,10 +24,17 @@ type Table struct {
 	// do not occur are missing, unless [Unlisted] says otherwise.
 	Modes  []string
 	Values string
+	// HeaderRows at the top name the columns, and NameColumns at the left name the rows.
+	// The cells of several are joined into one label.
+	HeaderRows, NameColumns int
+	// LongSeparator is one of several characters, such as "::". It overrules Separator.
+	LongSeparator string
 }
 
 // Tables applies to the data, and not to a [Mask], which is read by the rules alone.
 func Tables(t Table) Option { return func(s *settings) { s.table = format.TableOptions(t) } }
+
+const mostHeaderRows = 100
 
 func checkTable(t format.TableOptions) error {
 	switch {
@@ -35,6 +42,14 @@ func checkTable(t format.TableOptions) error {
 		return fmt.Errorf("the decimal mark is . or , and not %q", t.Decimal)
 	case t.Separator < 0 || t.Separator > '~' || strings.ContainsRune("\"\r\n.", t.Separator):
 		return fmt.Errorf("%q cannot separate cells", t.Separator)
+	case strings.ContainsFunc(t.LongSeparator, func(c rune) bool { return c <= ' ' || c > '~' || c == '"' || c == '.' }):
+		return fmt.Errorf("%q cannot separate cells", t.LongSeparator)
+	case t.HeaderRows < 0 || t.HeaderRows > mostHeaderRows || t.NameColumns < 0:
+		return fmt.Errorf("`Table.HeaderRows` is from 1 to %d, and `Table.NameColumns` is 1 or more", mostHeaderRows)
+	case t.HeaderRows > 0 && t.Header != nil && !*t.Header:
+		return errors.New("`Table.HeaderRows` contradicts `Table.Header = false`; give one of them")
+	case t.NameColumns > 0 && t.RowNames != nil && !*t.RowNames:
+		return errors.New("`Table.NameColumns` contradicts `Table.RowNames = false`; give one of them")
 	case t.Values != "" && t.Modes == nil:
 		return errors.New("`Table.Values` goes with `Table.Modes`, which names the other columns")
 	case t.Modes != nil && (len(t.Modes) == 0 || len(t.Modes) > format.MaxOrder || slices.Contains(t.Modes, "")):

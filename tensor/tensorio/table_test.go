@@ -28,7 +28,7 @@ var tables = map[string]string{
 	"sep=;\na;b;c\n1,5;-2;3000\n7;;0,25\n":                                              "[{ []} { [a b c]}]",
 	"a,b,c\n1.5,-2,3000,\n7,,0.25,\n":                                                   "[{ []} { [a b c]}]",
 	"# my data\n1.5 -2 3000\n7 nan 0.25\n":                                              "[]",
-	"g,A,A,B\nh,x,y,x\nid,,,\nx,1.5,-2,3000\nz,7,,0.25\n":                               "[{g [x z]} { [A A B]}]",
+	"g,A,A,B\nh,x,y,x\nid,,,\nx,1.5,-2,3000\nz,7,,0.25\n":                               "[{id [x z]} { [A x A y B x]}]",
 	"# a b c\n1.5 -2 3000\n7 nan 0.25\n":                                                "[{ []} { [a b c]}]",
 	"Title,,\nTemperature,25,\n\na,\"b\"\"\",c\nmg,mg,g\n1.5,-2,3000\n7,,0.25\n":        `[{ []} { [a b" c]}]`,
 	"x y,1.5,-2,3000\nz,7,,0.25\n":                                                      "[{ [x y z]} { []}]",

@@ -20,6 +20,10 @@ type Array struct {
 	Sparse bool
 	Err    error
 	Notes  []string // for when it is the one that is read
+	// Warnings are likewise, of what was taken for data but hardly is. Said tells of a table's first
+	// row, and of its first column, that whether it is data has been asked or answered.
+	Warnings []string
+	Said     [2]bool
 	// Auxiliary says that it describes another array, and so is read only when it is named.
 	Auxiliary bool
 

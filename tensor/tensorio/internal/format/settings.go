@@ -36,4 +36,7 @@ type TableOptions struct {
 	Separator, Decimal rune
 	Modes              []string
 	Values             string
+
+	HeaderRows, NameColumns int
+	LongSeparator           string
 }

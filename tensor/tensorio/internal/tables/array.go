@@ -20,7 +20,7 @@ func tableArray(t *table.Table) (format.Array, error) {
 	if err != nil {
 		return format.Array{}, err
 	}
-	a := format.Array{Type: "float64", Shape: []int{w.Rows, w.Cols}}
+	a := format.Array{Type: "float64", Shape: []int{w.Rows, w.Cols}, Warnings: t.Warnings, Said: w.Said}
 	a.Layout = raster.Layout{Type: raster.TypeOf[float64](), Shape: a.Shape, Order: raster.COrder(2)}
 	a.With = func(_ format.Settings, use func(raster.Source) error) error { return format.LendNumbers(use, w.Emit) }
 	if w.RowsName == unnamedAxis {

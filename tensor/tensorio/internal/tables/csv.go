@@ -44,6 +44,11 @@ func isModelFile(name string) bool {
 // TSV is read as [CSV] is, and written with tabs.
 func TSV() format.Format { return delimitedFormat(".tsv", '\t') }
 
+// GCT is GenePattern's table of expression.
+func GCT() format.Format {
+	return format.Format{Extensions: []string{".gct"}, Streams: true, Open: openDelimited}
+}
+
 func delimitedFormat(extension string, separator rune) format.Format {
 	write := func(w io.Writer, a format.Block) error {
 		s := newSheet(a)

@@ -16,25 +16,33 @@ const MaxColumns = 1 << 22
 // Delimited returns the table in a text, which open reads from its start. Unless the options
 // give the separator, it is the one under which the most cells are numbers.
 func Delimited(open func() *text.Scanner, o format.TableOptions, note func(string)) (*Table, error) {
-	separated := func(separator rune) *Table {
-		t := &Table{TableOptions: o, Note: note, Each: func(visit func(Row) error) error { return split(open(), byte(separator), o.Skip, visit) }}
-		t.Separator = separator
+	separated := func(separator string) *Table {
+		t := &Table{TableOptions: o, Note: note}
+		t.Each = func(visit func(Row) error) error { return split(open(), separator, t.Skip, visit) }
+		t.Separator = rune(separator[0])
 		return t
 	}
-	if o.Separator != 0 {
-		return separated(o.Separator), nil
+	if tabbed := separated("\t"); tabbed.ruled() {
+		if t, err := tabbedLayout(open(), tabbed); t != nil || err != nil {
+			return t, err
+		}
+	}
+	if o.LongSeparator != "" {
+		return separated(o.LongSeparator), nil
+	} else if o.Separator != 0 {
+		return separated(string(o.Separator)), nil
 	}
 	var best *Table
 	var failure error
 	score := -1.0
-	for _, separator := range "\t;|, " {
+	for _, separator := range []string{"\t", ";", "|", ",", " ", "::"} {
 		t := separated(separator)
 		rows, err := t.sample()
 		if errors.Is(err, text.ErrLongLine) {
 			return nil, err
-		} else if err != nil && separator == ',' {
+		} else if err != nil && separator == "," {
 			failure = err
-		} else if s := suitability(rows, separator); err == nil && s > score {
+		} else if s := suitability(rows, t.Separator); err == nil && s > score {
 			best, score = t, s
 		}
 	}
@@ -65,7 +73,7 @@ func suitability(rows []Row, separator rune) float64 {
 		return share / 2
 	case separator == ' ':
 		return 0.9 + share
-	case separator == '|':
+	case separator == '|' || separator == ':':
 		return 0.999 + share
 	case separator == ',':
 		return 1 + share
@@ -74,8 +82,8 @@ func suitability(rows []Row, separator rune) float64 {
 }
 
 // split follows RFC 4180, and takes any run of blanks for the separator ' '.
-func split(lines *text.Scanner, separator byte, skip int, visit func(Row) error) error {
-	s := splitter{lines: lines, separator: separator}
+func split(lines *text.Scanner, separator string, skip int, visit func(Row) error) error {
+	s := splitter{lines: lines, separator: separator[0], rest: []byte(separator[1:])}
 	for line, ok := lines.Line(); ok; line, ok = lines.Line() {
 		if lines.Number <= skip {
 			continue
@@ -94,6 +102,7 @@ func split(lines *text.Scanner, separator byte, skip int, visit func(Row) error)
 type splitter struct {
 	lines     *text.Scanner
 	separator byte
+	rest      []byte // of a separator of several characters
 	cells     [][]byte
 	copied    int // so many of them no longer lie in the scanner
 }
@@ -104,7 +113,7 @@ func (s *splitter) row(line []byte) (err error) {
 	if bytes.IndexByte(line, 0) >= 0 {
 		return errors.New("it holds a zero byte, and so is no text")
 	}
-	for s.cells, s.copied = s.cells[:0], 0; len(s.cells) < MaxColumns; line = line[1:] {
+	for s.cells, s.copied = s.cells[:0], 0; len(s.cells) < MaxColumns; line = line[1+len(s.rest):] {
 		for len(line) > 0 && s.blank(line[0]) {
 			line = line[1:]
 		}
@@ -118,7 +127,7 @@ func (s *splitter) row(line []byte) (err error) {
 			return nil
 		}
 		end := 0
-		for end < len(line) && line[end] != s.separator && (s.separator != ' ' || line[end] != '\t') {
+		for end < len(line) && (line[end] != s.separator || !bytes.HasPrefix(line[end+1:], s.rest)) && (s.separator != ' ' || line[end] != '\t') {
 			end++
 		}
 		cell := line[:end]

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"unicode"
 	"unicode/utf8"
 )
@@ -21,15 +20,12 @@ type frame struct {
 	width, end, filled int
 	grid               bool
 	numbered           bool // the first column has only whole numbers
-}
 
-// axisNames are headings of a column that says which row it is, rather than measures it.
-var axisNames = strings.Fields(`id index label name no number row sample subject gene date time t nm wavelength
-	wavenumber frequency freq channel mz m/z ppm year month day hour #`)
-
-func isAxisName(cell []byte) bool {
-	first := bytes.FieldsFunc(bytes.ToLower(bytes.TrimPrefix(cell, []byte("# "))), func(c rune) bool { return strings.ContainsRune(" _([.:", c) })
-	return len(first) > 0 && slices.Contains(axisNames, string(first[0]))
+	levels     []Row   // all the rows of the header, if those were counted
+	indexNames Row     // the headings of the rows' names, if they have a row of their own
+	least      int     // so many columns are known to name the rows
+	omitted    []int   // columns that describe the rows
+	said       [2]bool // whether the first row, and the first column, is data has been asked or answered
 }
 
 // measure takes the shape of the rows that are most likely data.
@@ -48,11 +44,9 @@ func (f *frame) measure(rows []Row) {
 		f.end = min(f.end, f.width) // a longer row is ragged
 	}
 	for f.filled = counts[len(counts)/2]; f.left+f.names < f.end; f.names++ {
-		words := 0
-		for _, r := range rows {
-			words += int(classify(r.cell(f.left+f.names)) / word)
-		}
-		if 2*words <= len(rows) {
+		c := f.census(Row{Cells: column(rows, f.left+f.names)}, 0)
+		merged := f.names == 0 && c[word] > 0 && c[word]+c[empty] == len(rows) // the cells of a group's name
+		if 2*c[word] <= len(rows) && !merged {
 			break
 		}
 	}
@@ -108,9 +102,38 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 	f := &frame{grid: t.Grid}
 	f.measure(rows[len(rows)/2:])
 	first := slices.IndexFunc(rows, func(r Row) bool { return t.isData(f, r) })
-	if first < 0 {
-		return nil, errors.New("it holds no row of numbers; see `Table.Separator` and `Table.Skip`, or for a long table `Table.Modes`")
+	var err error
+	switch {
+	case t.HeaderRows > 0:
+		err = t.takeLevels(f, rows)
+	case first < 0:
+		err = errors.New("it holds no row of numbers; see `Table.Separator` and `Table.Skip`, or for a long table `Table.Modes`")
+	case t.Header != nil && !*t.Header || !t.findLevels(f, rows, first):
+		err = t.findHeader(f, rows, first)
 	}
+	if err != nil {
+		return nil, err
+	}
+	if f.measure(f.body); t.exact || t.Named > 0 {
+		f.left = 0
+	}
+	t.settleNames(f)
+	for j := 1; j < f.end; j++ {
+		if j <= t.described || t.paired && j%2 == 0 {
+			f.omitted = append(f.omitted, j)
+		}
+	}
+	if !t.exact {
+		t.doubtAxes(f)
+		t.doubtNames(f)
+		t.noteLevel(f)
+		t.noteAxisRow(f)
+	}
+	return f, nil
+}
+
+// findHeader looks for one of a single row, given the first that is surely data.
+func (t *Table) findHeader(f *frame, rows []Row, first int) error {
 	above := first
 	for i := first - 1; i >= 0; i-- {
 		// Of several, such as names and units, the first is taken.
@@ -118,8 +141,11 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 			f.header, above = header, i
 		}
 	}
-	// A row with a name and few values is data all the same.
-	for first > 0 && rows[first-1].Line > f.header.Line && !rows[first-1].comment() && f.beyondNames(rows[first-1])[word] == 0 &&
+	// A row with a name and few values is data all the same, but not a lone word above an axis, such as its unit.
+	isUnit := func(r Row) bool {
+		return f.names == 0 && classify(r.cell(f.left)) == word && f.beyondNames(r).filled() == 0
+	}
+	for first > 0 && !isUnit(rows[first-1]) && rows[first-1].Line > f.header.Line && !rows[first-1].comment() && f.beyondNames(rows[first-1])[word] == 0 &&
 		(f.header.Cells != nil || f.names > 0 && f.beyondNames(rows[first-1]).filled() > 0 && len(rows[first-1].Cells) == f.width) {
 		first--
 	}
@@ -129,16 +155,16 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 	}
 	f.body = slices.DeleteFunc(slices.Clone(rows[first:]), Row.comment)
 	if err := t.settleHeader(f); err != nil {
-		return nil, err
+		return err
 	}
-	skipped := slices.DeleteFunc(slices.Clone(rows[:first]), func(r Row) bool { return r.Line == f.header.Line || r.Line >= f.body[0].Line })
+	t.noteSkipped(slices.DeleteFunc(slices.Clone(rows[:first]), func(r Row) bool { return r.Line == f.header.Line || r.Line >= f.body[0].Line }), f.body[0])
+	return nil
+}
+
+func (t *Table) noteSkipped(skipped []Row, data Row) {
 	if len(skipped) > 0 {
-		t.Note(fmt.Sprintf("skipped the text of line %d, and any more before the numbers of line %d", skipped[0].Line, f.body[0].Line))
+		t.Note(fmt.Sprintf("skipped the text of line %d, and any more before the numbers of line %d", skipped[0].Line, data.Line))
 	}
-	f.measure(f.body)
-	t.settleNames(f)
-	t.noteAxisRow(f)
-	return f, nil
 }
 
 // noteAxisRow points out a header of numbers that lies among the data, below an instrument's settings.
@@ -147,6 +173,7 @@ func (t *Table) noteAxisRow(f *frame) {
 		values := r.Cells[min(f.left+f.names, len(r.Cells)):]
 		if isAxisName(r.cell(f.left)) && !isAxisName(f.body[i+1].cell(f.left)) && len(values) > 1 && monotonic(values) && t.Header == nil {
 			t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give `Table.Skip = %d` `Table.Header = true`", r.Line, r.Line-1))
+			f.said[0] = f.said[0] || i == 0
 			return
 		}
 	}
@@ -182,8 +209,6 @@ func (t *Table) settleHeader(f *frame) error {
 	}
 	if is && t.Header == nil {
 		t.Note(fmt.Sprintf("took the numbers of line %d for column names; `Table.Header = false` says otherwise", first.Line))
-	} else if t.Header == nil && len(f.body) > 1 && len(values) > 1 && monotonic(first.Cells[min(f.left+f.names, len(first.Cells)):]) {
-		t.Note(fmt.Sprintf("took line %d for data; if its numbers name the columns, give `Table.Header = true`", first.Line))
 	}
 	if is {
 		if f.header, f.body = header, f.body[1:]; len(f.body) == 0 {
@@ -202,34 +227,20 @@ func (f *frame) numbersCanHead() bool {
 
 // wordColumns returns those beyond the rows' names that have a heading and only words below it.
 func (f *frame) wordColumns() (columns []int) {
-	for j := f.left + f.names; j < f.end && len(f.body) > 1; j++ {
-		cells := slices.DeleteFunc(column(f.body, j), func(cell []byte) bool { return !filled(cell) })
-		if filled(f.header.cell(j)) && 2*len(cells) > len(f.body) && !slices.ContainsFunc(cells, func(cell []byte) bool {
-			first, _ := utf8.DecodeRune(cell)
-			return !unicode.IsLetter(first) || classify(cell) != word
-		}) {
+	for j := f.left + f.names; j < f.end; j++ {
+		if _, omitted := slices.BinarySearch(f.omitted, j); !omitted && f.isWords(j) {
 			columns = append(columns, j)
 		}
 	}
 	return columns
 }
 
-// settleNames decides whether a first column that could be data names the rows.
-func (t *Table) settleNames(f *frame) {
-	if t.RowNames != nil {
-		f.names = map[bool]int{true: max(1, f.names)}[*t.RowNames]
-		return
-	}
-	if f.names > 0 || f.end-f.left < 2 {
-		return
-	}
-	corner, ordered := f.header.cell(f.left), len(f.body) > 1 && monotonic(column(f.body, f.left))
-	if f.header.Cells != nil && (!filled(corner) || classify(corner) == word && f.beyondNames(f.header)[word] == 0 || isAxisName(corner) && distinct(column(f.body, f.left))) {
-		f.names = 1
-		t.Note(fmt.Sprintf("took the numbers of column %d for row names; `Table.RowNames = false` says otherwise", f.left+1))
-	} else if ordered || isAxisName(corner) {
-		t.Note(fmt.Sprintf("took column %d for data; if its numbers name the rows, give `Table.RowNames = true`", f.left+1))
-	}
+func (f *frame) isWords(j int) bool {
+	cells := slices.DeleteFunc(column(f.body, j), func(cell []byte) bool { return !filled(cell) })
+	return len(f.body) > 1 && filled(f.header.cell(j)) && 2*len(cells) > len(f.body) && !slices.ContainsFunc(cells, func(cell []byte) bool {
+		first, _ := utf8.DecodeRune(cell)
+		return !unicode.IsLetter(first) || classify(cell) != word
+	})
 }
 
 func column(rows []Row, j int) (cells [][]byte) {
@@ -237,10 +248,6 @@ func column(rows []Row, j int) (cells [][]byte) {
 		cells = append(cells, r.cell(j))
 	}
 	return cells
-}
-
-func distinct(cells [][]byte) bool {
-	return len(slices.CompactFunc(slices.SortedFunc(slices.Values(cells), bytes.Compare), bytes.Equal)) == len(cells)
 }
 
 // steps returns the least and the greatest from one cell to the next, or NaN.

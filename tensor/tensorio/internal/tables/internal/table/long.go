@@ -131,7 +131,7 @@ func (t *Table) Long() (*Long, error) {
 	}
 	width := max(len(header.Cells), len(body[0].Cells))
 	err = t.each(body[0].Line, func(r Row) error {
-		if _, end := r.span(); r.comment() && len(r.Cells) != width {
+		if _, end := r.span(); t.comment(r) && len(r.Cells) != width {
 			return nil
 		} else if !t.Grid && (end > width || len(r.Cells) <= slices.Max(columns)) {
 			return t.ragged(r, width)

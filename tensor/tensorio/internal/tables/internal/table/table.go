@@ -26,7 +26,17 @@ type Table struct {
 	Each func(visit func(Row) error) error
 	// Grid says that a row may leave out its last cells, as on a worksheet.
 	Grid bool
-	Note func(string)
+	// Typed says that the first row is the header and the others are data.
+	// Then Named columns at least name the rows, as their types show.
+	Typed bool
+	Named int
+	Note  func(string)
+	// Warnings are of what was read as data, but hardly is.
+	Warnings []string
+
+	// In an exact layout, so many columns after the first describe the rows, or every other one repeats it.
+	exact, paired bool
+	described     int
 
 	mark      byte // the decimal one
 	thousands bool // the other mark is known to group digits
@@ -101,6 +111,10 @@ func (r Row) comment() bool {
 	}
 	return len(first) == 1 || first[1] == ' ' || !slices.ContainsFunc(r.Cells[1:], filled) && classify(first) == word && !bytes.ContainsAny(first, "!?")
 }
+
+func (t *Table) comment(r Row) bool { return !t.exact && !t.Typed && r.comment() }
+
+func (t *Table) warn(text string) { t.Warnings = append(t.Warnings, text) }
 
 // label returns a cell as UTF-8, without what [Guard] put before it.
 func (t *Table) label(cell []byte) string {

@@ -15,6 +15,8 @@ type Wide struct {
 	Rows, Cols            int
 	RowsName              string // what stands above the rows' names
 	RowNames, ColumnNames []string
+	// Said tells of the first row, and of the first column, that whether it is data needs no more asking.
+	Said [2]bool
 
 	t       *Table
 	from    int   // the first line of numbers
@@ -27,6 +29,10 @@ func (t *Table) Wide() (*Wide, error) {
 	if err != nil {
 		return nil, err
 	}
+	if t.ruled() && inPairs(rows) {
+		t.pairs(rows[0], rows[1])
+		return t.Wide()
+	}
 	f, err := t.findFrame(rows)
 	if err != nil {
 		return nil, err
@@ -34,12 +40,13 @@ func (t *Table) Wide() (*Wide, error) {
 	words := f.wordColumns()
 	isValue := func(j int) bool {
 		_, isWord := slices.BinarySearch(words, j)
-		return !isWord && (j < f.left || j >= f.left+f.names)
+		_, omitted := slices.BinarySearch(f.omitted, j)
+		return !isWord && !omitted && (j < f.left || j >= f.left+f.names)
 	}
 	if err := t.chooseMark(f.body, isValue); err != nil {
 		return nil, err
 	}
-	w := &Wide{t: t, from: f.body[0].Line}
+	w := &Wide{t: t, Said: f.said, from: f.body[0].Line}
 	used, err := w.survey(f)
 	if err != nil {
 		return nil, err
@@ -49,32 +56,53 @@ func (t *Table) Wide() (*Wide, error) {
 			w.columns = append(w.columns, j)
 		}
 	}
-	switch w.Cols = len(w.columns); {
-	case w.Cols == 0:
+	if w.Cols = len(w.columns); w.Cols == 0 {
 		return nil, errors.New("it holds no column of numbers")
-	case w.Cols == 1 && f.names+len(words) > 1:
-		return nil, errors.New("it looks like a long table, with a column for each mode; name those with `Table.Modes`, and the values with `Table.Values`")
-	case slices.Contains(used[w.columns[0]:w.columns[w.Cols-1]], false):
+	} else if err := w.doubtLong(f, words); err != nil {
+		return nil, err
+	}
+	if slices.Contains(used[w.columns[0]:w.columns[w.Cols-1]], false) {
 		t.Note("skipped an empty column between the others; write NA in it to keep it")
 	}
 	if words != nil {
 		t.Note(fmt.Sprintf("left out column %d, %s, and any other of words", words[0]+1, text.Quote(f.header.cell(words[0]))))
 	}
-	if last := w.Rows - 1; f.names > 0 && slices.Contains([]string{"total", "totals", "sum", "mean", "average"}, strings.ToLower(w.RowNames[last])) {
-		t.Note(fmt.Sprintf("took its last row, %q, for data; remove it if it sums up the others", w.RowNames[last]))
-	}
 	if f.header.Cells != nil {
-		for _, j := range w.columns {
-			w.ColumnNames = append(w.ColumnNames, strings.TrimPrefix(t.label(f.header.cell(j)), "# "))
-		}
-		if w.RowsName = t.label(f.header.cell(f.left)); f.names == 0 {
-			w.RowsName = ""
-		}
-		if last := strings.ToLower(w.ColumnNames[w.Cols-1]); w.Cols+f.names > 2 && slices.Contains([]string{"value", "values", "count", "rating"}, last) {
-			t.Note("read it as a matrix; if it has a column for each mode, name those with `Table.Modes`")
+		w.ColumnNames = t.columnNames(f, w.columns)
+		w.ColumnNames[0] = strings.TrimPrefix(w.ColumnNames[0], "# ")
+		if f.indexNames.Cells != nil {
+			w.RowsName = t.join(f.indexNames.Cells)
+		} else if f.names > 0 && (len(f.levels) < 2 || !filled(f.levels[1].cell(f.left))) { // else it names a level of the header
+			w.RowsName = t.label(f.header.cell(f.left))
 		}
 	}
 	return w, nil
+}
+
+// ruled reports whether the options leave the layout to the rules.
+func (t *Table) ruled() bool {
+	return t.Skip == 0 && t.Modes == nil && t.HeaderRows == 0 && t.NameColumns == 0
+}
+
+// doubtLong refuses a table that has one column of numbers beside several of words, and points out others that may be long.
+func (w *Wide) doubtLong(f *frame, words []int) error {
+	t := w.t
+	if t.NameColumns > 0 {
+		return nil
+	}
+	advice, last := t.longAdvice(f, w.columns), f.header.cell(w.columns[w.Cols-1])
+	wordy := slices.DeleteFunc(f.keys(max(1, f.names))[:f.names], func(l level) bool { return !hasClass(l, word) })
+	switch {
+	case w.Cols == 1 && len(wordy)+len(words) > 1 && (advice == "" || words != nil):
+		return errors.New("it looks like a long table, with a column for each mode; name those with `Table.Modes`, and the values with `Table.Values`")
+	case w.Cols == 1 && len(wordy) > 1:
+		return fmt.Errorf("it looks like a long table, with a column for each mode; give %s, or for a matrix `Table.NameColumns = %d`", advice, f.names)
+	case advice != "":
+		t.warn("read it as a matrix, but it looks like a long table, with a column for each mode; for that, give " + advice)
+	case w.Cols+f.names > 2 && among([]string{"value", "values", "count", "rating"}, last):
+		t.Note("read it as a matrix; if it has a column for each mode, name those with `Table.Modes`")
+	}
+	return nil
 }
 
 // survey counts and names the rows, and returns which columns hold anything.
@@ -90,9 +118,14 @@ func (w *Wide) survey(f *frame) (used []bool, err error) {
 		}
 	}
 	mark(f.header)
+	for _, r := range f.levels {
+		mark(r)
+	}
+	// A group's name may stand only in its first row.
+	parts, merged := make(level, f.names), f.names > 1 && 3*f.census(Row{Cells: column(f.body, f.left)}, 0)[empty] >= len(f.body)
 	width, checkAt, noted := max(f.width, len(used)), 1<<22, false
 	err = t.each(w.from, func(r Row) error {
-		if r.comment() {
+		if t.comment(r) {
 			previous = r.Line
 			if beyond := f.beyondNames(r); !noted && beyond[number] > 0 && beyond[word] == 0 && f.full(r) {
 				noted = true
@@ -109,11 +142,13 @@ func (w *Wide) survey(f *frame) (used []bool, err error) {
 			gap = previous + 1
 		}
 		if previous, w.Rows = r.Line, w.Rows+1; f.names > 0 {
-			parts := make([]string, f.names)
+			same := merged
 			for j := range parts {
-				parts[j] = t.label(r.cell(f.left + j))
+				if same = same && j < f.names-1 && !filled(r.cell(f.left+j)); !same {
+					parts[j] = append(parts[j][:0], r.cell(f.left+j)...)
+				}
 			}
-			w.RowNames = append(w.RowNames, strings.Join(parts, " "))
+			w.RowNames = append(w.RowNames, t.join(parts))
 		}
 		if least := w.Rows * (4*len(used) + 32*f.names); least > checkAt {
 			if checkAt *= 2; hostmem.Check(float64(least)) != nil {
@@ -135,7 +170,7 @@ func (w *Wide) Emit(emit func([]float64) error) error {
 	const batch = 1 << 14
 	var numbers []float64
 	err := w.t.each(w.from, func(r Row) error {
-		if r.comment() {
+		if w.t.comment(r) {
 			return nil
 		}
 		for k, j := range w.columns {

@@ -14,6 +14,8 @@ type Reading struct {
 	Var      string          `go:"tensorio.Var" placeholder:"NAME" help:"Which array of a file that holds several." json:"var,omitempty"`
 	Unlisted tensor.Unlisted `go:"tensorio.Unlisted" enum:",zero,missing" default:"" placeholder:"WHAT" help:"What the entries are that a sparse file leaves out: zero (the default) or missing." json:"unlisted,omitempty"`
 	Ones     bool            `go:"tensorio.Ones" help:"The lines of a .tns file are all indices, and each entry is 1." json:"ones,omitempty"`
+	Drop     []string        `go:"tensorio.Drop" sep:"none" placeholder:"MODE:LIST" help:"Leave out these labels or indices of a mode, as in 1:Total. Repeat it for more modes." json:"drop,omitempty"`
+	Missing  []float64       `go:"tensorio.Missing" placeholder:"VALUE" help:"Entries with these values, such as -9999, are missing." json:"missing_values,omitempty"`
 	Tables   `group:"Tables"`
 }
 

@@ -15,7 +15,7 @@ func (a *archive) choose(s settings) (*array, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &array{Array: *chosen}, nil
+	return (&array{Array: *chosen}).edited(s)
 }
 
 func (a *archive) wanted(s settings) (*format.Array, error) {

@@ -87,5 +87,6 @@ func summarise[T tensor.Float](c *Contents, a *array, s settings) error {
 		}
 	}
 	c.Summary = x.Summary()
+	look(x, a, s)
 	return nil
 }

@@ -17,6 +17,7 @@ import (
 // An array is one of a file's, on its way to becoming a tensor.
 type array struct {
 	format.Array
+	edits
 	// places, after aligning, has for each mode where its indices go, or nil.
 	places [][]int32
 }
@@ -52,26 +53,30 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 		}
 		return sparse, nil
 	}
-	bytes := format.StoredBytes(raster.TypeOf[T](), a.Shape)
+	bytes := format.StoredBytes(raster.TypeOf[T](), a.storedShape())
 	if a.staysOnDisk(s, bytes) {
 		source, err := newOnDisk[T](a, order, s)
 		if err != nil {
 			return nil, err
 		}
-		return slab.Stream(source, s.memory), nil
+		return slab.Stream(editSource(source, a.edits, order), s.memory), nil
 	} else if err := a.checkRoom(s, bytes); err != nil {
 		return nil, err
 	}
 	// It is allocated only once the format has found that the file holds it.
 	var dense *tensor.Dense[T]
 	err = a.lend(s, func(src raster.Source) (err error) {
-		if dense, err = tensor.NewDense[T](raster.Pick(a.Shape, order), nil); err != nil {
+		if dense, err = tensor.NewDense[T](raster.Pick(a.storedShape(), order), nil); err != nil {
 			return err
 		}
 		return raster.Load(s.ctx, dense.Data(), order, src, a.Layout)
 	})
 	if dense == nil {
 		return nil, err
+	}
+	dense, failure := editDense(dense, a.edits, order)
+	if failure != nil {
+		return nil, failure
 	} else if a.places != nil {
 		rearrange(dense, raster.Pick(a.places, order))
 	}
@@ -87,7 +92,7 @@ func (a *array) lend(s settings, use func(raster.Source) error) error {
 	if err != nil {
 		return err
 	}
-	src, _ := r.Window(slab.All(a.Shape))
+	src, _ := r.Window(slab.All(a.storedShape()))
 	return use(src)
 }
 
@@ -114,6 +119,7 @@ func loadSparse[T tensor.Float](a *array, s settings, order []int) (*tensor.Spar
 	if err != nil {
 		return nil, err
 	}
+	editListing(l, a.edits)
 	for n, places := range a.places {
 		for k := 0; places != nil && k < len(l.Values); k++ {
 			l.Indices[n][k] = places[l.Indices[n][k]]

@@ -5,7 +5,71 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/suspect"
 )
+
+// look warns of what was read as data but hardly is. Of data on disk it sees only the labels and a glimpse.
+func look[T tensor.Float](x tensor.Tensor[T], a *array, s settings) {
+	if !s.heard {
+		return
+	}
+	labels, order := a.labelsWith(s), len(a.Shape)
+	var found []suspect.Finding
+	if !a.Sparse || !s.pools() { // else it is one process's part
+		found = suspect.Slices(x, a.saidAfter(s))
+	}
+	for i, f := range found {
+		if s.last != nil && f.Mode >= *s.last {
+			found[i].Mode = map[bool]int{true: *s.last, false: f.Mode + 1}[f.Mode == order-1]
+		}
+	}
+	for mode, l := range labels {
+		found = append(found, suspect.Names(mode, l.Names)...)
+	}
+	for i, f := range found {
+		if slices.ContainsFunc(found[:i], func(g suspect.Finding) bool { return g.Mode == f.Mode && slices.Equal(g.Indices, f.Indices) }) {
+			continue
+		}
+		if f.Indices = a.storedIndices(f.Mode, f.Indices); f.Indices != nil {
+			s.warn(f.Sentence(order, format.LabelsOf(a.storedLabels(), f.Mode)))
+		}
+	}
+	var values []T
+	switch x := glimpse(x).(type) {
+	case *tensor.Dense[T]:
+		values = x.Data()
+	case *tensor.Sparse[T]:
+		values = x.Values()
+	}
+	for _, sentence := range suspect.Sentinels(values) {
+		s.warn(sentence)
+	}
+}
+
+// storedIndices returns where in the file some indices of a mode were, before aligning and dropping.
+func (a *array) storedIndices(mode int, indices []int) (stored []int) {
+	for _, i := range indices {
+		if a.places != nil && a.places[mode] != nil {
+			if i = slices.Index(a.places[mode], int32(i)); i < 0 {
+				continue
+			}
+		}
+		if a.dropped != nil {
+			i = storedIndex(a.dropped[mode], i)
+		}
+		stored = append(stored, i)
+	}
+	return stored
+}
+
+// saidAfter is Said, in the order in which the modes were loaded.
+func (a *array) saidAfter(s settings) [2]bool {
+	if s.last != nil && *s.last == 0 {
+		return [2]bool{a.Said[1], a.Said[0]}
+	}
+	return a.Said
+}
 
 // glimpse returns a tensor that is in memory, and of one on disk a vector of some entries from its start, middle and end.
 func glimpse[T tensor.Float](x tensor.Tensor[T]) tensor.Tensor[T] {

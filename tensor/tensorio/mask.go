@@ -30,6 +30,11 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 			return nil, err
 		}
 		own.note = func(note string) { s.note("its mask: " + note) }
+		if data.dropped != nil && slices.Equal(chosen.Shape, data.stored) {
+			if chosen, err = chosen.droppedLike(data, own); err != nil {
+				return nil, err
+			}
+		}
 		if chosen, err = (&axes{"the data", data.Shape, data.labelsWith(s), nil}).align(chosen, own); err != nil {
 			return nil, err
 		}
@@ -75,6 +80,26 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 	}
 	debug.FreeOSMemory() // the mask is as large as the data, and a fit needs its room
 	return x, nil
+}
+
+// droppedLike returns a mask of the data's shape in its file, less what is dropped from the data.
+func (a *array) droppedLike(data *array, s settings) (*array, error) {
+	aligned, err := (&axes{"the data", data.stored, data.storedLabels(), nil}).align(a, s)
+	if err != nil {
+		return nil, err
+	}
+	dropped := slices.Clone(data.dropped)
+	for n, places := range aligned.places {
+		if places != nil {
+			dropped[n] = nil
+		}
+		for i, place := range places {
+			if slices.Contains(data.dropped[n], int(place)) {
+				dropped[n] = append(dropped[n], i)
+			}
+		}
+	}
+	return a.without(dropped, a.labelsWith(s)), nil
 }
 
 // warnOfWeights points out a mask whose numbers say more than yes and no.

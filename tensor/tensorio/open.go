@@ -2,7 +2,6 @@ package tensorio
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,7 +49,15 @@ func withArchive[V any](path string, options []Option, use func(*archive, settin
 
 func openArchive(path string, files *format.Files, s settings) (*archive, error) {
 	info, err := os.Stat(path)
-	if err = cmp.Or(checkTable(s.table), err); err != nil {
+	if err := checkTable(s.table); err != nil {
+		return nil, err
+	} else if len(s.more) > 0 {
+		return openStack(append([]string{path}, s.more...), s)
+	}
+	if err != nil {
+		if paths := matching(path); len(paths) > 0 {
+			return openStack(paths, s)
+		}
 		return nil, err
 	}
 	var in format.Input
@@ -102,7 +109,10 @@ func openFolder(in format.Input, s settings) (*archive, error) {
 			return &archive{a, f.String(), nil}, nil
 		}
 	}
-	return nil, errors.New("it is a folder, with no images, Zarr store or matrix.mtx in it; give a file")
+	if paths := tablesIn(in.Path, names, s); paths != nil {
+		return openStack(paths, s)
+	}
+	return nil, errors.New("it is a folder, with no images, tables, Zarr store or matrix.mtx in it; give a file")
 }
 
 // spool copies a pipe to disk. It has no length to check a header against, and many

@@ -114,7 +114,7 @@ func Convert[T tensor.Float](from, to string, options ...Option) (shape []int, e
 
 // pours reports whether a large array can go to a file in the order in which it is stored.
 func (a *array) pours(s settings, to string, as raster.Type) bool {
-	return a.Err == nil && a.Place != nil && !a.Layout.Recoding.Varies() && s.maskPath == "" && s.axes == nil && headerWriter(to) != nil &&
+	return a.Err == nil && a.Place != nil && !a.Layout.Recoding.Varies() && s.maskPath == "" && s.axes == nil && !a.any() && headerWriter(to) != nil &&
 		(slices.IsSorted(a.Layout.Order) || slices.Equal(a.Layout.Order, format.ColumnMajor(as, a.Shape).Order)) &&
 		slab.TooLarge(format.StoredBytes(as, a.Shape), s.memory)
 }

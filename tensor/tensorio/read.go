@@ -36,6 +36,7 @@ func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], er
 	if err != nil {
 		return nil, err
 	}
+	look(x, chosen, s)
 	if s.labels != nil {
 		*s.labels = outward(chosen.labelsWith(s))
 	}

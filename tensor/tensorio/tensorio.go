@@ -69,6 +69,10 @@ type settings struct {
 	space    *Space
 	axes     *axes
 
+	more  []string // files after the first
+	drops []string
+	codes []float64
+
 	maskPath, maskName string
 
 	memory     float64
@@ -118,5 +122,5 @@ func (s settings) forFormat() format.Settings {
 // the lines, and is then dealt the entries of its slab. Those must need no rearranging.
 func (s settings) pools() bool {
 	named := s.axes != nil && slices.ContainsFunc(s.axes.labels, func(l format.Labels) bool { return l.Names != nil })
-	return s.pool != nil && s.last == nil && s.maskPath == "" && !named
+	return s.pool != nil && s.last == nil && s.maskPath == "" && len(s.drops) == 0 && !named
 }

@@ -1,7 +1,6 @@
 package images
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -53,24 +52,9 @@ type imageFile struct {
 	with func(use func(*io.SectionReader) error) error
 }
 
-var digitRuns = text.Pattern(`\d+`)
-
-// naturalKey sorts 2.png before 10.png.
-func naturalKey(name string) string {
-	return digitRuns().ReplaceAllStringFunc(strings.ToLower(name), func(digits string) string {
-		digits = strings.TrimLeft(digits, "0")
-		return fmt.Sprintf("%03d%s", len(digits), digits)
-	})
-}
-
 // imageFiles keeps none of them open, since there may be more than a process can.
 func imageFiles(folder string, names []string) (files []imageFile, err error) {
-	keys := map[string]string{}
-	for _, name := range names {
-		keys[name] = naturalKey(name)
-	}
-	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(keys[a], keys[b]) })
-	for _, name := range names {
+	for _, name := range text.NaturalOrder(names) {
 		f := imageFile{name: name, with: lender(filepath.Join(folder, name))}
 		if err := f.read(filepath.Join(folder, name)); err != nil {
 			return nil, err

@@ -221,8 +221,10 @@ func (t *Table) settleHeader(f *frame) error {
 // numbersCanHead tells a header of numbers from data whose first cell is spoilt.
 func (f *frame) numbersCanHead() bool {
 	corner := f.header.cell(f.left)
-	return f.names > 0 || isAxisName(corner) || !bytes.ContainsAny(corner, "#0123456789") && len(corner) > 0 && corner[0] < utf8.RuneSelf &&
-		monotonic(f.header.Cells[min(f.left+1, len(f.header.Cells)):])
+	across, down := f.header.Cells[min(f.left+1, len(f.header.Cells)):], column(f.body, f.left)
+	return f.names > 0 || isAxisName(corner) || len(corner) > 0 && monotonic(across) && (!bytes.ContainsAny(corner, "#0123456789") && corner[0] < utf8.RuneSelf ||
+		corner[0] != '#' && min(len(across), len(down)) >= 3 && monotonic(down) && (evenlySpaced(across, 3) || evenlySpaced(down, 3)) && !monotonic(f.body[0].Cells[min(f.left+1, len(f.body[0].Cells)):]) ||
+		unicode.IsLetter(rune(corner[0])) && evenlySpaced(across, 4) && evenlySpaced(down, 4))
 }
 
 // wordColumns returns those beyond the rows' names that have a heading and only words below it.

@@ -26,7 +26,7 @@ var (
 
 func isAxisName(cell []byte) bool {
 	first := bytes.FieldsFunc(bytes.ToLower(bytes.TrimPrefix(cell, []byte("# "))), func(c rune) bool { return strings.ContainsRune(" _([.:", c) })
-	return len(first) > 0 && slices.Contains(axisNames, string(first[0]))
+	return len(first) > 0 && cell[0] != '_' && slices.Contains(axisNames, string(first[0]))
 }
 
 // among ignores case, separators and a unit in brackets.

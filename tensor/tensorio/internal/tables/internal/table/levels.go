@@ -27,7 +27,7 @@ func (f *frame) namesIndex(rows []Row) int {
 // areLevels reports whether some rows are one header from a column on. Sure says that a row below them names the index.
 func (f *frame) areLevels(head []Row, below Row, from int, sure bool) bool {
 	_, end := head[len(head)-1].span()
-	if end-from < 2 || end < f.end-1 || !filled(head[0].cell(from)) {
+	if end-from < 2 || end < f.end-1 || !filled(head[0].cell(from)) || !sure && f.census(head[0], from).filled() < 2 { // or it is a title
 		return false
 	}
 	levels, values := unmerged(across(head, from, end)), across([]Row{below}, from, end)[0]

@@ -22,6 +22,9 @@ func commandOf(d record.Description, u *tensorio.Unfolding) string {
 		return ""
 	}
 	parts := []string{Program, r.Kind, words.File(o.Input, runtime.GOOS)}
+	for _, path := range o.More {
+		parts = append(parts, words.File(path, runtime.GOOS))
+	}
 	if r.Processes > 0 {
 		parts[0] = fmt.Sprintf("mpirun -n %d %s-mpi", r.Processes, Program)
 	}
@@ -34,7 +37,10 @@ func commandOf(d record.Description, u *tensorio.Unfolding) string {
 		o.Starts = 1 + max(0, slices.IndexFunc(r.Starts, func(s record.Start) bool { return s.Objective == r.Objective }))
 	}
 	var flags []string
-	if o.Input = ""; u != nil {
+	for _, list := range o.Drop { // whose commas are its own
+		flags = append(flags, "--drop "+words.Word(list, runtime.GOOS))
+	}
+	if o.Input, o.More, o.Drop = "", nil, nil; u != nil {
 		flags = append(flags, fmt.Sprint("--unfold ", u.Mode))
 	}
 	for each, v := range option.Values(&o) {

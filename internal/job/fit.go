@@ -37,7 +37,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := tensorio.CheckWriteModel(f.Output, f.Input, f.Mask); err != nil {
+		if err := tensorio.CheckWriteModel(f.Output, append([]string{f.Input, f.Mask}, f.More...)...); err != nil {
 			return nil, err
 		}
 	}
@@ -91,7 +91,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	var data tensorio.Meta // what the model's file will say of it
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
-			append(files, aligned, tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
+			append(files, aligned, tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		return x, err
 	})
 	if err != nil {

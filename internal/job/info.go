@@ -11,6 +11,7 @@ import (
 // Info asks what a file holds.
 type Info struct {
 	File string `arg:"" help:"A data file or a model file."`
+	option.Several
 	option.Reading
 	option.Budget
 }
@@ -76,7 +77,7 @@ func (q *Info) Run(c *Caller) (file *FileInfo, whole any, err error) {
 		file.Kind, file.Format = "checkpoint", "checkpoint"
 		return file, &CheckpointInfo{file, facts}, nil
 	}
-	contents, err := tensorio.Inspect(q.File, reading(q.Reading, c.Files(tensorio.Memory(c.limit(q.Budget)),
+	contents, err := tensorio.Inspect(q.File, reading(q.Reading, c.Files(tensorio.Stacked(q.More...), tensorio.Memory(c.limit(q.Budget)),
 		tensorio.Notes(func(s string) { file.Notes = append(file.Notes, Reword(s, c.Spelling)) })))...)
 	if err != nil {
 		return nil, nil, err

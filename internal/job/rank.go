@@ -16,7 +16,8 @@ import (
 
 // Rank asks for rank.Survey.
 type Rank struct {
-	Input   string   `arg:"" help:"The data, as for cp."`
+	Input string `arg:"" help:"The data, as for cp."`
+	option.Several
 	Ranks   rankList `default:"1-8" placeholder:"LIST" help:"The ranks to try, such as 1-8 (the default), 2,4,8 or 5-50:5."`
 	Output  string   `short:"o" placeholder:"FILE.svg" help:"Also draw the evidence in this file."`
 	Model   string   `default:"cp" enum:"cp,nmf,tucker" placeholder:"NAME" help:"cp (the default, which for a matrix is nmf), or tucker, with one rank for all modes."`
@@ -105,7 +106,7 @@ func survey[T tensor.Float](c *Caller, q *Rank) (*Survey, error) {
 	o := rank.Options{Tucker: q.Model == "tucker", Holdout: q.Holdout, Rounds: q.Rounds, Progress: c.Surveyed}
 	option.Apply(&o.Fit, q)
 	o.Fit.Memory = c.limit(q.Budget)
-	x, _, err := readData[T](q.Input, q.Unfold, masked(q.Data, c.Files(tensorio.Memory(o.Fit.Memory))))
+	x, _, err := readData[T](q.Input, q.Unfold, masked(q.Data, c.Files(tensorio.Stacked(q.More...), tensorio.Memory(o.Fit.Memory))))
 	if err != nil {
 		return nil, err
 	} else if q.Model == "nmf" && len(x.Shape()) > 2 {

@@ -17,7 +17,8 @@ func Vars() map[string]string {
 
 // Fit has the options that every factorization takes.
 type Fit struct {
-	Input  string `arg:"" help:"The data: a NumPy, MATLAB, HDF5, table, image or sparse file, or a folder. NaN marks a missing entry." json:"input"`
+	Input string `arg:"" help:"The data: a NumPy, MATLAB, HDF5, table, image or sparse file, or a folder. NaN marks a missing entry." json:"input"`
+	Several
 	Output string `short:"o" placeholder:"MODEL" help:"Save the model as .npz, .mat, .xlsx, or a folder of tables named .csv. Without it nothing is written." json:"-"`
 	Data
 

@@ -3,6 +3,7 @@ package option
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -15,8 +16,34 @@ type Reading struct {
 	Unlisted tensor.Unlisted `go:"tensorio.Unlisted" enum:",zero,missing" default:"" placeholder:"WHAT" help:"What the entries are that a sparse file leaves out: zero (the default) or missing." json:"unlisted,omitempty"`
 	Ones     bool            `go:"tensorio.Ones" help:"The lines of a .tns file are all indices, and each entry is 1." json:"ones,omitempty"`
 	Drop     []string        `go:"tensorio.Drop" sep:"none" placeholder:"MODE:LIST" help:"Leave out these labels or indices of a mode, as in 1:Total. Repeat it for more modes." json:"drop,omitempty"`
-	Missing  []float64       `go:"tensorio.Missing" placeholder:"VALUE" help:"Entries with these values, such as -9999, are missing." json:"missing_values,omitempty"`
+	Missing  Codes           `go:"tensorio.Missing" placeholder:"VALUE" help:"Entries with these values, such as -9999, are missing." json:"missing_values,omitempty"`
 	Tables   `group:"Tables"`
+}
+
+// Codes are numbers, kept as text since JSON has no infinity.
+type Codes []string
+
+// Validate refuses one that is no number.
+func (c Codes) Validate() error {
+	if len(c.Numbers()) < len(c) {
+		return fmt.Errorf("give numbers, such as -9999 or 1e20, and not %q", strings.Join(c, ","))
+	}
+	return nil
+}
+
+// Numbers returns their values.
+func (c Codes) Numbers() (numbers []float64) {
+	for _, code := range c {
+		if v, err := strconv.ParseFloat(code, 64); err == nil {
+			numbers = append(numbers, v)
+		}
+	}
+	return numbers
+}
+
+// Several lets more files follow an input.
+type Several struct {
+	More []string `arg:"" optional:"" help:"More files like it. Together they have one more mode, which comes last." json:"more_inputs,omitempty"`
 }
 
 // Data adds a mask.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -142,6 +143,11 @@ func CheckWrite(path string, inputs ...string) error { return checkOutput(path, 
 func CheckWriteModel(path string, inputs ...string) error { return checkOutput(path, true, inputs) }
 
 func checkOutput(path string, model bool, inputs []string) error {
+	for _, input := range slices.Clone(inputs) {
+		if _, err := os.Stat(input); err != nil {
+			inputs = slices.Concat(inputs, matching(input))
+		}
+	}
 	f, err := outputFormat(path, model)
 	if model && f.ModelFolder != nil {
 		return cannotWrite(path, safefile.CheckFolder(path, f.InModelFolder, inputs...))

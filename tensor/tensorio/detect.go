@@ -17,7 +17,7 @@ import (
 var foreign = [][2]string{
 	{"\x80\x02", pickled}, {"\x80\x03", pickled}, {"\x80\x04", pickled}, {"\x80\x05", pickled},
 	{"\xd0\xcf\x11\xe0", "it is an old .xls file, or a workbook with a password; save it as .xlsx or .csv"},
-	{"PAR1", "it is a Parquet file; save it as .csv"}, {"RDX3", "it is R's own format; save it with write.csv"},
+	{"RDX3", "it is R's own format; save it with write.csv"},
 	{"\x0e\x03\x13\x01", "it is HDF4; convert it with h4toh5 or gdal_translate"}, {"# Created by Octave", "it is Octave's text format; save it with -v7"},
 	{"ARROW1", feather}, {"FEA1", feather},
 	{"BZh9", "it is compressed with bzip2; unpack it first"}, {"\xfd7zXZ", "it is compressed with xz; unpack it first"},

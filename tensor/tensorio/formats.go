@@ -28,6 +28,7 @@ func formats() []format.Format {
 		tables.CSV(),
 		tables.TSV(),
 		tables.GCT(),
+		tables.Parquet(),
 		sparsetext.MatrixMarket(),
 		sparsetext.TensorToolbox(),
 		sparsetext.FROSTT(),

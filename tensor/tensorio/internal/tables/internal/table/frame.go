@@ -23,6 +23,7 @@ type frame struct {
 
 	levels     []Row   // all the rows of the header, if those were counted
 	indexNames Row     // the headings of the rows' names, if they have a row of their own
+	texts      []bool  // the columns that are words by their type
 	least      int     // so many columns are known to name the rows
 	omitted    []int   // columns that describe the rows
 	said       [2]bool // whether the first row, and the first column, is data has been asked or answered
@@ -99,7 +100,7 @@ func (t *Table) heads(f *frame, r Row) (Row, bool) {
 
 // findFrame applies the rules to the first rows.
 func (t *Table) findFrame(rows []Row) (*frame, error) {
-	f := &frame{grid: t.Grid}
+	f := &frame{grid: t.Grid, texts: t.Texts}
 	f.measure(rows[len(rows)/2:])
 	first := slices.IndexFunc(rows, func(r Row) bool { return t.isData(f, r) })
 	var err error
@@ -114,8 +115,8 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.measure(f.body); t.exact || t.Named > 0 {
-		f.left = 0
+	if f.measure(f.body); t.exact || t.Typed {
+		f.left, f.names = 0, 0
 	}
 	t.settleNames(f)
 	for j := 1; j < f.end; j++ {
@@ -238,6 +239,9 @@ func (f *frame) wordColumns() (columns []int) {
 }
 
 func (f *frame) isWords(j int) bool {
+	if j < len(f.texts) {
+		return f.texts[j]
+	}
 	cells := slices.DeleteFunc(column(f.body, j), func(cell []byte) bool { return !filled(cell) })
 	return len(f.body) > 1 && filled(f.header.cell(j)) && 2*len(cells) > len(f.body) && !slices.ContainsFunc(cells, func(cell []byte) bool {
 		first, _ := utf8.DecodeRune(cell)

@@ -27,9 +27,10 @@ type Table struct {
 	// Grid says that a row may leave out its last cells, as on a worksheet.
 	Grid bool
 	// Typed says that the first row is the header and the others are data.
-	// Then Named columns at least name the rows, as their types show.
+	// Then Named columns at least name the rows, and Texts are not numbers, as their types show.
 	Typed bool
 	Named int
+	Texts []bool // by column
 	Note  func(string)
 	// Warnings are of what was read as data, but hardly is.
 	Warnings []string

@@ -62,7 +62,7 @@ func TestEveryHalf(t *testing.T) {
 		if h>>15 == 1 {
 			want = -want
 		}
-		if got := float64(fromHalf(uint16(h))); got != want && (!math.IsNaN(got) || !math.IsNaN(want)) {
+		if got := float64(FromHalf(uint16(h))); got != want && (!math.IsNaN(got) || !math.IsNaN(want)) {
 			t.Fatalf("%#04x: got %v, want %v", h, got, want)
 		}
 	}

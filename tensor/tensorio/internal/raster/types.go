@@ -111,7 +111,7 @@ func convert[T tensor.Float](dst []T, raw []byte, t Type) (largest float64) {
 		cast(dst, view[uint64](raw))
 	case Type{Kind: Float, Size: 2}:
 		for i, v := range view[uint16](raw) {
-			dst[i] = T(fromHalf(v))
+			dst[i] = T(FromHalf(v))
 		}
 	case Type{Kind: Float, Size: 4}:
 		cast(dst, view[float32](raw))
@@ -133,8 +133,8 @@ func cast[T tensor.Float, S number](dst []T, src []S) {
 	}
 }
 
-// fromHalf widens an IEEE binary16: 1 sign, 5 exponent and 10 fraction bits.
-func fromHalf(h uint16) float32 {
+// FromHalf widens an IEEE binary16: 1 sign, 5 exponent and 10 fraction bits.
+func FromHalf(h uint16) float32 {
 	sign, rest := uint32(h&0x8000)<<16, uint32(h&0x7fff)
 	switch rest >> 10 {
 	case 0: // zero or subnormal

@@ -49,7 +49,7 @@ func openParquet(parts []format.Input, s format.Settings) (*format.Archive, erro
 	files := make([]*columnar.File, len(parts))
 	for i, in := range parts {
 		var err error
-		if files[i], err = columnar.Open(s.Ctx, in); err == nil {
+		if files[i], err = columnar.Open(in); err == nil {
 			err = arrange(files[i].Columns, s.Table)
 		}
 		if err == nil && !slices.EqualFunc(files[i].Columns, files[0].Columns, func(a, b columnar.Column) bool { return a.Name == b.Name && a.Text == b.Text }) {
@@ -72,7 +72,7 @@ func openParquet(parts []format.Input, s format.Settings) (*format.Archive, erro
 	t.Each = func(visit func(table.Row) error) error {
 		line, err := 1, visit(header)
 		for i := 0; i < len(files) && err == nil; i++ {
-			err = files[i].Rows(s.Ctx, files[i].Columns, func(cells [][]byte) error {
+			err = files[i].Rows(s.Ctx, func(cells [][]byte) error {
 				line++
 				return visit(table.Row{Line: line, Cells: cells})
 			})

@@ -9,15 +9,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/deprecated"
 	pq "github.com/parquet-go/parquet-go/format"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
 // A kind says what a column's stored values mean: LogicalTypes.md of the Parquet format.
 type kind struct {
+	stored pq.Type
+	width  int // in bytes, unless it varies
+
 	is    meaning
 	scale int32         // of a decimal
 	unit  time.Duration // of a time
@@ -26,7 +29,7 @@ type kind struct {
 type meaning int
 
 const (
-	plain meaning = iota
+	bare meaning = iota
 	unsigned
 	decimal
 	half
@@ -51,6 +54,13 @@ var converted = map[deprecated.ConvertedType]kind{
 }
 
 func kindOf(e pq.SchemaElement) kind {
+	k := meaningOf(e)
+	k.stored = e.Type.V
+	k.width = map[pq.Type]int{pq.Boolean: 1, pq.Int32: 4, pq.Float: 4, pq.Int64: 8, pq.Double: 8, pq.Int96: 12, pq.FixedLenByteArray: int(e.TypeLength.V)}[k.stored]
+	return k
+}
+
+func meaningOf(e pq.SchemaElement) kind {
 	switch t := e.LogicalType.Value.(type) {
 	case *pq.IntType:
 		if !t.IsSigned {
@@ -77,30 +87,27 @@ func kindOf(e pq.SchemaElement) kind {
 }
 
 // append writes a value as a table would have it.
-func (k kind) append(b []byte, v parquet.Value, label bool) []byte {
-	whole := v.Int64()
-	if v.Kind() == parquet.Int32 {
-		if whole = int64(v.Int32()); k.is == unsigned {
-			whole = int64(v.Uint32())
-		}
+func (k kind) append(b, stored []byte, label bool) []byte {
+	if k.stored == pq.ByteArray || k.stored == pq.FixedLenByteArray {
+		return k.appendBytes(b, stored)
 	}
-	switch stored := v.Kind(); {
-	case v.IsNull() && k.isText():
-		return b
-	case v.IsNull():
-		return append(b, "NA"...)
-	case stored == parquet.Float && label:
-		return text.AppendNumber(b, float64(v.Float()), 4)
-	case stored == parquet.Float:
-		return text.AppendNumber(b, float64(v.Float()), 8)
-	case stored == parquet.Double:
-		return text.AppendNumber(b, v.Double(), 8)
-	case stored == parquet.Int96: // nanoseconds, and a Julian day
+	var word [8]byte
+	copy(word[:], stored)
+	bits := binary.LittleEndian.Uint64(word[:])
+	whole := int64(bits)
+	if k.stored == pq.Int32 && k.is != unsigned {
+		whole = int64(int32(bits))
+	}
+	switch {
+	case k.stored == pq.Float && label:
+		return text.AppendNumber(b, float64(math.Float32frombits(uint32(bits))), 4)
+	case k.stored == pq.Float:
+		return text.AppendNumber(b, float64(math.Float32frombits(uint32(bits))), 8)
+	case k.stored == pq.Double:
+		return text.AppendNumber(b, math.Float64frombits(bits), 8)
+	case k.stored == pq.Int96: // nanoseconds, and a Julian day
 		const unixEpoch = 2440588
-		t := v.Int96()
-		return appendTime(b, time.Unix((int64(t[2])-unixEpoch)*86400, int64(t[1])<<32|int64(t[0])))
-	case stored == parquet.ByteArray || stored == parquet.FixedLenByteArray:
-		return k.appendBytes(b, v.ByteArray())
+		return appendTime(b, time.Unix((int64(binary.LittleEndian.Uint32(stored[8:]))-unixEpoch)*86400, whole))
 	case k.is == date:
 		return appendTime(b, time.Unix(whole*86400, 0))
 	case k.is == clock:
@@ -109,7 +116,7 @@ func (k kind) append(b []byte, v parquet.Value, label bool) []byte {
 		perSecond := int64(time.Second / k.unit)
 		return appendTime(b, time.Unix(whole/perSecond, whole%perSecond*int64(k.unit)))
 	case k.is == unsigned:
-		return strconv.AppendUint(b, uint64(whole), 10)
+		return strconv.AppendUint(b, bits, 10)
 	}
 	return k.scaled(strconv.AppendInt(b, whole, 10))
 }
@@ -124,7 +131,7 @@ func (k kind) appendBytes(b, stored []byte) []byte {
 		}
 		return k.scaled(n.Append(b, 10))
 	case k.is == half && len(stored) == 2:
-		return text.AppendNumber(b, fromHalf(binary.LittleEndian.Uint16(stored)), 8)
+		return text.AppendNumber(b, float64(raster.FromHalf(binary.LittleEndian.Uint16(stored))), 8)
 	case k.is == words:
 		return append(b, stored...)
 	}
@@ -142,17 +149,4 @@ func (k kind) scaled(digits []byte) []byte {
 
 func appendTime(b []byte, t time.Time) []byte {
 	return append(b, strings.TrimSuffix(t.UTC().Format(time.DateTime+".999999999"), " 00:00:00")...)
-}
-
-func fromHalf(bits uint16) float64 {
-	exponent, fraction, sign := int(bits>>10&31), float64(bits&1023), 1-2*float64(bits>>15)
-	switch {
-	case exponent == 0:
-		return sign * math.Ldexp(fraction, -24)
-	case exponent < 31:
-		return sign * math.Ldexp(1024+fraction, exponent-25)
-	case fraction == 0:
-		return math.Inf(int(sign))
-	}
-	return math.NaN()
 }

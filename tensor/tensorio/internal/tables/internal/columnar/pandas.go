@@ -35,7 +35,7 @@ func (f *File) describe(description string) {
 				f.Columns[j].Index, f.Columns[j].Name = i+1, unnamedIndex().ReplaceAllString(name, "")
 			}
 		} else if json.Unmarshal(entry, &counted) == nil && (counted.Name != nil || counted.Start != 0 || counted.Step != 1) && counted.Step != 0 && i == 0 &&
-			(counted.Stop-counted.Start+counted.Step-max(-1, min(1, counted.Step)))/counted.Step == f.file.NumRows() {
+			(counted.Stop-counted.Start+counted.Step-max(-1, min(1, counted.Step)))/counted.Step == f.meta.NumRows {
 			if counted.Name != nil {
 				name = fmt.Sprint(counted.Name)
 			}

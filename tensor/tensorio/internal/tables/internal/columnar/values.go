@@ -37,10 +37,8 @@ func decodeValues(encoding pq.Encoding, k kind, page []byte, count int) (v value
 		v.data, v.offsets, err = new(plain.Encoding).DecodeByteArray(nil, page[:plainLength(page, count)], nil)
 	case encoding == pq.ByteStreamSplit && fixed:
 		v.data, err = new(bytestreamsplit.Encoding).DecodeFixedLenByteArray(nil, page[:count*k.width:len(page)], k.width)
-	case encoding == pq.DeltaBinaryPacked && k.stored == pq.Int32:
-		v.data, err = deltas(page, count, new(delta.BinaryPackedEncoding).DecodeInt32)
-	case encoding == pq.DeltaBinaryPacked && k.stored == pq.Int64:
-		v.data, err = deltas(page, count, new(delta.BinaryPackedEncoding).DecodeInt64)
+	case encoding == pq.DeltaBinaryPacked && (k.stored == pq.Int32 || k.stored == pq.Int64):
+		v.data, err = deltas(page, count, k.width)
 	case encoding == pq.DeltaLengthByteArray && !fixed:
 		skipDeltas(page, count)
 		v.data, v.offsets, err = new(delta.LengthByteArrayEncoding).DecodeByteArray(nil, page, nil)
@@ -83,13 +81,14 @@ func booleans(page []byte, count int, inRuns bool) ([]byte, error) {
 	return data, err
 }
 
-func deltas[N int32 | int64](page []byte, count int, decode func([]N, []byte) ([]N, error)) ([]byte, error) {
+// deltas works in 64 bits and then wraps, since DuckDB gives 33 to the steps of a 32-bit column.
+func deltas(page []byte, count, width int) (data []byte, err error) {
 	skipDeltas(page, count)
-	numbers, err := decode(nil, page)
-	if err != nil {
-		return nil, err
+	numbers, err := new(delta.BinaryPackedEncoding).DecodeInt64(nil, page)
+	for i, n := range numbers {
+		data = binary.LittleEndian.AppendUint64(data, uint64(n))[:(i+1)*width]
 	}
-	return binary.Append(nil, binary.LittleEndian, numbers)
+	return data, err
 }
 
 // skipDeltas returns what follows some numbers in DELTA_BINARY_PACKED. It panics unless there are
@@ -109,7 +108,9 @@ func skipDeltas(page []byte, count int) []byte {
 		widths := page[:parts:len(page)]
 		page = page[parts:]
 		for _, width := range widths {
-			if left > 0 {
+			if left > 0 && width > 64 {
+				panic(errDamaged)
+			} else if left > 0 {
 				page, left = page[min(len(page), block/parts*int(width)/8):], left-block/parts
 			}
 		}

@@ -109,7 +109,7 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 		err = t.takeLevels(f, rows)
 	case first < 0:
 		err = errors.New("it holds no row of numbers; see `Table.Separator` and `Table.Skip`, or for a long table `Table.Modes`")
-	case t.Header != nil && !*t.Header || !t.findLevels(f, rows, first):
+	case t.Header != nil && !*t.Header || !t.findLevels(f, rows, first) && !t.findAxis(f, rows, first):
 		err = t.findHeader(f, rows, first)
 	}
 	if err != nil {

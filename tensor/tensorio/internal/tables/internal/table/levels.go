@@ -92,6 +92,27 @@ func (t *Table) findLevels(f *frame, rows []Row, first int) (found bool) {
 	return false
 }
 
+// findAxis looks for a header of numbers after several cells that are words, or empty, and so stand above the rows' names.
+func (t *Table) findAxis(f *frame, rows []Row, first int) (found bool) {
+	for top := max(0, first-1); top <= first && top+1 < len(rows); top++ {
+		r, below := rows[top], slices.DeleteFunc(slices.Clone(rows[top+1:]), Row.comment)
+		from := slices.IndexFunc(r.Cells, func(cell []byte) bool { return classify(cell) == number })
+		if _, end := r.span(); from < f.left+2 || end != f.end || end-from < 2 || len(below) == 0 || r.comment() || top > 0 && f.full(rows[top-1]) && !rows[top-1].comment() {
+			continue
+		}
+		axis, next := r.Cells[from:f.end], across(below[:1], from, f.end)[0]
+		titled := classify(r.Cells[from-1]) == word && !hasClass(column(below, from-1), word)
+		bare := !slices.ContainsFunc(r.Cells[:from], filled) && (counts(axis) && string(axis[0]) == "0" || len(axis) >= 3 && !monotonic(next)) && from > f.left+f.names
+		if monotonic(axis) && !hasClass(r.Cells[:from], missing) && !hasClass(next, word) && (titled || bare && !hasClass(column(below, from-1), empty)) {
+			t.noteSkipped(rows[:top], below[0])
+			t.Note(fmt.Sprintf("took the numbers of line %d for column names, and the %d columns before them for row names; `Table.NameColumns` says otherwise", r.Line, from-f.left))
+			f.header, f.body, f.least = r, below, from-f.left
+			return true
+		}
+	}
+	return false
+}
+
 // setLevels takes a header, and below one of several rows any row that names the index.
 func (t *Table) setLevels(f *frame, head, rest []Row) {
 	if f.header, f.levels, f.body = head[0], head, rest; len(head) > 1 && f.namesIndex(rest) > 0 {

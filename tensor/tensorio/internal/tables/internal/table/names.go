@@ -28,7 +28,7 @@ func (t *Table) settleNames(f *frame) {
 		f.names = 1
 		t.Note(fmt.Sprintf("took the numbers of column %d for row names; `Table.RowNames = false` says otherwise", f.left+1))
 	}
-	if f.header.Cells != nil && len(f.levels) < 2 || f.header.Cells != nil && f.least == 0 {
+	if f.header.Cells != nil && (len(f.levels) < 2 || f.least == 0) {
 		t.extendNames(f)
 	}
 }
@@ -62,11 +62,17 @@ func (f *frame) design(n int) int {
 		last := keys[more-1]
 		constant := slices.ContainsFunc(keys[n:more-1], func(l level) bool { return countDistinct(l) == 1 })
 		if (!constant || among(levelNames, f.header.cell(f.left+n))) && (crossed(keys, column(f.body, f.left+more)) ||
-			!hasClass(last, number) && !hasClass(last, empty) && completes(keys) && 2*countDistinct(last) <= len(last) && 2*len(grouping(keys)) <= len(last)) {
+			!hasClass(last, number) && !hasClass(last, empty) && completes(keys) && 3*max(countDistinct(last), len(grouping(keys))) <= 2*len(last)) {
 			return more
 		}
 	}
 	return n
+}
+
+// measuredBeyond reports whether several columns follow the first n, and do not look like more factors.
+func (f *frame) measuredBeyond(n int) bool {
+	return n > 0 && f.left+n+2 <= f.end && len(f.body) >= 6 &&
+		(hasClass(column(f.body, f.left+n-1), word) || countDistinct(column(f.body, f.left+n)) > countDistinct(column(f.body, f.left+n-1))+1)
 }
 
 // extendNames adds the columns of numbers that are identifiers, or levels of an index. Those join
@@ -81,6 +87,8 @@ func (t *Table) extendNames(f *frame) {
 			n++
 		case n > 0 || isAxisName(corner) || among(levelNames, corner):
 			n = f.design(n)
+		case f.measuredBeyond(f.design(0)):
+			n = f.design(0)
 		}
 		grew = n > was
 	}

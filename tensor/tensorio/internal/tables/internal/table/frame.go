@@ -94,8 +94,10 @@ func (t *Table) heads(f *frame, r Row) (Row, bool) {
 	if !t.Grid && len(r.Cells) == f.end-1 && f.end > 1 && named && !r.comment() { // as R writes it, with nothing above the rows' names
 		r.Cells = append([][]byte{nil}, r.Cells...)
 	}
-	_, end := r.span()
-	return r, (t.Grid || len(r.Cells) >= f.end && end <= f.width) && (f.full(r) || f.filled == 2 && end == f.end)
+	first, end := r.span()
+	// It may have nothing above several columns of names.
+	flush := end == f.end && (f.filled == 2 || f.names > 0 && first <= f.left+f.names+2 && end-first > 1 && f.census(r, 0).filled() == end-first)
+	return r, (t.Grid || len(r.Cells) >= f.end && end <= f.width) && (f.full(r) || flush)
 }
 
 // findFrame applies the rules to the first rows.

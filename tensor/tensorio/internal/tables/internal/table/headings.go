@@ -55,7 +55,9 @@ func (f *frame) annotations() (columns []int) {
 	for j := f.left; j < f.end; j++ {
 		heading := f.header.cell(j)
 		genome = among(chromosomes, heading) || genome && among(positions, heading)
-		if (genome || gene && among(lengths, heading) || isIdentifierName(heading)) && !slices.ContainsFunc(column(f.body, j), isFraction) {
+		isLength := gene && among(lengths, heading) && (j <= f.left+f.names || slices.Contains(columns, j-1)) &&
+			slices.ContainsFunc(column(f.body, j), func(cell []byte) bool { v, _ := loose(cell); return v >= 100 })
+		if (genome || isLength || isIdentifierName(heading)) && !slices.ContainsFunc(column(f.body, j), isFraction) {
 			columns = append(columns, j)
 		}
 	}

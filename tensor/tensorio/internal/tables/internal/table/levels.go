@@ -32,14 +32,14 @@ func (f *frame) areLevels(head []Row, below Row, from int, sure bool) bool {
 	}
 	levels, values := unmerged(across(head, from, end)), across([]Row{below}, from, end)[0]
 	last := levels[len(levels)-1]
-	if hasClass(last, empty) || hasClass(values, word) || !completes(levels) ||
+	if hasClass(last, empty) || hasClass(values, word) || !completes(levels) || distinct(levels[0]) ||
 		slices.ContainsFunc(levels, func(l level) bool { return hasClass(l, word) && classify(l[0]) == word && allNumbers(l[1:]) }) {
 		return false
 	} else if hasClass(last, word) {
 		return hasClass(levels[0], word) || !hasClass(last, number) && end-from >= 4
 	}
 	// Rows of bare numbers are data, however regular.
-	titled := hasClass(levels[0], word) || from > f.left && classify(head[0].cell(from-1)) != number && (f.names == 0 || sure || end-from >= 6 || !filled(head[0].cell(f.left)) || among(levelNames, head[0].cell(f.left)))
+	titled := hasClass(levels[0], word) || from > f.left && classify(head[0].cell(from-1)) != number && (f.names == 0 || sure || end-from >= 6 || !filled(head[0].cell(from-1)) || among(levelNames, head[0].cell(f.left)))
 	return titled && (crossed(levels, values) || allNumbers(last) && inOrder(grouping(levels)) && (sure || among(levelNames, head[len(head)-1].cell(from-1))))
 }
 
@@ -101,7 +101,10 @@ func (t *Table) findAxis(f *frame, rows []Row, first int) (found bool) {
 			continue
 		}
 		axis, next := r.Cells[from:f.end], across(below[:1], from, f.end)[0]
-		titled := classify(r.Cells[from-1]) == word && !hasClass(column(below, from-1), word)
+		titled := false
+		for j := f.left; j < from; j++ {
+			titled = classify(r.Cells[j]) == word && (titled || !hasClass(column(below, j), word))
+		}
 		bare := !slices.ContainsFunc(r.Cells[:from], filled) && (counts(axis) && string(axis[0]) == "0" || len(axis) >= 3 && !monotonic(next)) && from > f.left+f.names
 		if monotonic(axis) && !hasClass(r.Cells[:from], missing) && !hasClass(next, word) && (titled || bare && !hasClass(column(below, from-1), empty)) {
 			t.noteSkipped(rows[:top], below[0])

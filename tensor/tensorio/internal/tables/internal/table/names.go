@@ -50,7 +50,9 @@ func (f *frame) isLevel(n int) bool {
 	case !among(levelNames, heading) || len(cells) < 3 || slices.ContainsFunc(f.header.Cells[f.left+n+1:], func(h []byte) bool { return slices.Equal(h, heading) }):
 		return false
 	case n > 0 && !distinct(joined(f.keys(n))):
-		return 3*countDistinct(cells) <= 2*len(cells) || completes(f.keys(n+1)) && inOrder(grouping(f.keys(n+1)))
+		keys := f.keys(n + 1)
+		groups := grouping(keys)
+		return completes(keys) && (inOrder(groups) || 2*countDistinct(cells) <= len(cells)) || countDistinct(joined(keys)) == len(groups) && 2*len(groups) <= len(cells)
 	}
 	return n > 0 && countDistinct(cells) == 1 && len(cells) >= sampleRows/4
 }
@@ -71,8 +73,8 @@ func (f *frame) design(n int) int {
 
 // measuredBeyond reports whether several columns follow the first n, and do not look like more factors.
 func (f *frame) measuredBeyond(n int) bool {
-	return n > 0 && f.left+n+2 <= f.end && len(f.body) >= 6 &&
-		(hasClass(column(f.body, f.left+n-1), word) || countDistinct(column(f.body, f.left+n)) > countDistinct(column(f.body, f.left+n-1))+1)
+	return n > 0 && f.left+n+2 <= f.end &&
+		(hasClass(column(f.body, f.left+n-1), word) || len(f.body) >= 6 && countDistinct(column(f.body, f.left+n)) > countDistinct(column(f.body, f.left+n-1))+1)
 }
 
 // extendNames adds the columns of numbers that are identifiers, or levels of an index. Those join
@@ -179,7 +181,7 @@ func (t *Table) longAdvice(f *frame, columns []int) string {
 	if modes < 2 {
 		modes = 2
 		stamped := f.end-f.left == 4 && !slices.ContainsFunc(column(f.body, f.left+3), func(cell []byte) bool { v, _ := loose(cell); return !(v > 1e8) })
-		if keys := f.keys(2); len(f.body) < 12 || slices.ContainsFunc(slices.Concat(keys...), isFraction) || !completes(keys) ||
+		if keys := f.keys(2); len(f.body) < 12 || f.names > 0 && f.header.Cells == nil || slices.ContainsFunc(slices.Concat(keys...), isFraction) || !completes(keys) ||
 			!stamped && (f.end-f.left != 3 || 2*len(slices.CompactFunc(keys[0], slices.Equal)) > len(f.body)) {
 			return ""
 		}

@@ -68,7 +68,7 @@ type Tables struct {
 	HeaderRows  uint8       `go:"Table.HeaderRows" placeholder:"N" help:"So many rows at the top name the columns together." json:"header_rows,omitempty"`
 	NameColumns uint16      `go:"Table.NameColumns" placeholder:"N" help:"So many columns at the left name the rows together, and other numbers are data." json:"name_columns,omitempty"`
 	Skip        uint16      `go:"Table.Skip" placeholder:"N" help:"Ignore this many lines at the top." json:"skip,omitempty"`
-	Separator   Separator   `go:"Table.Separator" placeholder:"C" help:"What stands between cells, such as ; or ::, or tab, or space for any blanks." json:"separator,omitempty"`
+	Separator   Separator   `go:"Table.Separator,Table.LongSeparator" placeholder:"C" help:"What stands between cells, such as ; or ::, or tab, or space for any blanks." json:"separator,omitempty"`
 	Decimal     DecimalMark `go:"Table.Decimal" placeholder:"C" help:"The decimal mark: . or ," json:"decimal,omitempty"`
 	Modes       []string    `go:"Table.Modes" placeholder:"COLUMN" help:"Read a long table, with a row for each entry: the column of each mode, by heading or by number from 1." json:"modes,omitempty"`
 	Values      string      `go:"Table.Values" placeholder:"COLUMN" help:"The column of its values, unless there is only one other." json:"values,omitempty"`

@@ -36,6 +36,9 @@ func Delimited(open func() *text.Scanner, o format.TableOptions, note func(strin
 	var failure error
 	score := -1.0
 	for _, separator := range []string{"\t", ";", "|", ",", " ", "::"} {
+		if separator == "::" && (score >= 1 || failure != nil) {
+			break
+		}
 		t := separated(separator)
 		rows, err := t.sample()
 		if errors.Is(err, text.ErrLongLine) {

@@ -39,8 +39,8 @@ func (f *frame) areLevels(head []Row, below Row, from int, sure bool) bool {
 		return hasClass(levels[0], word) || !hasClass(last, number) && end-from >= 4
 	}
 	// Rows of bare numbers are data, however regular.
-	titled := hasClass(levels[0], word) || from > f.left && classify(head[0].cell(from-1)) != number && (f.names == 0 || sure || end-from >= 6 || !filled(head[0].cell(from-1)) || among(levelNames, head[0].cell(f.left)))
-	return titled && (crossed(levels, values) || allNumbers(last) && inOrder(grouping(levels)) && (sure || among(levelNames, head[len(head)-1].cell(from-1))))
+	titled := hasClass(levels[0], word) || from > f.left && classify(head[0].cell(from-1)) != number || from > f.left && !filled(head[0].cell(f.left))
+	return titled && (crossed(levels, values) || allNumbers(last) && inOrder(grouping(levels)) && len(last) >= 3 && (sure || among(levelNames, head[len(head)-1].cell(from-1))))
 }
 
 // firstValues returns the column from which some rows are one header, or -1.
@@ -75,7 +75,7 @@ func (t *Table) findLevels(f *frame, rows []Row, first int) (found bool) {
 				break
 			}
 			from := f.firstValues(head, rest)
-			if from < 0 {
+			if from < 0 || top > 0 && !hasClass(head[0].Cells[from:], word) && hasClass(across(rows[top-1:top], from+1, f.end)[0], word) { // it is data below a header
 				continue
 			}
 			t.noteSkipped(rows[:top], rest[0])

@@ -37,7 +37,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := tensorio.CheckWriteModel(f.Output, f.Input, f.Mask); err != nil {
+		if err := tensorio.CheckWriteModel(f.Output, append([]string{f.Input, f.Mask}, f.More...)...); err != nil {
 			return nil, err
 		}
 	}
@@ -91,9 +91,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		return nil, err
 	}
 	defer be.Close()
-	var notes []string
+	var notes, warnings []string
 	note := func(s string) { notes = append(notes, Reword(s, c.Spelling)) }
-	files := c.Files(tensorio.Notes(note))
+	files := c.Files(tensorio.Notes(note), tensorio.Warnings(func(s string) { warnings = append(warnings, s) }))
 	options, aligned, table, err := f.options(c, note)
 	if err != nil {
 		return nil, err
@@ -101,7 +101,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	var data tensorio.Meta // what the model's file will say of it
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
-			append(files, aligned, tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
+			append(files, aligned, tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		return x, err
 	})
 	if err != nil {
@@ -121,6 +121,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 
 	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {
+		report.Warnings = slices.Concat(warnings, report.Warnings)
 		result = c.Describe(f.kind, f.Precision, model, report)
 		if result.Unfolding, result.Notes = data.Unfolding, notes; c.Team != nil {
 			result.Processes = c.Team.Size
@@ -139,6 +140,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 	model, report, err := solve(c.Stop, be, x, f, options)
 	if standby.end(); err != nil {
+		for _, warning := range c.reword(warnings) { // which may be the cause
+			c.Note(warning)
+		}
 		return nil, fmt.Errorf("%s: %w", f.subject(options.Start != nil), err)
 	}
 	result, err := conclude(model, report)

@@ -25,11 +25,12 @@ func tables(t option.Tables) tensorio.Option {
 	return tensorio.Tables(tensorio.Table{
 		Header: answers[t.Header], RowNames: answers[t.RowNames], Skip: int(t.Skip),
 		Separator: t.Separator.Character(), Decimal: option.Separator(t.Decimal).Character(), Modes: t.Modes, Values: t.Values,
+		HeaderRows: int(t.HeaderRows), NameColumns: int(t.NameColumns), LongSeparator: t.Separator.Long(),
 	})
 }
 
 func reading(r option.Reading, others []tensorio.Option) []tensorio.Option {
-	return append(others, tensorio.Var(r.Var), tensorio.Unlisted(r.Unlisted), tensorio.Ones(r.Ones), tables(r.Tables))
+	return append(others, tensorio.Var(r.Var), tensorio.Unlisted(r.Unlisted), tensorio.Ones(r.Ones), tensorio.Drop(r.Drop...), tensorio.Missing(r.Missing.Numbers()...), tables(r.Tables))
 }
 
 func masked(d option.Data, others []tensorio.Option) []tensorio.Option {

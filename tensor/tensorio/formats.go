@@ -27,6 +27,8 @@ func formats() []format.Format {
 		matlab.MAT(),
 		tables.CSV(),
 		tables.TSV(),
+		tables.GCT(),
+		tables.Parquet(),
 		sparsetext.MatrixMarket(),
 		sparsetext.TensorToolbox(),
 		sparsetext.FROSTT(),

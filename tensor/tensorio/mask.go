@@ -30,6 +30,11 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 			return nil, err
 		}
 		own.note = func(note string) { s.note("its mask: " + note) }
+		if data.dropped != nil && slices.Equal(chosen.Shape, data.stored) {
+			if chosen, err = chosen.droppedLike(data, own); err != nil {
+				return nil, err
+			}
+		}
 		if chosen, err = (&axes{"the data", data.Shape, data.labelsWith(s), nil}).align(chosen, own); err != nil {
 			return nil, err
 		}
@@ -43,6 +48,8 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 		mask, err := load[T](chosen, own)
 		if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {
 			err = errMaskNaN
+		} else if err == nil {
+			s.warnOfWeights(glimpse(mask).Summary())
 		}
 		return mask, err
 	})
@@ -73,6 +80,36 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 	}
 	debug.FreeOSMemory() // the mask is as large as the data, and a fit needs its room
 	return x, nil
+}
+
+// droppedLike returns a mask of the data's shape in its file, less what is dropped from the data.
+func (a *array) droppedLike(data *array, s settings) (*array, error) {
+	aligned, err := (&axes{"the data", data.stored, data.storedLabels(), nil}).align(a, s)
+	if err != nil {
+		return nil, err
+	}
+	dropped := slices.Clone(data.dropped)
+	for n, places := range aligned.places {
+		if places != nil {
+			dropped[n] = nil
+		}
+		for i, place := range places {
+			if slices.Contains(data.dropped[n], int(place)) {
+				dropped[n] = append(dropped[n], i)
+			}
+		}
+	}
+	return a.without(dropped, a.labelsWith(s)), nil
+}
+
+// warnOfWeights points out a mask whose numbers say more than yes and no.
+func (s settings) warnOfWeights(mask tensor.Summary) {
+	level := max(mask.Max, -mask.Min)
+	alike := math.Abs(math.Abs(mask.Sum)-level*float64(mask.Nonzero)) <= 1e-9*math.Abs(mask.Sum)
+	if mask.Nonzero > 0 && (!alike || level != math.Trunc(level) || mask.Min > 0 && level != 1 && level != math.MaxUint8) {
+		s.warn(fmt.Sprintf("its mask, %s, holds numbers from %g to %g, as weights or uncertainties would; `tensorio.Mask` only hides the entries where it is 0, and all the others count alike",
+			s.maskPath, float32(mask.Min), float32(mask.Max)))
+	}
 }
 
 // maskSparse lists the observed entries, and leaves the rest missing.

@@ -8,7 +8,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -157,10 +156,6 @@ func verdictOf[M tensor.Model](r *Result[M], err error) verdict {
 		return verdict{err: err}
 	}
 	return verdict{r.Report, r.Model, nil}
-}
-
-func (v verdict) warns(words string) bool {
-	return strings.Contains(strings.Join(v.Warnings, "\n"), words)
 }
 
 // audit recomputes a result's figures from its model, and checks that against its constraints.

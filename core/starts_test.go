@@ -92,7 +92,7 @@ func TestAPanicInProgressEndsEveryStart(t *testing.T) {
 			if synctest.Wait(); recover() != "user's" || calls.Load() != then {
 				t.Error("the panic was lost, or starts ran on")
 			}
-			be.Close()
+			_ = be.Close()
 		}()
 		_, _ = CP(context.WithoutCancel(t.Context()), be, noisy(3, 9, 8, 7), 3, Options{Starts: 8, Tol: new(0.0), Progress: func(Step) {
 			if calls.Add(1) == 20 {

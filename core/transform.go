@@ -78,10 +78,10 @@ func checkTransform[T tensor.Float](ctx context.Context, model tensor.Model, x t
 
 // withinReach leaves out of x the entries whose loss is infinite whatever the new factor is, and warns of them.
 func withinReach[T tensor.Float](ctx context.Context, model tensor.Model, x tensor.Tensor[T], mode int, name Loss) (_ tensor.Tensor[T], warnings []string, _ error) {
-	l, err := loss.Parse(string(name))
+	l, _ := loss.Parse(string(name)) // the request refuses a wrong name
 	cp, isCP := model.(*tensor.CP)
-	if err != nil || !isCP || !math.IsInf(l.Value(1, 0), 1) {
-		return x, nil, nil // the request refuses what is wrong
+	if l == nil || !isCP || !math.IsInf(l.Value(1, 0), 1) {
+		return x, nil, nil
 	}
 	vanishes := factor.Vanishes(cp, mode)
 	if vanishes == nil {

@@ -81,7 +81,7 @@ func (p *allotment[T]) run(piece int, _ []T) {
 				lambda = max(lambda, share/p.total-ridge*p.total-(cost-least))
 			}
 		}
-		sum := 0.0
+		var sum float64
 		for step := 0; ; step++ {
 			slope := 0.0
 			sum = 0

@@ -13,7 +13,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
-// ordinaryTables are the files of the index that the readers of tables do not yet give as it asks.
+// ordinaryTables are the files of the index that TestOrdinaryTables goes through.
 var ordinaryTables = strings.Fields(`pandas-rows.csv pandas-cols.csv pandas-both.csv pandas-words.csv pandas-excel.xlsx pandas-noindex.csv
 	pandas-spectra.csv pandas-margins.csv featurecounts.txt entrez.txt htseq.txt gct12.gct gct13.gct geo-series.txt ratings-long.csv
 	ratings-colons.dat parquet.parquet feather.feather eem-corner.txt eem-aqualog-blank.dat eem-fluoromax.dat eem-cary.csv eem-folder`)

@@ -178,7 +178,7 @@ func readAsAdvised(t *testing.T, path string, options ...tensorio.Option) (x *te
 	return x, warnings
 }
 
-// The tables of the index that TestOrdinaryFiles goes through.
+// Each table of the index is read as its twin, by itself or as a warning advises.
 func TestOrdinaryTables(t *testing.T) {
 	if os.Getenv("NTF_DATA") == "" {
 		t.Skip("NTF_DATA is not set")

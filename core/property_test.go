@@ -242,7 +242,9 @@ func (j randomJob) nudged(seed uint64) randomJob {
 	j.x = convert[float64](j.x, 1)
 	if nudge(j.x.Data()); j.o.Start != nil {
 		start := cloneModel(j.o.Start.(*tensor.CP))
-		nudge(start.Weights)
+		for _, a := range factorsOf(start) {
+			nudge(a.RawMatrix().Data)
+		}
 		j.o.Start = start
 	}
 	return j

@@ -150,8 +150,10 @@ func (r *reader) follow(language, code string) string {
 		return r.run(r.folder, code, binary)
 	case "csv":
 		r.tables++
-		must(r.T, os.WriteFile(filepath.Join(r.folder, "table"+strconv.Itoa(r.tables)+".csv"), []byte(code), 0o666))
-		return r.follow("sh", "ntf-gpu info table"+strconv.Itoa(r.tables)+".csv")
+		name := "table" + strconv.Itoa(r.tables) + ".csv"
+		must(r.T, os.WriteFile(filepath.Join(r.folder, name), []byte(code), 0o666))
+		// A long table is read with the flags that its refusal advises.
+		return r.follow("sh", "ntf-gpu info "+name+" 2>advice || ntf-gpu info "+name+" $(grep -o -e '--modes [^ ]* --values [a-z]*' advice)")
 	case "matlab": // which is not free; tensorio's tests have SciPy read the file
 	default:
 		r.Errorf("nothing runs a block marked %q:\n%s", language, code)

@@ -38,7 +38,7 @@ func (a *array) edited(s settings) (*array, error) {
 	b := *a
 	b.storedLabels = func() []format.Labels { return a.labelsWith(s) }
 	if b.codes = s.codes; len(s.drops) == 0 || a.Err != nil {
-		return &b, nil
+		return &b, nil //nolint:nilerr // loading reports it
 	}
 	labels, dropped := a.labelsWith(s), make([][]int, len(a.Shape))
 	for _, list := range s.drops {

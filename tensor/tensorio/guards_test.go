@@ -40,7 +40,7 @@ func TestOurTNSIsRefusedWhereverItIsCut(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "x.tns")
 	must(0, tensorio.Write(path, must(counting(3, 2, 4).Sparse(""))))
 	whole := must(os.ReadFile(path))
-	for size := range len(whole) {
+	for size := range whole {
 		must(0, os.WriteFile(path, whole[:size], 0o600))
 		if _, err := tensorio.Read[float64](path); err == nil {
 			t.Errorf("read the first %d bytes of %d", size, len(whole))

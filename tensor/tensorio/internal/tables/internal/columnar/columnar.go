@@ -169,12 +169,12 @@ func (f *File) fill(cells [][]byte, cursors []cursor, row int64) error {
 		case c.leaf < 0:
 			cells[j] = fmt.Append(cells[j], c.start+row*c.step)
 		default:
-			stored, null, err := cursors[j].next()
-			if err != nil {
+			switch stored, null, err := cursors[j].next(); {
+			case err != nil:
 				return fmt.Errorf("column %.40q: %w", c.Name, err)
-			} else if !null {
+			case !null:
 				cells[j] = c.kind.append(cells[j], stored, c.Label)
-			} else if !c.Text {
+			case !c.Text:
 				cells[j] = append(cells[j], "NA"...)
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"hash/crc32"
 	"io"
 	"math/bits"
+	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/gzip"
@@ -153,7 +154,7 @@ func (c *cursor) take(levels, page []byte, count int, encoding pq.Encoding) (err
 	}
 	switch {
 	case present == 0:
-	case encoding == pq.PlainDictionary || encoding == pq.RLEDictionary:
+	case encoding == pq.PlainDictionary || encoding == pq.RLEDictionary: //nolint:staticcheck // writers still use the older name
 		c.places, err = runs(page[1:], int(page[0]), present)
 		for _, place := range c.places {
 			if int64(place) >= int64(c.dictionary.count) {
@@ -172,7 +173,7 @@ func (c *cursor) take(levels, page []byte, count int, encoding pq.Encoding) (err
 // unpack never returns more than the size that the page's header gives.
 func unpack(codec pq.CompressionCodec, packed []byte, size int) (page []byte, err error) {
 	if codec == pq.Uncompressed || size == 0 {
-		return packed[:len(packed):len(packed)], nil
+		return slices.Clip(packed), nil
 	}
 	page = make([]byte, size)
 	n := 0

@@ -105,6 +105,20 @@ func (w *Wide) doubtLong(f *frame, words []int) error {
 	return nil
 }
 
+// rowNamer returns a function that names each row in turn. A group's name may stand only in its first row.
+func (t *Table) rowNamer(f *frame) func(Row) string {
+	parts, merged := make(level, f.names), f.names > 1 && 3*f.census(Row{Cells: column(f.body, f.left)}, 0)[empty] >= len(f.body)
+	return func(r Row) string {
+		same := merged
+		for j := range parts {
+			if same = same && j < f.names-1 && !filled(r.cell(f.left+j)); !same {
+				parts[j] = append(parts[j][:0], r.cell(f.left+j)...)
+			}
+		}
+		return t.join(parts)
+	}
+}
+
 // survey counts and names the rows, and returns which columns hold anything.
 func (w *Wide) survey(f *frame) (used []bool, err error) {
 	t, previous, gap := w.t, w.from-1, 0
@@ -121,8 +135,7 @@ func (w *Wide) survey(f *frame) (used []bool, err error) {
 	for _, r := range f.levels {
 		mark(r)
 	}
-	// A group's name may stand only in its first row.
-	parts, merged := make(level, f.names), f.names > 1 && 3*f.census(Row{Cells: column(f.body, f.left)}, 0)[empty] >= len(f.body)
+	nameOf := t.rowNamer(f)
 	width, checkAt, noted := max(f.width, len(used)), 1<<22, false
 	err = t.each(w.from, func(r Row) error {
 		if t.comment(r) {
@@ -142,13 +155,7 @@ func (w *Wide) survey(f *frame) (used []bool, err error) {
 			gap = previous + 1
 		}
 		if previous, w.Rows = r.Line, w.Rows+1; f.names > 0 {
-			same := merged
-			for j := range parts {
-				if same = same && j < f.names-1 && !filled(r.cell(f.left+j)); !same {
-					parts[j] = append(parts[j][:0], r.cell(f.left+j)...)
-				}
-			}
-			w.RowNames = append(w.RowNames, t.join(parts))
+			w.RowNames = append(w.RowNames, nameOf(r))
 		}
 		if least := w.Rows * (4*len(used) + 32*f.names); least > checkAt {
 			if checkAt *= 2; hostmem.Check(float64(least)) != nil {

@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -280,6 +281,10 @@ func tryJob[T tensor.Float](j randomJob, folder string, tally map[string]int) er
 	if option := new(*OptionError); errors.As(dense.err, option) || dense.err != nil && x.Summary().Missing == len(x.Data()) {
 		tally["refused"]++
 		return nil
+	} else if dense.err != nil && j.single && strings.Contains(dense.err.Error(), "too far from the data's scale for this precision") {
+		tally["beyond float32"]++
+		j.single = false
+		return tryJob[float64](j, folder, tally)
 	} else if dense.err != nil {
 		return dense.err
 	} else if err := j.audit(dense, false); err != nil {
@@ -321,7 +326,7 @@ func TestRandomJobs(t *testing.T) {
 			t.Errorf("job %d, %v: %v", seed, j, err)
 		}
 	}
-	if t.Log(tally); *jobCount >= 100 && (tally["refused"] > tally["fitted"]/2 || tally["ruled by rounding"] > tally["compared"]/10) {
+	if t.Log(tally); *jobCount >= 100 && (tally["refused"] > tally["fitted"]/2 || tally["ruled by rounding"] > tally["compared"]/10 || tally["beyond float32"] > tally["fitted"]/500) {
 		t.Errorf("too few jobs were checked: %v", tally)
 	}
 }

@@ -29,6 +29,8 @@ func TestWhatIsNotDataGetsAWarningWhoseAdviceRemovesIt(t *testing.T) {
 		{"g,code,a,b\np,7157,5,1\nq,1956,2,8\nr,4609,7,3\ns,3845,1,9\nt,5728,3,2\n", `column "code" holds whole`, []int{5, 2}, []float64{5, 1, 2, 8, 7, 3, 1, 9, 3, 2}},
 		{"400,402,404,406\n5,1,7,2\n3,9,4,6\n", "took line 1 for data", []int{2, 4}, []float64{5, 1, 7, 2, 3, 9, 4, 6}},
 		{"0 24 25 26\n30 5 1 7\n32 2 9 3\n34 8 4 6\n", "took line 1 and column 1", []int{3, 3}, []float64{5, 1, 7, 2, 9, 3, 8, 4, 6}},
+		{"dye,x,x,y,y,note\nnm,40,41,40,41,seen\np,5,1,7,2,fine\nq,3,9,4,6,late\n", "second level", []int{2, 4}, []float64{5, 1, 7, 2, 3, 9, 4, 6}},
+		{"dye,x,x,x,y,y,y\nnm,NaN,41,42,40,41,42\np,5,1,7,2,8,3\nq,3,9,4,6,2,7\n", "heading of the next", []int{2, 6}, []float64{5, 1, 7, 2, 8, 3, 3, 9, 4, 6, 2, 7}},
 		{"userId,movieId,rating\n1,3,4\n1,9,2\n2,3,5\n", "long table", []int{2, 2}, []float64{4, 2, 5, nan}},
 		{"5,-9999\n2,8\n", "holds -9999,", []int{2, 2}, []float64{5, nan, 2, 8}},
 		{"5,1e20\n-999.9,8\n", "holds 1e+20,", []int{2, 2}, []float64{5, nan, nan, 8}},

@@ -17,28 +17,29 @@ import (
 
 // Each of these holds the same 4×4 matrix in the rows A to D, and the labels beside it.
 var layouts = map[string]string{
-	"s,day,a,b,c,d\nx,1,A\nx,7,B\ny,1,C\ny,7,D\n":                                            "[{s [x 1 x 7 y 1 y 7]} { [a b c d]}]",
-	"s,pH,a,b,c,d\nx,6.5,A\nx,7,B\ny,6.5,C\ny,7,D\n":                                         "[{s [x 6.5 x 7 y 6.5 y 7]} { [a b c d]}]",
-	"s,pH,a,b,c,d\nx,6.5,A\n,7,B\ny,6.5,C\n,7,D\n":                                           "[{s [x 6.5 x 7 y 6.5 y 7]} { [a b c d]}]",
-	"plot,season,a,b,c,d\n1,wet,A\n1,dry,B\n2,wet,C\n2,dry,D\n":                              "[{plot [1 wet 1 dry 2 wet 2 dry]} { [a b c d]}]",
-	",,0,1,2,3\n10,20,A\n10,30,B\n40,20,C\n40,30,D\n":                                        "[{ [10 20 10 30 40 20 40 30]} { []}]",
-	"s,depth,400,402,404,406\np,3,A\nq,1,B\nr,8,C\ns,2,D\n":                                  "[{s [p 3 q 1 r 8 s 2]} { [400 402 404 406]}]",
-	"dye,x,x,y,y\nnm,400,410,400,410\np,A\nq,B\nr,C\ns,D\n":                                  "[{ [p q r s]} { [x 400 x 410 y 400 y 410]}]",
-	"dye,x,,y,\nnm,400,410,400,410\nwho,,,,\np,A\nq,B\nr,C\ns,D\n":                           "[{who [p q r s]} { [x 400 x 410 y 400 y 410]}]",
-	"hour,10,10,70,70\ndye,x,y,x,y\np,A\nq,B\nr,C\ns,D\n":                                    "[{ [p q r s]} { [10 x 10 y 70 x 70 y]}]",
-	"u,10,10,70,70\nv,25,50,25,50\np,A\nq,B\nr,C\ns,D\n":                                     "[{ [p q r s]} { [10 25 10 50 70 25 70 50]}]",
-	"dye,,x,x,y,y\nnm,,40,41,40,41\ns,day,,,,\np,1,A\np,2,B\nq,1,C\nq,2,D\n":                 "[{s day [p 1 p 2 q 1 q 2]} { [x 40 x 41 y 40 y 41]}]",
-	"Hugo_Symbol,Entrez_Gene_Id,a,b,c,d\np,71,A\nq,,B\nr,9,C\ns,400,D\n":                     "[{Hugo_Symbol [p q r s]} { [a b c d]}]",
-	"PatientID,a,b,c,d\n71,A\n5,B\n9,C\n400,D\n":                                             "[{PatientID [71 5 9 400]} { [a b c d]}]",
-	"gene,Length,a,b,c,d\np,710,A\nq,55,B\nr,900,C\ns,400,D\n":                               "[{gene [p q r s]} { [a b c d]}]",
-	"chr,start,end,a,b,c,d\nX,1,9,A\nX,20,31,B\nY,5,8,C\nY,11,19,D\n":                        "[{chr [X 1 9 X 20 31 Y 5 8 Y 11 19]} { [a b c d]}]",
-	"Wavelength,265,260,255,250\nnm,,,,\nSample - Blank,,,,\n300,A\n302,B\n304,C\n306,D\n":   "[{Wavelength [300 302 304 306]} { [265 260 255 250]}]",
-	"S1c/R1c,240,245,250,255\n300,A\n302,B\n304,C\n306,D\n":                                  "[{S1c/R1c [300 302 304 306]} { [240 245 250 255]}]",
-	"#1.2\n4\t4\nName\tDescription\ta\tb\tc\td\n1\t7\tA\n# 2\t\tB\n3\tna\tC\n4\tx, y\tD\n":   "[{Name [1 # 2 3 4]} { [a b c d]}]",
-	"#1.3\n4\t4\t0\t1\nid\t1\t2\t3\t4\ndose\t8\t1\t4\t3\np\tA\nq\tB\nr\tC\ns\tD\n":           "[{id [p q r s]} { [1 2 3 4]}]",
-	"Geneid\tChr\tStart\tEnd\tStrand\tLength\ta\tb\tc\td\n" + counted + "1\t5\t9\t+\t5\tD\n": "[{Geneid [p q r s]} { [a b c d]}]",
-	series + "!series_matrix_table_end\n":                                                    "[{ID_REF [1 2 3 4]} { [a b c d]}]",
-	"x::A\ny::B\nz::C\nw::D\n":                                                               "[{ [x y z w]} { []}]",
+	"s,day,a,b,c,d\nx,1,A\nx,7,B\ny,1,C\ny,7,D\n":                                                    "[{s [x 1 x 7 y 1 y 7]} { [a b c d]}]",
+	"s,pH,a,b,c,d\nx,6.5,A\nx,7,B\ny,6.5,C\ny,7,D\n":                                                 "[{s [x 6.5 x 7 y 6.5 y 7]} { [a b c d]}]",
+	"s,pH,a,b,c,d\nx,6.5,A\n,7,B\ny,6.5,C\n,7,D\n":                                                   "[{s [x 6.5 x 7 y 6.5 y 7]} { [a b c d]}]",
+	"plot,season,a,b,c,d\n1,wet,A\n1,dry,B\n2,wet,C\n2,dry,D\n":                                      "[{plot [1 wet 1 dry 2 wet 2 dry]} { [a b c d]}]",
+	",,0,1,2,3\n10,20,A\n10,30,B\n40,20,C\n40,30,D\n":                                                "[{ [10 20 10 30 40 20 40 30]} { []}]",
+	"s,depth,400,402,404,406\np,3,A\nq,1,B\nr,8,C\ns,2,D\n":                                          "[{s [p 3 q 1 r 8 s 2]} { [400 402 404 406]}]",
+	"dye,x,x,y,y\nnm,400,410,400,410\np,A\nq,B\nr,C\ns,D\n":                                          "[{ [p q r s]} { [x 400 x 410 y 400 y 410]}]",
+	"dye,x,,y,\nnm,400,410,400,410\nwho,,,,\np,A\nq,B\nr,C\ns,D\n":                                   "[{who [p q r s]} { [x 400 x 410 y 400 y 410]}]",
+	"hour,10,10,70,70\ndye,x,y,x,y\np,A\nq,B\nr,C\ns,D\n":                                            "[{ [p q r s]} { [10 x 10 y 70 x 70 y]}]",
+	"u,10,10,70,70\nv,25,50,25,50\np,A\nq,B\nr,C\ns,D\n":                                             "[{ [p q r s]} { [10 25 10 50 70 25 70 50]}]",
+	"dye,,x,x,y,y\nnm,,40,41,40,41\ns,day,,,,\np,1,A\np,2,B\nq,1,C\nq,2,D\n":                         "[{s day [p 1 p 2 q 1 q 2]} { [x 40 x 41 y 40 y 41]}]",
+	"Hugo_Symbol,Entrez_Gene_Id,a,b,c,d\np,71,A\nq,,B\nr,9,C\ns,400,D\n":                             "[{Hugo_Symbol [p q r s]} { [a b c d]}]",
+	"PatientID,a,b,c,d\n71,A\n5,B\n9,C\n400,D\n":                                                     "[{PatientID [71 5 9 400]} { [a b c d]}]",
+	"gene,Length,a,b,c,d\np,710,A\nq,55,B\nr,900,C\ns,400,D\n":                                       "[{gene [p q r s]} { [a b c d]}]",
+	"target_id,length,eff_length,a,b,c,d\np,710,531.5,A\nq,55,4.2,B\nr,900,721.5,C\ns,400,221.5,D\n": "[{target_id [p q r s]} { [a b c d]}]",
+	"chr,start,end,a,b,c,d\nX,1,9,A\nX,20,31,B\nY,5,8,C\nY,11,19,D\n":                                "[{chr [X 1 9 X 20 31 Y 5 8 Y 11 19]} { [a b c d]}]",
+	"Wavelength,265,260,255,250\nnm,,,,\nSample - Blank,,,,\n300,A\n302,B\n304,C\n306,D\n":           "[{Wavelength [300 302 304 306]} { [265 260 255 250]}]",
+	"S1c/R1c,240,245,250,255\n300,A\n302,B\n304,C\n306,D\n":                                          "[{S1c/R1c [300 302 304 306]} { [240 245 250 255]}]",
+	"#1.2\n4\t4\nName\tDescription\ta\tb\tc\td\n1\t7\tA\n# 2\t\tB\n3\tna\tC\n4\tx, y\tD\n":           "[{Name [1 # 2 3 4]} { [a b c d]}]",
+	"#1.3\n4\t4\t0\t1\nid\t1\t2\t3\t4\ndose\t8\t1\t4\t3\np\tA\nq\tB\nr\tC\ns\tD\n":                   "[{id [p q r s]} { [1 2 3 4]}]",
+	"Geneid\tChr\tStart\tEnd\tStrand\tLength\ta\tb\tc\td\n" + counted + "1\t5\t9\t+\t5\tD\n":         "[{Geneid [p q r s]} { [a b c d]}]",
+	series + "!series_matrix_table_end\n":                                                            "[{ID_REF [1 2 3 4]} { [a b c d]}]",
+	"x::A\ny::B\nz::C\nw::D\n":                                                                       "[{ [x y z w]} { []}]",
 }
 
 const (
@@ -77,6 +78,13 @@ func TestMeasurementsStayData(t *testing.T) {
 		same(t, layout, read[float64](t, save(t, "x.csv", []byte(filledIn(layout)))), []int{4, 4}, sixteen...)
 	}
 	same(t, "small counts", read[float64](t, save(t, "x.csv", []byte("g,a,a,b,b\np,0,1,0,1\nq,1,0,0,1\n"))), []int{2, 4}, 0, 1, 0, 1, 1, 0, 0, 1)
+}
+
+func TestAFactorAmongTheDataGetsANote(t *testing.T) {
+	var notes string
+	path := save(t, "x.csv", []byte("a,b,day,subject\n5,1,1,x\n2,8,7,x\n7,3,1,y\n"))
+	read[float64](t, path, tensorio.Notes(func(note string) { notes += note }))
+	same(t, notes, read[float64](t, path, following(t, notes)...), []int{3, 2}, 5, 1, 2, 8, 7, 3)
 }
 
 func TestALevelLongerThanTheSample(t *testing.T) {
@@ -151,6 +159,10 @@ func following(t *testing.T, warnings string) []tensorio.Option {
 			table.RowNames = new(value == "true")
 		case "Table.NameColumns":
 			table.NameColumns = must(strconv.Atoi(value))
+		case "Table.Skip":
+			table.Skip = must(strconv.Atoi(value))
+		case "Table.HeaderRows":
+			table.HeaderRows = must(strconv.Atoi(value))
 		case "Table.Modes":
 			table.Modes = strings.Split(value, `", "`)
 		case "Table.Values":

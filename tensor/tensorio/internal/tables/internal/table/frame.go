@@ -129,7 +129,6 @@ func (t *Table) findFrame(rows []Row) (*frame, error) {
 	if !t.exact {
 		t.doubtAxes(f)
 		t.doubtNames(f)
-		t.noteLevel(f)
 		t.noteAxisRow(f)
 	}
 	return f, nil

@@ -57,7 +57,7 @@ func (f *frame) annotations() (columns []int) {
 		genome = among(chromosomes, heading) || genome && among(positions, heading)
 		isLength := gene && among(lengths, heading) && (j <= f.left+f.names || slices.Contains(columns, j-1)) &&
 			slices.ContainsFunc(column(f.body, j), func(cell []byte) bool { v, _ := loose(cell); return v >= 100 })
-		if (genome || isLength || isIdentifierName(heading)) && !slices.ContainsFunc(column(f.body, j), isFraction) {
+		if isLength || (genome || isIdentifierName(heading)) && !slices.ContainsFunc(column(f.body, j), isFraction) {
 			columns = append(columns, j)
 		}
 	}

@@ -83,6 +83,9 @@ func (t *Table) findLevels(f *frame, rows []Row, first int) (found bool) {
 			if !filled(head[0].cell(from-1)) || filled(head[n-1].cell(from-1)) || f.indexNames.Cells != nil { // else it may be a column with one level
 				f.least = from - f.left
 			}
+			if from > f.left+max(1, f.names) && filled(head[0].cell(from)) && slices.Equal(head[0].cell(from-1), head[0].cell(from)) {
+				t.warn(fmt.Sprintf("took column %d for names of the rows, though it has the heading of the next; if it is data, give `Table.HeaderRows = %d`", from, n))
+			}
 			if slices.ContainsFunc(across(head, from, f.end), allNumbers) {
 				t.Note(fmt.Sprintf("took lines %d to %d for one header; `Table.HeaderRows = 1` says otherwise", head[0].Line, head[n-1].Line))
 			}
@@ -143,14 +146,18 @@ func (t *Table) takeLevels(f *frame, rows []Row) error {
 	return nil
 }
 
-// noteLevel points out a first row that may be a second level of a header whose headings repeat.
-func (t *Table) noteLevel(f *frame) {
-	if f.header.Cells == nil || f.levels != nil {
+// doubtLevel points out a first row that may be a second level of a header whose headings repeat.
+func (t *Table) doubtLevel(f *frame, columns []int) {
+	if f.levels != nil || t.Header != nil {
 		return
 	}
-	levels := unmerged(across([]Row{f.header, f.body[0]}, f.left+f.names, f.end))
+	levels := unmerged(across([]Row{f.header, f.body[0]}, columns[0], columns[len(columns)-1]+1))
 	if groups := grouping(levels); len(levels[1]) >= 4 && 2*len(groups) <= len(levels[1]) && allNumbers(levels[1]) && inOrder(groups) {
-		t.Note(fmt.Sprintf("took line %d for data; if it is a second level of the header, give `Table.Skip = %d` `Table.HeaderRows = 2`", f.body[0].Line, f.header.Line-1))
+		say := t.Note
+		if len(groups) > 1 && countDistinct(levels[1]) == len(groups[0]) {
+			say = t.warn
+		}
+		say(fmt.Sprintf("took line %d for data; if it is a second level of the header, give `Table.Skip = %d` `Table.HeaderRows = 2`", f.body[0].Line, f.header.Line-1))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/suspect"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -144,6 +145,19 @@ func (t *Table) doubtNames(f *frame) {
 		t.warn(fmt.Sprintf("took %s for data; if those are factors that name the rows, give `Table.NameColumns = %d`", f.headings(j, f.left+f.design(n)), f.design(n)))
 	case n > 0 && (among(levelNames, heading) || among(axisNames, heading)):
 		t.Note(fmt.Sprintf("took %s for data; if it helps to name the rows, give `Table.NameColumns = %d`", f.headings(j, j+1), n+1))
+	}
+}
+
+// doubtFactors points out a later column of data that has the heading of a factor.
+func (t *Table) doubtFactors(f *frame, columns []int) {
+	indices, j := []string(nil), 0
+	for i, column := range columns {
+		if column > f.left+f.names && len(indices) < 40 && among(levelNames, f.header.cell(column)) {
+			indices, j = append(indices, suspect.IndexMark+strconv.Itoa(i)), column
+		}
+	}
+	if len(indices) > 0 && 2*len(indices) <= len(columns) && t.NameColumns == 0 {
+		t.Note(fmt.Sprintf("took %s for data; if it describes the rows, remove it and its like with `tensorio.Drop(\"1:%s\")`", f.headings(j, j+1), strings.Join(indices, ",")))
 	}
 }
 

@@ -67,6 +67,10 @@ func (t *Table) Wide() (*Wide, error) {
 	if words != nil {
 		t.Note(fmt.Sprintf("left out column %d, %s, and any other of words", words[0]+1, text.Quote(f.header.cell(words[0]))))
 	}
+	if f.header.Cells != nil && !t.exact {
+		t.doubtLevel(f, w.columns)
+		t.doubtFactors(f, w.columns)
+	}
 	if f.header.Cells != nil {
 		w.ColumnNames = t.columnNames(f, w.columns)
 		w.ColumnNames[0] = strings.TrimPrefix(w.ColumnNames[0], "# ")

@@ -26,7 +26,7 @@ var layers = [][]string{
 	{"internal/solve/stage"},
 	{"internal/solve/rule"},
 	{"internal/solve/start"},
-	{"internal/solve/model"},
+	{"internal/solve/model", "internal/solve/draft"},
 	{"internal/solve/problem"},
 	{"internal/solve/loss", "internal/solve/term"},
 	{"internal/solve/factor", "internal/solve/observed"},

@@ -132,7 +132,7 @@ func run[M tensor.Model, T tensor.Float](ctx context.Context, be backend.Backend
 	report := Report{
 		Method: q.options.Method, Order: q.options.Order, Loss: q.options.Loss, Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs,
 		Status: r.Status, Iterations: r.Iterations, Elapsed: r.Elapsed, RelativeError: r.RelativeError, Objective: r.Objective, Stationarity: r.Stationarity,
-		History: make([]Step, len(r.History)), Warnings: r.Warnings,
+		History: make([]Step, len(r.History)), Estimates: r.Estimates, Warnings: r.Warnings,
 	}
 	for i, step := range r.History {
 		report.History[i] = step

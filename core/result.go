@@ -40,6 +40,8 @@ type Report struct {
 	Starts []Attempt
 	// History holds the start and then one Step for each sweep.
 	History []Step
+	// Estimates is how many of its first steps were scored on a cheaper stand-in for the data.
+	Estimates int
 	// Warnings are sentences for the user, about the data or the model.
 	Warnings []string
 }

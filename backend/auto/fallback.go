@@ -65,8 +65,20 @@ func (f *fallback[T]) Abreast(job ops.Job) int {
 }
 
 func (f *fallback[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
+	return f.place(job, func(be backend.Backend[T]) error { return be.Run(job, work) })
+}
+
+// Single is that of package ops.
+func (f *fallback[T]) Single() ops.Runner[float32] {
+	return ops.RunnerFunc[float32](func(job ops.Job, work func(ops.Device[float32]) error) error {
+		return f.place(job, func(be backend.Backend[T]) error { return ops.Single(be).Run(job, work) })
+	})
+}
+
+// place calls run with the backend for a job, and if that is a GPU that fails, again with the CPU.
+func (f *fallback[T]) place(job ops.Job, run func(backend.Backend[T]) error) error {
 	if job.Flops < f.minFlops {
-		return f.cpu.Run(job, work)
+		return run(f.cpu)
 	}
 	f.once.Do(func() {
 		if f.gpu, f.gpuErr = f.openGPU(); f.gpuErr == nil {
@@ -75,12 +87,12 @@ func (f *fallback[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	})
 	err := f.gpuErr
 	if err == nil {
-		if err = f.gpu.Run(job, work); !errors.Is(err, cuda.ErrFailed) {
+		if err = run(f.gpu); !errors.Is(err, cuda.ErrFailed) {
 			return err
 		}
 	}
 	if job.Warn != nil && !errors.Is(err, cuda.ErrAbsent) {
 		job.Warn("running on the CPU instead: " + err.Error())
 	}
-	return f.cpu.Run(job, work)
+	return run(f.cpu)
 }

@@ -9,6 +9,7 @@ package cpu
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/cpuid/v2"
@@ -82,6 +83,13 @@ type processor[T tensor.Float] struct {
 func (p *processor[T]) Info() backend.Info { return info(p.tier.Name) }
 
 func (*processor[T]) Close() error { return nil }
+
+// Single is that of package ops.
+func (p *processor[T]) Single() ops.Runner[float32] {
+	tiers := kernels.Tiers[float32]()
+	tier := tiers[slices.IndexFunc(tiers, func(t kernels.Tier[float32]) bool { return t.Name == p.tier.Name })]
+	return &processor[float32]{tier, p.threads, p.partialBudget, p.chainBudget, p.slabBudget}
+}
 
 // Abreast gives each thread a job of its own if they are small, which wastes less than sharing each out.
 func (p *processor[T]) Abreast(job ops.Job) int {

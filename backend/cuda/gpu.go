@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 
 	"gorgonia.org/cu"
 
@@ -26,6 +27,10 @@ type gpu[T tensor.Float] struct {
 	module    cu.Module
 	functions map[string]cu.Function
 	closed    bool
+
+	once      sync.Once // the first job in float32 opens the card for that
+	single    backend.Backend[float32]
+	singleErr error
 }
 
 func open[T tensor.Float](n int) (backend.Backend[T], error) {
@@ -33,6 +38,10 @@ func open[T tensor.Float](n int) (backend.Backend[T], error) {
 	if err != nil {
 		return nil, err
 	}
+	return openCard[T](c)
+}
+
+func openCard[T tensor.Float](c card) (_ backend.Backend[T], err error) {
 	g := &gpu[T]{card: c, functions: map[string]cu.Function{}}
 	if g.context, err = c.handle.RetainPrimaryCtx(); err != nil {
 		return nil, explain("start", err)
@@ -86,7 +95,9 @@ func (g *gpu[T]) Close() error {
 	if g.closed {
 		return nil
 	}
-	g.closed = true
+	if g.closed = true; g.single != nil {
+		_ = g.single.Close() // this one's release reports the same
+	}
 	// Unloading fails only in a context that a faulty kernel has poisoned. The
 	// fit has reported that, and the last release frees whatever is left.
 	if g.module != (cu.Module{}) {
@@ -97,6 +108,16 @@ func (g *gpu[T]) Close() error {
 
 func (g *gpu[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	return g.withDevice(job, func(d *device[T]) error { return stream.Run(d, job, ops.SlabBudget, work) })
+}
+
+// Single is that of package ops.
+func (g *gpu[T]) Single() ops.Runner[float32] {
+	return ops.RunnerFunc[float32](func(job ops.Job, work func(ops.Device[float32]) error) error {
+		if g.once.Do(func() { g.single, g.singleErr = openCard[float32](g.card) }); g.singleErr != nil {
+			return g.singleErr
+		}
+		return g.single.Run(job, work)
+	})
 }
 
 func (g *gpu[T]) withDevice(job ops.Job, use func(*device[T]) error) error {

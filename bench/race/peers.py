@@ -24,16 +24,20 @@ Fit = Callable[[Model, int], Model]
 CORES = len(os.sched_getaffinity(0))
 
 
+def whole(factors: Model) -> Array:
+    rows = factors[0]
+    for factor in factors[1:-1]:
+        rows = (rows[:, None, :] * factor).reshape(-1, factor.shape[1])
+    return (rows @ factors[-1].T).reshape([len(factor) for factor in factors])
+
+
 def relative_error(x: Array, model: Model) -> float:
     if len(model) > x.ndim:
         full = model[-1]
         for factor in model[:-1]:
             full = np.tensordot(full, factor, (0, 1))
     else:
-        rows = model[0]
-        for factor in model[1:-1]:
-            rows = (rows[:, None, :] * factor).reshape(-1, factor.shape[1])
-        full = (rows @ model[-1].T).reshape(x.shape)
+        full = whole(model)
     return math.sqrt(np.nansum((x - full) ** 2) / np.nansum(x**2))
 
 

@@ -18,7 +18,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import numpy as np
-from peers import CORES, METHODS, Array, read_model, relative_error
+from peers import CORES, METHODS, Array, read_model, relative_error, whole
 
 ROOT = Path(__file__).resolve().parents[2]
 CAP = float(os.environ.get("RACE_CAP", 30))  # seconds that a Python peer gets
@@ -27,8 +27,27 @@ PACKAGES = ["scikit-learn", "tensorly", "pyttb", "pyplanc", "pygenten", "numpy"]
 
 
 @dataclass(frozen=True)
+class Planted:
+    """A nonnegative CP model, plus noise of some share of its norm. A share of each factor is common to its columns."""
+
+    shape: tuple[int, ...]
+    noise: float = 0
+    common: float = 0
+
+    def draw(self, rng: np.random.Generator, rank: int) -> Array:
+        factors = [np.maximum(0, rng.standard_normal((length, rank))) for length in self.shape[:-1]]
+        factors.append(rng.random((self.shape[-1], rank)))
+        if self.common:
+            factors = [(1 - self.common) * a + self.common * rng.random((len(a), 1)) for a in factors]
+        x = whole(factors)
+        if self.noise:
+            x = np.maximum(0, x + self.noise * np.sqrt(np.mean(x**2)) * rng.standard_normal(x.shape))
+        return x
+
+
+@dataclass(frozen=True)
 class Job:
-    data: str
+    data: str | Planted
     kind: str
     rank: int
     target: float
@@ -39,10 +58,16 @@ JOBS = {
     "Samson, NMF at rank 20": Job("samson", "nmf", 20, 0.0056),
     "CBCL faces, CP at rank 40": Job("cbcl_faces", "cp", 40, 0.102),
     "Samson, CP at rank 30": Job("samson", "cp", 30, 0.053),
-    "Exact 80×80×80, CP at rank 30": Job("", "cp", 30, 1e-4),
+    "Exact 80×80×80, CP at rank 30": Job(Planted((80, 80, 80)), "cp", 30, 1e-4),
     "Brain, CP at rank 30": Job("mri", "cp", 30, 0.3),
     "Brain, Tucker 30×30×30": Job("mri", "tucker", 30, 0.2),
     "Kinetic, with holes, CP at rank 4": Job("kinetic", "holes", 4, 0.036),
+    "Exact 40×40×40×40, CP at rank 12": Job(Planted((40, 40, 40, 40)), "cp", 12, 1e-4),
+    "Noisy 20×20×20×20×20, CP at rank 6": Job(Planted((20,) * 5, noise=0.05), "cp", 6, 0.046),
+    "Noisy 200×150×100, CP at rank 15": Job(Planted((200, 150, 100), noise=0.2), "cp", 15, 0.191),
+    "Alike 120×120×120, CP at rank 10": Job(Planted((120, 120, 120), noise=0.01, common=0.7), "cp", 10, 0.0102),
+    "Tall 40000×200, NMF at rank 15": Job(Planted((40000, 200), noise=0.05), "nmf", 15, 0.049),
+    "Wide 300×20000, NMF at rank 25": Job(Planted((300, 20000), noise=0.1), "nmf", 25, 0.097),
 }
 
 
@@ -66,11 +91,10 @@ def prepare(program: str, data: Path, job: Job, folder: Path) -> Array:
     """Writes the job's data in float64, and the start that everyone gets."""
     rng = np.random.default_rng(0)
     x: Array
-    if job.data:
+    if isinstance(job.data, str):
         x = np.ascontiguousarray(np.load(data / f"{job.data}.npy"), dtype=np.float64)
     else:
-        a, b = np.maximum(0, rng.standard_normal((2, 80, job.rank)))
-        x = np.einsum("ir,jr,kr->ijk", a, b, rng.random((80, job.rank)), order="C")
+        x = job.data.draw(rng, job.rank)
     if job.kind == "nmf":
         x = x.reshape(-1, x.shape[-1])
     np.save(folder / "x.npy", x)
@@ -128,10 +152,12 @@ def field_of(job: Job, folder: Path, native: bool, cap: float) -> list[Runner]:
 def plot(results: dict[str, list[Runner]], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(2, 4, figsize=(14, 6.4), layout="constrained")
+    figure, axes = plt.subplots(4, 4, figsize=(14, 12), layout="constrained")
     colours = {name: f"C{i % 10}" for i, name in enumerate(METHODS)} | {"ntf-gpu": "black"}
     lines = {}
-    for panel, (title, runners) in zip(axes.flat, results.items(), strict=True):
+    for panel in axes.flat[len(results) :]:
+        panel.remove()
+    for panel, (title, runners) in zip(axes.flat, results.items(), strict=False):
         target = JOBS[title].target
         for runner in runners:
             style = "--" if runner.name in METHODS and METHODS[runner.name].native else "-"

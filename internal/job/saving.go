@@ -29,7 +29,7 @@ func ranksOf(model tensor.Model) []int {
 func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core.Report) *record.Result {
 	result := &record.Result{
 		Kind: kind, Method: string(r.Method), Order: string(r.Order), Loss: string(r.Loss),
-		Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs, Precision: precision,
+		Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs, Estimates: r.Estimates, Precision: precision,
 		Shape: model.Shape(), Rank: ranksOf(model), Iterations: r.Iterations, Status: r.Status,
 		RelativeError: number(r.RelativeError), Objective: number(r.Objective), Stationarity: number(r.Stationarity),
 		Seconds: number(r.Elapsed.Seconds()), Warnings: c.reword(r.Warnings), Version: c.Version,

@@ -22,12 +22,26 @@ type Runner[T tensor.Float] interface {
 	Run(job Job, work func(Device[T]) error) error
 }
 
+// A RunnerFunc is its own Run.
+type RunnerFunc[T tensor.Float] func(Job, func(Device[T]) error) error
+
+// Run is that of [Runner].
+func (f RunnerFunc[T]) Run(job Job, work func(Device[T]) error) error { return f(job, work) }
+
 // Abreast returns how many jobs like this one a backend would best run at once.
 func Abreast(backend any, job Job) int {
 	if b, ok := backend.(interface{ Abreast(Job) int }); ok {
 		return b.Abreast(job)
 	}
 	return 1
+}
+
+// Single returns the same backend in float32, or nil if it has none. That lasts until the backend is closed.
+func Single(backend any) Runner[float32] {
+	if b, ok := backend.(interface{ Single() Runner[float32] }); ok {
+		return b.Single()
+	}
+	return nil
 }
 
 // Err returns the failure of a device, if it has had one.
@@ -42,6 +56,8 @@ type Job struct {
 	RowGrams bool  // it calls RowHALS
 	Slopes   int   // how many matrices it asks of that operation
 	Sparse   bool
+	// Alone says that each process of a team has all of its data, and needs the others only for [Total].
+	Alone bool
 	// Abreast is how many such jobs share the backend at once, if that is more than one.
 	Abreast int
 

@@ -7,6 +7,7 @@
 //	model      how variables make an array: CP, Tucker
 //	start      the first point
 //	rule       how to improve a point, and which traits of a problem each way can handle
+//	draft      cheaper stand-ins for the data
 //	stage      one run of a rule, to a finished model
 //	factor     arithmetic on the host
 //
@@ -21,6 +22,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/internal/solve/stage"
@@ -56,6 +58,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 		}
 	}
 	job := q.job(wants)
+	q.Plan.Entries = q.Spec.Data[0].Data.Count
 	if q.Journal != nil {
 		if err := openJournal(ctx, be, q.Spec, q.Journal); err != nil {
 			return nil, err
@@ -68,7 +71,11 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 		q.Plan.Limits.Began = time.Now() // that was reading, not solving
 	}
 
-	results, err := runStarts(ctx, be, q, job)
+	f := &fit[T]{be: be, q: q, wants: wants, job: job}
+	if wants.Drafts && q.Plan.Limits.MaxIter > 0 {
+		f.ladder = draft.New(be, q.Spec, job, q.Plan.Starts)
+	}
+	results, err := f.runStarts(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -7,15 +7,12 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/engine"
-	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/stage"
 	"github.com/ntf-gpu/ntf/internal/solve/start"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
-	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // sameMatch is the least match score of two fits that are taken for one solution.
@@ -31,14 +28,15 @@ type Attempt = struct {
 }
 
 // runStarts returns the result of each, or nil for those that were never begun.
-func runStarts[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request, job ops.Job) ([]*stage.Result, error) {
+func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
+	q := f.q
 	results, errs := make([]*stage.Result, q.Plan.Starts), make([]error, q.Plan.Starts)
 	var next atomic.Int64
 	var over atomic.Bool
 	ctx, cancel := context.WithCancel(ctx)
 	lane := func(own bool) {
 		for k := int(next.Add(1)) - 1; k < len(results) && !over.Load(); k = int(next.Add(1)) - 1 {
-			results[k], errs[k] = runOne(ctx, be, q.Spec, q.forStart(k, own), job)
+			results[k], errs[k] = f.runOne(ctx, q.forStart(k, own))
 			if errs[k] != nil || cutShort(results[k]) {
 				over.Store(true)
 			}
@@ -50,7 +48,7 @@ func runStarts[T tensor.Float](ctx context.Context, be backend.Backend[T], q Req
 		cancel()
 		wg.Wait()
 	}()
-	for range job.Abreast - 1 {
+	for range f.job.Abreast - 1 {
 		wg.Go(func() { lane(false) })
 	}
 	lane(true)
@@ -76,27 +74,6 @@ func (q Request) forStart(k int, own bool) stage.Plan {
 		o.Random, o.SVD = true, false
 	}
 	return plan
-}
-
-// runOne solves on the backend, unless a checkpoint has the result.
-func runOne[T tensor.Float](ctx context.Context, be backend.Backend[T], spec *problem.Spec, plan stage.Plan, job ops.Job) (r *stage.Result, err error) {
-	if plan.Journal != nil {
-		r, err = plan.Journal.Finished(spec, plan.Number)
-	}
-	if r == nil {
-		var warnings []string
-		job.Warn = func(sentence string) { warnings = append(warnings, sentence) }
-		err = be.Run(job, func(d ops.Device[T]) (err error) {
-			if r, err = stage.Run(ctx, spec, d, plan); err == nil {
-				r.Warnings = slices.Concat(warnings, r.Warnings)
-			}
-			return err
-		})
-	}
-	if err == nil && plan.Journal != nil && plan.Number < plan.Starts-1 {
-		plan.Journal.Finish(plan.Number, r)
-	}
-	return r, err
 }
 
 // choose returns the result with the lowest objective, with how the others compare.

@@ -40,3 +40,8 @@ func Local[T tensor.Float](x tensor.Tensor[T]) tensor.Tensor[T] {
 	}
 	return x
 }
+
+// ShareLike returns a tensor that is shared as x is, and of which this process holds own.
+func ShareLike[S, T tensor.Float](x *Shared[T], own tensor.Tensor[S]) *Shared[S] {
+	return &Shared[S]{own, x.Mode, x.Lo, x.Idle, x.Team, x.Length, x.Listed, x.Total, x.Counts}
+}

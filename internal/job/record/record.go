@@ -24,6 +24,7 @@ type Result struct {
 	Unfolding     *tensorio.Unfolding `json:"unfolding,omitempty"`
 	Rank          []int               `json:"rank"`
 	Iterations    int                 `json:"iterations"`
+	Estimates     int                 `json:"estimates"` // rows of the history
 	Status        engine.Status       `json:"status"`
 	RelativeError Number              `json:"relative_error"`
 	Objective     Number              `json:"objective"`

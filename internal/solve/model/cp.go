@@ -25,6 +25,7 @@ func (CP) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 	if !t.Term.Loss.Traits().Quadratic {
 		return newSlopes(f)
 	}
+	f.product = p.NewProduct(t, f.rank)
 	for range t.Blocks {
 		f.Grams = append(f.Grams, p.D.NewSums(f.rank*f.rank))
 	}
@@ -48,17 +49,21 @@ func (CP) Assemble(s *problem.Spec, factors []*mat.Dense) tensor.Model {
 type CPFormer struct {
 	Grams []ops.Sums
 
-	p    *problem.Problem
-	t    *problem.Part
-	rank int
+	p       *problem.Problem
+	t       *problem.Part
+	rank    int
+	product *problem.Product
 }
 
 // Refresh is that of problem.Former.
-func (f *CPFormer) Refresh(n int, a ops.Matrix) { f.p.D.Gram(f.Grams[n], a) }
+func (f *CPFormer) Refresh(n int, a ops.Matrix) {
+	f.p.D.Gram(f.Grams[n], a)
+	f.product.Refresh(n, a)
+}
 
 // Form is that of problem.Former.
 func (f *CPFormer) Form(n, _ int, at []ops.Matrix, into *problem.Formed) {
-	f.p.D.MTTKRP(into.M, f.t.X, at, n)
+	f.product.Form(into.M, at, n)
 	f.p.D.Hadamard(into.G, f.Grams, n, into.Ridge)
 }
 

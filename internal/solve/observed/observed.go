@@ -38,6 +38,9 @@ type Data struct {
 	Sparsest    float64 // the least share that is observed of any other slice
 
 	Storage Storage
+	// These are for a [StandIn].
+	Share float64
+	Bases []*Data
 
 	source   source
 	surveyed bool
@@ -98,7 +101,11 @@ func (d *Data) Checksum(ctx context.Context) (uint64, error) { return d.source.c
 
 // Load puts the data on a device of its precision, in working units.
 func (d *Data) Load(device ops.Ops, forCore bool) ops.Tensor {
-	return d.source.load(device, ops.Input{Scale: math.Ldexp(1, -d.Exponent), Holes: d.Holes > 0, Tucker: forCore})
+	as := ops.Input{Scale: 1, Holes: d.Holes > 0, Tucker: forCore}
+	if !d.StandsIn() {
+		as.Scale = math.Ldexp(1, -d.Exponent)
+	}
+	return d.source.load(device, as)
 }
 
 // Rows returns how many slices the modes have together.

@@ -47,6 +47,7 @@ type Part struct {
 	Former Former
 	Energy float64 // ‖X‖² with the holes as they are filled
 
+	bases        []ops.Tensor // of compressed data, by mode
 	quadratic    bool
 	kernel       ops.Loss
 	weight, unit float64 // of its loss and of its entries, in the problem's units
@@ -114,6 +115,12 @@ func (p *Problem) load(t *DataTerm) *Part {
 		weight: data.Weight * math.Exp2(objectiveExponent(t)-objectiveExponent(&p.Spec.Data[0])),
 		unit:   math.Ldexp(1, data.Exponent-p.Data.Exponent), values: make([]ops.Matrix, len(t.Vars)),
 	}
+	part.bases = make([]ops.Tensor, len(data.Bases))
+	for n, u := range data.Bases {
+		if u != nil {
+			part.bases[n] = u.Load(p.D, false)
+		}
+	}
 	p.Holes, p.Norm = p.Holes || data.Holes > 0, math.Hypot(p.Norm, part.unit*data.Norm)
 	return part
 }
@@ -147,6 +154,7 @@ func (t *Part) Pick(values []*mat.Dense) (own []*mat.Dense) {
 }
 
 // Place fixes each block's units from a start in the data's units, which it spoils, and uploads that.
+// It leaves out a factor that has too few rows.
 func (p *Problem) Place(dst []ops.Matrix, start []*mat.Dense) {
 	for _, t := range p.Parts {
 		t.Former.ChooseUnits(t.Pick(start))
@@ -159,7 +167,9 @@ func (p *Problem) Place(dst []ops.Matrix, start []*mat.Dense) {
 		b, entries := p.Blocks[n], factor.Entries(a)
 		factor.Ldexp(entries, -b.Exponent)
 		b.Outside = b.Bound > 0 && slices.ContainsFunc(entries, func(v float64) bool { return math.Abs(v) > b.Bound })
-		p.D.Upload(dst[n], entries)
+		if a.RawMatrix().Rows == b.Var.Rows {
+			p.D.Upload(dst[n], entries)
+		}
 	}
 }
 

@@ -164,7 +164,7 @@ func (p *Problem) Penalty() (sum float64) {
 
 // MakeExact replaces an estimate, at the price of a pass over the data.
 func (p *Problem) MakeExact(at *Point) error {
-	if at.Exact {
+	if at.Exact || p.Data.StandsIn() {
 		return nil
 	}
 	p.compare(at.Blocks, false)

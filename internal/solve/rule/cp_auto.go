@@ -16,12 +16,12 @@ var extrapolatedHALSRule = Rule{
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
 		CapUnpenalised(spec)
 		w.RowGrams = wantsRowGrams(spec, s)
-		w.Unfilled = w.RowGrams
+		w.Unfilled, w.Drafts = w.RowGrams, true
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
 		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p)}
 		if auto.byRows = wantsRowGrams(p.Spec, s); auto.byRows {
-			auto.tether = newTether(p)
+			auto.tether = newTether(p, s.Pace.taut)
 		}
 		return auto
 	},
@@ -110,6 +110,8 @@ func (s *cpAuto) Keep(state checkpoint.State) {
 	state.Ints("deaths", s.reviver.deaths)
 	state.Floats("lengths", s.reviver.lengths)
 }
+
+func (s *cpAuto) Pace() Pace { return Pace{s.frame.beta, s.frame.betaMax, s.tether.pulls()} }
 
 func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
 

@@ -41,9 +41,10 @@ func newReviver(p *problem.Problem, rng *rand.Rand) *reviver {
 	rank := p.Spec.Vars[0].Cols
 	r := &reviver{
 		p: p, rng: rng, rank: rank, immortal: !p.Spec.Any(problem.Shrinking) && p.Spec.AllScalable(),
-		deaths: make([]int, rank), column: make([]float64, slices.Max(p.Data.Shape)), cosines: make([]float64, rank*rank),
+		deaths: make([]int, rank), cosines: make([]float64, rank*rank),
 	}
 	for _, mode := range p.Blocks {
+		r.column = slices.Grow(r.column, mode.Var.Rows)
 		r.lengths = append(r.lengths, cmp.Or(math.Sqrt(slices.Max(mode.Squares)), 1))
 	}
 	r.drawn = p.Spec.Where(func(v problem.Variable) bool {
@@ -93,7 +94,7 @@ func (r *reviver) twin(j int) bool {
 func (r *reviver) redraw(j int, a, hat []ops.Matrix) {
 	hasZero := slices.ContainsFunc(r.p.Free, func(n int) bool { return !slices.Contains(r.drawn, n) && r.p.Blocks[n].Squares[j] == 0 })
 	for i, n := range r.drawn {
-		column := r.column[:r.p.Data.Shape[n]]
+		column := r.column[:r.p.Blocks[n].Var.Rows]
 		if clear(column); i > 0 || hasZero {
 			for i := range column {
 				column[i] = r.rng.ExpFloat64()

@@ -26,12 +26,12 @@ type tether struct {
 }
 
 // newTether returns nil where a penalty, or the factors that are held, already decide the components' sizes.
-func newTether(p *problem.Problem) *tether {
+func newTether(p *problem.Problem, taut bool) *tether {
 	if len(p.Free) < 2 || p.Spec.Any(problem.Shrinking) {
 		return nil
 	}
 	rank := p.Spec.Vars[0].Cols
-	return &tether{p: p, host: make([]float64, rank), ridges: p.D.NewSums(rank)}
+	return &tether{p: p, taut: taut, host: make([]float64, rank), ridges: p.D.NewSums(rank)}
 }
 
 // catches reports whether the point last measured is the first to run away.

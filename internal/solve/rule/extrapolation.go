@@ -1,6 +1,7 @@
 package rule
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -35,7 +36,7 @@ type extrapolation struct {
 func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *extrapolation {
 	return &extrapolation{
 		p: p, best: best, a: p.Clone(best.Blocks), hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
-		beta: 0.5, betaMax: 1, previous: best.Objective(), tol: set.Tol,
+		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), previous: best.Objective(), tol: set.Tol,
 		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
 	}
 }

@@ -59,7 +59,17 @@ type Settings struct {
 	Seed uint64
 	Rng  *rand.Rand
 	Tol  float64
+	Pace Pace
 }
+
+// A Pace is what a solver has learnt on a draft, for the next stage. The zero Pace is a fresh start's.
+type Pace struct {
+	beta, betaMax float64
+	taut          bool
+}
+
+// A Paced is a Solver that has one.
+type Paced interface{ Pace() Pace }
 
 // Wants are what a rule asks of the fit around it.
 type Wants struct {
@@ -68,6 +78,8 @@ type Wants struct {
 	RowGrams bool
 	// Unfilled has its first sweep see zeros in the holes, and not the start's values.
 	Unfilled bool
+	// Drafts has it come most of the way on cheaper stand-ins for the data.
+	Drafts bool
 	// Copies is how many matrices like each variable it may hold.
 	Copies float64
 }

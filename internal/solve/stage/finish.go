@@ -49,6 +49,7 @@ func (r *run) finish(ctx context.Context) error {
 		return err
 	}
 	r.record()
+	r.levelDrafts()
 	result.Models = r.assemble(values)
 	return r.doubt(ctx)
 }

@@ -7,13 +7,14 @@ import (
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // A Journal saves and resumes a fit. A checkpoint has the result of each start that is
-// over, under "finished", and the state of the next, under "running".
+// over, under "finished", and the state of the next, under "running" or, while it is on a draft, "drafting".
 type Journal struct {
 	*checkpoint.Journal
 	finished checkpoint.State
@@ -46,6 +47,7 @@ func (j *Journal) Finish(number int, r *Result) { r.keep(j.finished.In("finished
 // keep lists a result. To restore one, it has models of the right shapes.
 func (r *Result) keep(s checkpoint.State) {
 	checkpoint.History(s, &r.History)
+	keepDrafts(s, &r.Estimates)
 	s.Scalars("report", &r.Iterations, &r.Slabs, &r.RelativeError, &r.Objective, &r.Stationarity)
 	s.Words("words", &[]any{&r.Backend, &r.Kernels, &r.Status, &r.Warnings})
 	for _, model := range r.Models {
@@ -63,11 +65,42 @@ func (r *Result) keep(s checkpoint.State) {
 
 // running returns the state from which this run resumes, if it does.
 func (r *run) running() (s checkpoint.State, ok bool) {
-	if r.plan.Journal == nil {
+	if r.plan.Journal == nil || r.plan.From != nil {
 		return s, false
 	}
-	s = r.plan.Journal.Resumed.In("running").In(r.plan.Number)
+	s = r.plan.Journal.Resumed.In(r.part()).In(r.plan.Number)
 	return s, !s.Empty()
+}
+
+func (r *run) part() string {
+	if r.p.Data.StandsIn() {
+		return "drafting"
+	}
+	return "running"
+}
+
+// Level returns the one at which a start resumes, if it does.
+func (j *Journal) Level(number int) (level draft.Level, resumes bool, _ error) {
+	if j == nil {
+		return level, false, nil
+	}
+	s := j.Resumed.In("drafting").In(number)
+	if s.Empty() {
+		return level, !j.Resumed.In("running").In(number).Empty(), nil
+	}
+	keepLevel(s, &level)
+	return level, true, j.Refuse(s.Err())
+}
+
+func keepLevel(s checkpoint.State, l *draft.Level) {
+	s.Scalars("level", &l.Rows, &l.Compressed, &l.Single)
+}
+
+// keepDrafts keeps the number of sweeps on earlier stages, unless there were none.
+func keepDrafts(s checkpoint.State, sweeps *int) {
+	if s = s.In("drafts"); s.Restoring() && !s.Empty() || !s.Restoring() && *sweeps > 0 {
+		s.Scalars("sweeps", sweeps)
+	}
 }
 
 // between saves the fit if that is due, or if it is about to stop.
@@ -98,7 +131,7 @@ func (r *run) between(at engine.Position, stop engine.Status) (engine.Status, er
 	}
 	s := plan.Journal.finished.Clone()
 	if at.Iterations > 0 { // the start may have been cut short, and is soon made again
-		r.keep(s.In("running").In(plan.Number), new(at))
+		r.keep(s.In(r.part()).In(plan.Number), new(at))
 	}
 	if s.Err() == nil {
 		plan.Journal.Write(s)
@@ -113,6 +146,9 @@ func (r *run) keep(s checkpoint.State, at *engine.Position) {
 		at.Calm = 0
 	}
 	checkpoint.History(s, &r.result.History)
+	if keepDrafts(s, &r.began); r.p.Data.StandsIn() {
+		keepLevel(s, &r.plan.Level)
+	}
 	s.Random("random", r.source)
 	r.p.Keep(s, r.best)
 	r.solver.Keep(s)

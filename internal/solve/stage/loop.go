@@ -8,6 +8,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -19,24 +20,33 @@ const (
 
 // loop puts the solver on the engine's, with what a factorization adds to that: the relative
 // error, its history and the tests on it.
-func (r *run) loop(ctx context.Context) (err error) {
+func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
 	limits, history := &r.plan.Limits, &r.result.History
 	*history = make([]Step, 0, min(limits.MaxIter, DefaultMaxIter)+1)
 	limits.Any, limits.Between = func(holds bool) bool { return ops.Any(r.p.D, holds) }, r.between
 	r.snapshot = func() (tensor.Model, error) {
+		if r.p.Data.StandsIn() {
+			h, err := r.handOver(draft.Stopped)
+			if err != nil {
+				return nil, err
+			}
+			return r.plan.Complete(h)
+		}
 		values, err := r.download()
 		if err != nil {
 			return nil, err
 		}
 		return r.assemble(values)[0], nil
 	}
-	if s, ok := r.running(); ok {
-		if r.keep(s, &limits.From); s.Err() != nil {
-			return r.plan.Journal.Refuse(s.Err())
+	if limits.From.Iterations = r.began; r.plan.From != nil {
+		*history = append(*history, r.plan.From.history[:r.began]...)
+	} else if state, ok := r.running(); ok {
+		if r.keep(state, &limits.From); state.Err() != nil {
+			return r.plan.Journal.Refuse(state.Err())
 		}
 		r.earlier, *history = (*history)[limits.From.Iterations].Elapsed, (*history)[:limits.From.Iterations]
 	}
-	_, r.result.Status, err = engine.Run(ctx, r, *limits)
+	_, r.result.Status, err = engine.Run(ctx, s, *limits)
 	return err
 }
 
@@ -60,9 +70,8 @@ func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err
 		}
 	}
 	r.result.Iterations, r.result.History = iteration, append(r.result.History, Step{})
-	if r.record(); r.plan.Watch != nil {
-		r.plan.Watch(r.result.History[iteration], r.snapshot)
-	}
+	r.record()
+	r.watch()
 	switch {
 	case target > 0 && r.result.RelativeError <= target:
 		stop = engine.TargetReached
@@ -71,6 +80,16 @@ func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err
 	}
 	return best.Objective(), stop, nil
 }
+
+// watch shows the latest step, unless the stage before has.
+func (r *run) watch() {
+	if last := len(r.result.History) - 1; r.plan.Watch != nil && last >= r.watched {
+		r.watched = last + 1
+		r.plan.Watch(r.result.History[last], r.snapshot)
+	}
+}
+
+func (r *run) elapsed() time.Duration { return r.earlier + time.Since(r.plan.Limits.Began) }
 
 // exact reports whether the fit is so for any practical purpose. Such a fit converges linearly and never
 // becomes calm. It ends at a small error, or with a target, at the least that rounding allows.
@@ -91,7 +110,7 @@ func (r *run) record() {
 	result := &r.result
 	estimate := result.History[result.Iterations].Objective // of the same point, if that has been recorded
 	result.Objective, result.RelativeError = r.p.InDataUnits(r.best.Objective()), r.relative(math.Sqrt(r.best.Misfit))
-	result.History[result.Iterations] = Step{result.Iterations, r.earlier + time.Since(r.plan.Limits.Began), result.Objective, result.RelativeError}
+	result.History[result.Iterations] = Step{result.Iterations, r.elapsed(), result.Objective, result.RelativeError}
 
 	// Earlier estimates that fell below this by mere rounding are corrected.
 	blur := r.p.InDataUnits(4*r.p.Blur()) + 16*r.p.Data.Epsilon*result.Objective
@@ -101,6 +120,16 @@ func (r *run) record() {
 			break
 		}
 		step.Objective, step.RelativeError = result.Objective, result.RelativeError
+	}
+}
+
+// levelDrafts raises the drafts' estimates that a later step has shown to be too low.
+func (r *run) levelDrafts() {
+	history := r.result.History
+	for i := r.began - 1; i >= 0; i-- {
+		if later := history[i+1]; history[i].Objective < later.Objective {
+			history[i].Objective, history[i].RelativeError = later.Objective, later.RelativeError
+		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/internal/solve/start"
@@ -33,6 +34,14 @@ type Plan struct {
 	// Watch, unless it is nil, is called with the start and after each sweep. It may ask for the first model so far.
 	Watch func(Step, func() (tensor.Model, error))
 
+	// From is nil for the first stage of a start. Level is zero for the last.
+	From  *Handover
+	Level draft.Level
+	// Entries counts those that are observed of the data itself.
+	Entries float64
+	// Complete returns the model at which a draft would end if it were stopped.
+	Complete func(*Handover) (tensor.Model, error)
+
 	// Journal is nil without checkpoints. In those, this is start Number of so many Starts.
 	Journal        *Journal
 	Number, Starts int
@@ -54,7 +63,7 @@ type Result struct {
 	Slabs            int
 
 	Status                                 engine.Status
-	Iterations                             int
+	Iterations, Estimates                  int
 	RelativeError, Objective, Stationarity float64
 	History                                []Step
 	Warnings                               []string
@@ -71,11 +80,13 @@ type run struct {
 	judge    rule.SelfJudge // or nil
 	snapshot func() (tensor.Model, error)
 	earlier  time.Duration // that it had taken when it was resumed
+	began    int           // the sweeps before this stage
+	watched  int           // steps
 	result   Result
 }
 
-// Run starts from nothing but its arguments, since a backend may call for a second attempt.
-func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *Result, err error) {
+// newRun starts from nothing but its arguments, since a backend may call for a second attempt.
+func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *run, err error) {
 	r := &run{plan: plan, source: start.Source(plan.Settings.Seed)}
 	if r.p, err = problem.New(spec, d); err != nil {
 		return nil, err
@@ -83,34 +94,31 @@ func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *Resu
 	r.p.KeepsFilling = plan.Journal != nil && plan.Journal.Path != ""
 	plan.Settings.Rng, plan.Settings.Tol = rand.New(r.source), plan.Limits.Tol
 	plan.Start.Rng, plan.Start.Cancelled = plan.Settings.Rng, func() bool { return ops.Any(d, ctx.Err() != nil) }
+	if from := plan.From; from != nil {
+		r.began, r.earlier, r.watched, plan.Settings.Pace = from.Sweeps(), from.earlier, from.watched, from.pace
+	}
 	if err := r.begin(plan.Start); err != nil {
 		return nil, err
 	}
 	if r.solver = plan.Rule.Begin(r.p, r.best, plan.Settings); plan.OwnTest {
 		r.judge, _ = r.solver.(rule.SelfJudge)
 	}
-	if err := r.loop(ctx); err != nil {
+	return r, nil
+}
+
+// Run is the last stage of a start, or the only one. It works on the data itself.
+func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Result, error) {
+	r, err := newRun(ctx, spec, d, plan)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.loop(ctx, r); err != nil {
 		return nil, err
 	}
 	if err := r.finish(context.WithoutCancel(ctx)); err != nil {
 		return nil, err
 	}
 	r.result.Backend, r.result.Kernels = d.Describe()
-	r.result.Slabs = ops.Slabs(r.p.Parts[0].X)
+	r.result.Slabs, r.result.Estimates = ops.Slabs(r.p.Parts[0].X), r.began
 	return new(r.result), nil // and not the run, which holds the device's buffers
-}
-
-// begin makes the first point, scored, and with it fixes each block's units.
-func (r *run) begin(o start.Options) error {
-	if s, ok := r.running(); ok {
-		r.best = r.p.Resume(s)
-		return r.plan.Journal.Refuse(s.Err())
-	}
-	r.best = &problem.Point{Blocks: r.p.NewBlocks()}
-	values, err := r.plan.Maker.Make(r.p, o, r.best.Blocks)
-	if err != nil {
-		return err
-	}
-	r.p.Place(r.best.Blocks, values)
-	return r.p.Begin(r.best, !r.plan.Unfilled)
 }

@@ -24,16 +24,18 @@ const svdRounds = 4
 // Nonnegative modes then keep one sign's part of each vector, as in Boutsidis
 // and Gallopoulos's NNDSVD.
 func singularFactors(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat.Dense, _ error) {
+	product := p.NewProduct(p.Parts[0], p.Spec.Vars[0].Cols)
 	for n, v := range p.Spec.Vars {
 		a := synth.Factor(o.Rng, v.Rows, v.Cols, (*rand.Rand).NormFloat64)
 		factor.Normalise(a)
 		p.D.Upload(work[n], factor.Entries(a))
+		product.Refresh(n, work[n])
 		factors = append(factors, a)
 	}
 	var sigma []float64
 	for round := 0; round < svdRounds && (round == 0 || !o.Cancelled()); round++ {
 		for n, a := range factors {
-			p.D.MTTKRP(p.Blocks[n].M, p.Parts[0].X, work, n)
+			product.Form(p.Blocks[n].M, work, n)
 			if err := p.D.Download(factor.Entries(a), p.Blocks[n].M); err != nil {
 				return nil, err
 			}
@@ -42,6 +44,7 @@ func singularFactors(p *problem.Problem, o Options, work []ops.Matrix) (factors 
 			}
 			sigma = orthonormalise(a, p.Data.Epsilon, o.Rng)
 			p.D.Upload(work[n], factor.Entries(a))
+			product.Refresh(n, work[n])
 		}
 	}
 

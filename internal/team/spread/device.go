@@ -24,9 +24,36 @@ type member[T tensor.Float] struct {
 }
 
 func (m member[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
-	return m.team.Check(m.Backend.Run(job, func(own ops.Device[T]) error {
-		return work(&device[T]{Local: own, own: own, team: m.team, whole: map[[2]int]ops.Matrix{}, split: map[ops.Matrix]bool{}})
-	}))
+	return run(m.Backend, m.team, job, work)
+}
+
+// Single is that of package ops.
+func (m member[T]) Single() ops.Runner[float32] {
+	own := ops.Single(m.Backend)
+	if own == nil {
+		return nil
+	}
+	return ops.RunnerFunc[float32](func(job ops.Job, work func(ops.Device[float32]) error) error { return run(own, m.team, job, work) })
+}
+
+func run[T tensor.Float](be ops.Runner[T], t *team.Team, job ops.Job, work func(ops.Device[T]) error) error {
+	err := be.Run(job, func(own ops.Device[T]) error {
+		d := &device[T]{Local: own, own: own, team: t, whole: map[[2]int]ops.Matrix{}, split: map[ops.Matrix]bool{}}
+		if d.mode = -1; job.Alone {
+			return cmp.Or(work(alone[T]{own, d}), d.err)
+		}
+		return work(d)
+	})
+	if job.Alone && err == nil { // the others may run more such jobs, or fewer
+		return nil
+	}
+	return t.Check(err)
+}
+
+// alone is the device of a job that is Alone.
+type alone[T tensor.Float] struct {
+	ops.Device[T]
+	ops.Member
 }
 
 // A device inherits the operations that work row by row, and completes the others over the team.

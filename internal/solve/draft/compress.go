@@ -1,0 +1,173 @@
+package draft
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+const (
+	// A mode shorter than leastLength is not worth compressing.
+	leastLength = 16
+	// A basis may leave this share of the squared norm of a tensor, or of a matrix.
+	tensorTail, matrixTail = 0.1, 0.01
+	// Within that, it should leave this share of what a model of the rank must leave.
+	negligible = 0.04
+)
+
+// A compression is the data times a basis along some modes, in working units.
+type compression[T tensor.Float] struct {
+	core  *tensor.Dense[T]
+	bases []*mat.Dense // nil for a mode that is left whole
+	lost  float64      // the share of the squared norm that the core lacks
+}
+
+// compress returns nil for data that does not allow it.
+func (l *Ladder[T]) compress() (*compression[T], error) {
+	found, err := l.probe()
+	if found == nil || err != nil {
+		return nil, err
+	}
+	c, shape, expected := &compression[T]{bases: make([]*mat.Dense, len(found))}, slices.Clone(l.data.Shape), l.resolution()
+	for n, k := range l.widths(found) {
+		if k > 0 {
+			c.bases[n], shape[n], expected = mat.DenseCopyOf(found[n].vectors.Slice(0, shape[n], 0, k)), k, expected+found[n].tail(k)
+		}
+	}
+	if 3*ops.Size(shape) > l.data.Size || !l.affords(3*8*ops.Size(shape)) {
+		return nil, nil
+	}
+	if c.core, err = l.multiply(c.bases, shape); err != nil {
+		return nil, err
+	}
+	// Much more is lost than expected if the fibres missed a component that lives in a few slices.
+	if c.lost = 1 - math.Pow(c.core.Summary().Norm/l.data.Norm, 2); c.lost > 3*expected {
+		return nil, nil
+	}
+	return c, nil
+}
+
+// resolution is the least share of the squared norm that can be told from none.
+func (l *Ladder[T]) resolution() float64 { return max(1e-12, 16*l.data.Epsilon) }
+
+// probe finds a basis for each mode that could be compressed, and returns nil if there is none.
+func (l *Ladder[T]) probe() ([]basis, error) {
+	shape := l.data.Shape
+	counts, widths, bytes, flops := make([]int, len(shape)), make([]int, len(shape)), 0.0, 0.0
+	for n, length := range shape {
+		width, others := l.rank+max(4, l.rank/2), l.data.Size/float64(length)
+		if length < leastLength || float64(length) > others || len(shape) == 2 && (3*width > length || n == 1 && counts[0] > 0) {
+			continue
+		}
+		widths[n] = min(width, length)
+		counts[n] = min(max(7*widths[n], int(others/32)), 32*widths[n])
+		bytes, flops = bytes+float64(counts[n]*length*l.data.Bytes), flops+float64(6*counts[n]*length*widths[n])
+	}
+	if bytes == 0 || !l.affords(2*bytes) {
+		return nil, nil
+	}
+	samples, err := l.fibres(counts)
+	if err != nil {
+		return nil, err
+	}
+	found := make([]basis, len(shape))
+	return found, l.be.Run(ops.Job{Flops: flops, Alone: true}, func(d ops.Device[T]) (err error) {
+		for n, sample := range samples {
+			if sample != nil && err == nil {
+				found[n], err = newBasis(d, sample, widths[n], 2*widths[n])
+			}
+		}
+		return err
+	})
+}
+
+// widths returns how many vectors of each basis to keep, or 0 to leave the mode whole.
+func (l *Ladder[T]) widths(found []basis) []int {
+	widths, enough := make([]int, len(found)), l.resolution()
+	for _, b := range found {
+		if b.tails != nil {
+			enough = max(enough, negligible*b.tail(l.rank))
+		}
+	}
+	for n, b := range found {
+		if len(b.tails) < 2 {
+			continue
+		}
+		length, most := l.data.Shape[n], len(b.tails)-1
+		k := slices.IndexFunc(b.tails, func(tail float64) bool { return tail <= enough })
+		if k < 0 {
+			k = most
+		}
+		// Over a flat floor of noise, further vectors gain no more than any others would.
+		if few := l.rank + 2; few < k && b.tail(few)-b.tail(most) <= 1.5*b.tail(few)*float64(most-few)/float64(length-few) {
+			k = few
+		}
+		if limit := map[bool]float64{true: matrixTail, false: tensorTail}[len(found) == 2]; 2*k <= length && b.tail(k) <= limit {
+			widths[n] = k
+		}
+	}
+	return widths
+}
+
+// multiply forms the core, of some shape, in one pass.
+func (l *Ladder[T]) multiply(bases []*mat.Dense, shape []int) (*tensor.Dense[T], error) {
+	core, err := tensor.NewDense[T](shape, nil)
+	if err != nil {
+		return nil, err
+	}
+	along := -1 // a slab of a long mode that stays whole has a part of the core to itself
+	if n := slices.Index(l.data.Shape, slices.Max(l.data.Shape)); bases[n] == nil {
+		along = n
+	}
+	var term []float64
+	err = slab.Each(l.x, along, l.piece, func(b slab.Box, part *tensor.Dense[T]) error {
+		place := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}
+		for n, u := range bases {
+			if u != nil {
+				place.Lo[n], place.Hi[n] = 0, shape[n]
+			}
+		}
+		term = slices.Grow(term[:0], place.Size())[:place.Size()]
+		err := l.be.Run(ops.Job{Flops: 2 * float64(b.Size()*l.rank), Alone: true}, func(d ops.Device[T]) error {
+			return d.Download(term, times(d, d.Hold(part), b, bases).Matrix)
+		})
+		runs := place.Runs(shape)
+		for k := range len(term) / runs.Length {
+			dst := core.Data()[runs.Start(k):]
+			for i, v := range term[k*runs.Length:][:runs.Length] {
+				dst[i] += T(l.scale * v)
+			}
+		}
+		return err
+	})
+	return core, slab.Together(l.x, core.Data(), err)
+}
+
+// times multiplies a box of the data by its rows of each basis, the narrowest for its length first.
+func times(d ops.Ops, c ops.Core, b slab.Box, bases []*mat.Dense) ops.Core {
+	var modes []int
+	for n, u := range bases {
+		if u != nil {
+			modes = append(modes, n)
+		}
+	}
+	kept := func(n int) float64 { return float64(bases[n].RawMatrix().Cols) / float64(c.Shape[n]) }
+	slices.SortStableFunc(modes, func(m, n int) int { return cmp.Compare(kept(m), kept(n)) })
+	for _, n := range modes {
+		shape, width := slices.Clone(c.Shape), bases[n].RawMatrix().Cols
+		u := d.NewMatrix(shape[n], width)
+		d.Upload(u, factor.Entries(bases[n])[b.Lo[n]*width:b.Hi[n]*width])
+		shape[n] = width
+		next := ops.Core{Matrix: d.NewMatrix(ops.Product(shape), 1), Shape: shape}
+		d.TimesMatrix(next, c, u, n)
+		c = next
+	}
+	return c
+}

@@ -1,0 +1,184 @@
+// Package draft makes cheaper stand-ins for the data, on which a fit can come most of the way: a subset of the rows of
+// a long mode, a compression of the other modes, and a copy in float32. A [Ladder] leads through them to the data itself.
+//
+// They depend on the data and the rank alone, so all starts share them, and a fit that is resumed makes them again.
+package draft
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+const (
+	seed = 0x6472616674
+	// Below leastEntries, or leastWork of entries times rank, a sweep takes less time than a change of level.
+	leastEntries, leastWork = 1 << 16, 1 << 21
+	// A mode is long with so many rows for each component.
+	longMode = 50
+)
+
+// A Level is one way to approximate the data. The zero Level is the data itself.
+type Level struct {
+	Rows               int // of the long mode, or 0 for all
+	Compressed, Single bool
+}
+
+// An End is why the work on a level ended.
+type End int
+
+// The ends.
+const (
+	Settled End = iota // it has no more to give
+	Blurred            // its rounding is no longer far below what a sweep gains
+	Reached            // the error seems low enough to stop
+	Stopped            // by a limit, or by a failure that the data itself may not cause
+)
+
+// A Ladder has the levels of one problem. Several starts may climb it at once.
+type Ladder[T tensor.Float] struct {
+	be     backend.Backend[T]
+	single ops.Runner[float32] // or nil
+	spec   *problem.Spec
+	data   *observed.Data
+	x      tensor.Tensor[T]
+	scale  float64 // to working units
+	rank   int
+	room   float64 // the bytes that the user's limit leaves
+	piece  int
+	shared bool // there are several starts
+
+	mu     sync.Mutex
+	probed bool
+	first  Level
+	small  *compression[T] // or nil
+	long   int             // the mode of which subsets are taken
+	copies bool            // all of the data can be held in float32
+	specs  map[Level]*problem.Spec
+}
+
+// New returns nil for a problem that is too small to gain. The job is that of the data itself.
+func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, job ops.Job, starts int) *Ladder[T] {
+	data := spec.Data[0].Data
+	rank := slices.Max(job.Ranks)
+	if spec.Summed() || data.Storage.Sparse || data.Norm == 0 || data.Size < leastEntries || data.Size*float64(rank) < leastWork ||
+		spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
+		return nil
+	}
+	l := &Ladder[T]{
+		be: be, spec: spec, data: data, x: observed.Entries[T](data), scale: math.Ldexp(1, -data.Exponent), rank: rank,
+		room: math.Inf(1), piece: slab.Piece[T](job.Memory), shared: starts > 1, specs: map[Level]*problem.Spec{},
+	}
+	if job.Memory > 0 {
+		l.room = job.Memory - job.Data - float64(max(1, job.Abreast))*(job.Host+2*job.Workspace)
+	}
+	if data.Bytes > 4 {
+		l.single = ops.Single(be)
+	}
+	return l
+}
+
+// affords reports whether every process has so many bytes to spare, twice over.
+func (l *Ladder[T]) affords(bytes float64) bool {
+	short := []float64{0}
+	if 2*bytes > l.room || hostmem.Check(2*bytes) != nil {
+		short[0] = 1
+	}
+	return slab.Together(l.x, short, nil) == nil && short[0] == 0
+}
+
+// First returns the level at which a fit begins. The first call looks at the data.
+func (l *Ladder[T]) First() (_ Level, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.probed {
+		return l.first, nil
+	}
+	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.spec.Data[0].HasCore()
+	if whole {
+		if l.small, err = l.compress(); err != nil {
+			return Level{}, err
+		} else if l.small != nil {
+			shape = l.small.core.Shape()
+		}
+	}
+	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
+	l.copies = l.single != nil && !l.data.Storage.OnDisk && l.affords(l.data.Storage.Held/2)
+	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}
+
+	// A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
+	loose := !l.spec.Any(problem.Shrinking) && l.spec.Vars[l.long].Constraint.Traits().Ties == term.Entries
+	if length := shape[l.long]; whole && loose && length >= longMode*l.rank && l.affords(ops.Size(shape)/4*float64(l.data.Bytes)) {
+		l.first.Rows = max(length/16, 4*l.rank)
+	}
+	l.first = l.possible(l.first)
+	return l.first, nil
+}
+
+// possible returns a level, or else the data itself.
+func (l *Ladder[T]) possible(level Level) Level {
+	if level.Rows == 0 && !level.Compressed && !l.copies {
+		return Level{}
+	}
+	return level
+}
+
+// Next returns the level that follows one.
+func (l *Ladder[T]) Next(level Level, end End) Level {
+	switch {
+	case end == Stopped:
+		return Level{}
+	case end == Blurred && level.Single:
+		level.Single = false
+	case level.Rows > 0 && end == Settled && 16*level.Rows <= l.data.Shape[l.long]:
+		level.Rows *= 4
+	case level.Rows > 0:
+		level.Rows = 0
+	default:
+		return Level{}
+	}
+	return l.possible(level)
+}
+
+// Run lends work the problem of a level, on a device of its precision. It calls size for the job.
+func (l *Ladder[T]) Run(level Level, size func(*problem.Spec) ops.Job, work func(*problem.Spec, ops.Ops) error) error {
+	spec, err := l.specOf(level)
+	if err != nil {
+		return err
+	}
+	job := size(spec)
+	if job.Alone = level.Rows > 0 || level.Compressed; level.Single {
+		return l.single.Run(job, func(d ops.Device[float32]) error { return work(spec, d) })
+	}
+	return l.be.Run(job, func(d ops.Device[T]) error { return work(spec, d) })
+}
+
+func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if spec := l.specs[level]; spec != nil {
+		return spec, nil
+	}
+	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data)}
+	if level.Single {
+		spec.Data[0].Data, err = standIn[float32](l, level)
+	} else {
+		spec.Data[0].Data, err = standIn[T](l, level)
+	}
+	if level.Rows > 0 {
+		spec.Vars[l.long].Rows = level.Rows
+	}
+	if l.shared && err == nil {
+		l.specs[level] = spec
+	}
+	return spec, err
+}

@@ -1,0 +1,131 @@
+package draft
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// standIn makes the data of a level, in precision S.
+func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data, err error) {
+	x, scale, share := l.x, l.scale, 1.0
+	var bases []*tensor.Dense[S]
+	var lost float64
+	if level.Compressed {
+		x, scale, lost, bases = l.small.core, 1, l.small.lost, make([]*tensor.Dense[S], len(l.small.bases))
+		for n, u := range l.small.bases {
+			if u != nil {
+				bases[n], _ = tensor.FromMatrix[S](u)
+			}
+		}
+	}
+	var entries tensor.Tensor[S]
+	if level.Rows == 0 {
+		entries, err = converted[S](x, scale)
+	} else {
+		var some *tensor.Dense[S]
+		if some, err = pickRows[S](x, l.long, l.rows(level), scale, l.piece); err == nil {
+			entries, share = some, math.Pow(some.Summary().Norm/l.data.Norm, 2)/(1-lost)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return observed.StandIn(l.data, entries, max(share, 1e-100), bases), nil
+}
+
+// rows lists those of the long mode that a level has. Each subset holds the smaller ones.
+func (l *Ladder[T]) rows(level Level) []int {
+	return slices.Sorted(slices.Values(choose(rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long], level.Rows)))
+}
+
+// Start returns a given start for a level.
+func (l *Ladder[T]) Start(given tensor.Model, level Level) tensor.Model {
+	whole, ok := given.(*tensor.CP)
+	if !ok || level.Rows == 0 {
+		return given
+	}
+	some := mat.NewDense(level.Rows, l.rank, nil)
+	for k, i := range l.rows(level) {
+		copy(factor.Entries(some)[k*l.rank:], whole.Factors[l.long].RawRowView(i))
+	}
+	return &tensor.CP{Weights: whole.Weights, Factors: slices.Replace(slices.Clone(whole.Factors), l.long, l.long+1, some)}
+}
+
+// pickRows returns some slices of a mode, in one pass. Every process gets them all.
+func pickRows[S, T tensor.Float](x tensor.Tensor[T], mode int, rows []int, scale float64, piece int) (*tensor.Dense[S], error) {
+	shape := x.Shape()
+	shape[mode] = len(rows)
+	picked, err := tensor.NewDense[S](shape, nil)
+	if err != nil {
+		return nil, err
+	}
+	err = slab.Each(x, -1, piece, func(b slab.Box, part *tensor.Dense[T]) error {
+		first, _ := slices.BinarySearch(rows, b.Lo[mode])
+		end, _ := slices.BinarySearch(rows, b.Hi[mode])
+		if first == end {
+			return nil
+		}
+		// A run is contiguous in both: a slice of the mode, or a part of one.
+		place := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}
+		place.Lo[mode], place.Hi[mode] = first, end
+		before, after := ops.Around(b.Shape(), mode)
+		runs, height := place.Runs(shape), b.Hi[mode]-b.Lo[mode]
+		run, each := min(runs.Length, after), max(1, chunk/after/(end-first))
+		parallel.For((before+each-1)/each, func(i int) {
+			for outer := i * each; outer < min(before, (i+1)*each); outer++ {
+				for k, row := range rows[first:end] {
+					from := part.Data()[(outer*height+row-b.Lo[mode])*after:][:after]
+					for at := (outer*(end-first) + k) * after; len(from) > 0; at, from = at+run, from[run:] {
+						convert(picked.Data()[runs.Start(at/runs.Length)+at%runs.Length:], from[:run], scale)
+					}
+				}
+			}
+		})
+		return nil
+	})
+	return picked, slab.Together(x, picked.Data(), err)
+}
+
+// chunk entries are worth a goroutine's while.
+const chunk = 1 << 16
+
+// converted returns a tensor that is in memory, scaled and in precision S.
+func converted[S, T tensor.Float](x tensor.Tensor[T], scale float64) (tensor.Tensor[S], error) {
+	if same, ok := x.(tensor.Tensor[S]); ok && scale == 1 {
+		return same, nil
+	}
+	if shared, ok := x.(*slab.Shared[T]); ok {
+		own, err := converted[S](shared.Tensor, scale)
+		return slab.ShareLike(shared, own), err
+	}
+	dense := x.(*tensor.Dense[T])
+	to, err := tensor.NewDense[S](x.Shape(), nil)
+	if err == nil {
+		convertAll(to.Data(), dense.Data(), scale)
+	}
+	return to, err
+}
+
+func convertAll[S, T tensor.Float](dst []S, src []T, scale float64) {
+	const piece = 8 * chunk // a huge page of float32
+	parallel.For((len(src)+piece-1)/piece, func(i int) { convert(dst[i*piece:], src[i*piece:min(len(src), (i+1)*piece)], scale) })
+}
+
+// convert rounds each scaled entry to a multiple of 2⁻⁵⁰ or so. Products of smaller ones would be denormal in float32, and slow.
+func convert[S, T tensor.Float](dst []S, src []T, scale float64) {
+	const offset = 4
+	dst = dst[:len(src)]
+	for i, v := range src {
+		dst[i] = S(float64(float64(v)*scale+offset) - offset)
+	}
+}

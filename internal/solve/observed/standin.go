@@ -1,0 +1,42 @@
+package observed
+
+import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// StandIn describes a cheaper tensor x, in the working units of d, on which a fit can come most of the way.
+// It has a share of d's squared norm, and all of its entries or else no holes.
+//
+// Where bases has a matrix, with orthonormal columns, x has been multiplied by that along the mode.
+func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], share float64, bases []*tensor.Dense[S]) *Data {
+	in, source := *d, typed[S]{x}
+	in.Shape, in.Size, in.source, in.Share, in.Storage = x.Shape(), ops.Size(x.Shape()), source, share, Storage{}
+	in.Bytes, in.Epsilon, in.Negligible = ops.Bytes[S](), ops.Epsilon[S](), ops.Negligible[S]()
+	if in.Norm *= math.Sqrt(share); d.Holes == 0 {
+		in.Count = in.Size
+	}
+	source.weigh(&in)
+	in.Storage.Held += d.Storage.Held
+	in.Bases = make([]*Data, len(in.Shape))
+	for n, u := range bases {
+		if u != nil {
+			in.Bases[n] = Of(u)
+			in.Storage.OwnRows += float64(u.Shape()[0])
+		}
+	}
+	return &in
+}
+
+// StandsIn reports whether it is from [StandIn]. No score on it is exact.
+func (d *Data) StandsIn() bool { return d.Share > 0 }
+
+// Entries returns the tensor of data in precision T.
+func Entries[T tensor.Float](d *Data) tensor.Tensor[T] {
+	if twin, ok := d.source.(spelt[T]); ok {
+		return twin.twin.x
+	}
+	return d.source.(typed[T]).x
+}

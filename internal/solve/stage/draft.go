@@ -1,0 +1,126 @@
+package stage
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+)
+
+// A Handover is what a draft leaves to the next stage.
+type Handover struct {
+	End draft.End
+
+	values  []*mat.Dense // in the data's units; nil to start again. A factor that lacks rows is solved anew
+	history []Step       // whose last is of those
+	pace    rule.Pace
+	earlier time.Duration
+	watched int // steps
+}
+
+// Sweeps returns how many the fit has taken.
+func (h *Handover) Sweeps() int { return len(h.history) - 1 }
+
+// handedOver is the status of a draft that has an end of its own.
+const handedOver engine.Status = "handed over"
+
+// A drafting is a run on a stand-in, whose scores are estimates.
+type drafting struct {
+	*run
+	end draft.End
+}
+
+// Draft is [Run] on the stand-in of plan.Level. It returns nil for a given start that already fits, which is better left to the data itself.
+func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Handover, error) {
+	plan.Limits.Tol = max(plan.Limits.Tol, DefaultTol)
+	r, err := newRun(ctx, spec, d, plan)
+	if err != nil {
+		return nil, err
+	} else if _, resumed := r.running(); !resumed && plan.From == nil && plan.Start.Given != nil && r.fits() {
+		return nil, nil
+	}
+	s := &drafting{run: r}
+	if err := r.loop(ctx, s); err != nil {
+		return nil, err
+	}
+	switch status := r.result.Status; {
+	case status == engine.Converged && s.blur() > plan.Limits.Tol*r.best.Objective():
+		s.end = draft.Blurred
+	case status != engine.Converged && status != handedOver:
+		s.end = draft.Stopped
+	}
+	return r.handOver(s.end)
+}
+
+// fits reports whether the point is about as good as the data's mean, which no random start is.
+func (r *run) fits() bool {
+	data := r.p.Data
+	return r.best.Misfit <= 1.05*(data.Norm*data.Norm-data.Share*data.Total*data.Total/r.plan.Entries)
+}
+
+func (r *run) handOver(end draft.End) (h *Handover, err error) {
+	h = &Handover{End: end, history: r.result.History, earlier: r.earlier, watched: r.watched}
+	if paced, ok := r.solver.(rule.Paced); ok {
+		h.pace = paced.Pace()
+	}
+	if f := r.best.Objective(); f-f != 0 {
+		return h, nil
+	}
+	if h.values, err = r.download(); err != nil {
+		return nil, err
+	}
+	for n, b := range r.p.Blocks {
+		factor.Ldexp(factor.Entries(h.values[n]), b.Exponent)
+	}
+	return h, nil
+}
+
+// blur is about how far rounding moves an estimate of the objective.
+func (s *drafting) blur() float64 { return s.p.Blur() / 16 }
+
+// Sweep is that of engine.Solver.
+func (s *drafting) Sweep() (change float64, err error) {
+	if change, err = s.run.Sweep(); change <= s.blur() {
+		change = 0
+	}
+	return change, err
+}
+
+// A subset of m rows is left after mostSweeps, or when three gain under leastGain·R/m of the error.
+const mostSweeps, leastGain = 40, 0.03
+
+// Observe is that of engine.Solver.
+func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status, err error) {
+	p, best, result := s.p, s.best, &s.result
+	if objective = best.Objective(); objective-objective != 0 { // a penalty may be beyond float32
+		result.History, s.end = append(result.History, Step{Iteration: iteration, Objective: math.Inf(1), RelativeError: math.Inf(1)}), draft.Stopped
+		return 0, handedOver, nil
+	}
+	overfit := 0.0 // the share by which the other rows will fare worse
+	if s.plan.Level.Rows > 0 {
+		overfit = float64(p.Spec.Vars[0].Cols) / float64(s.plan.Level.Rows)
+	}
+	estimate := (1 + overfit) * math.Sqrt(max(best.Misfit, 0)) / p.Norm
+	result.History = append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
+	s.watch()
+
+	switch sweeps := iteration - s.began; {
+	case estimate <= s.plan.TargetError, s.plan.TargetError == 0 && s.exact():
+		s.end = draft.Reached
+	case best.Misfit < 16*p.Blur():
+		s.end = draft.Blurred
+	case overfit > 0 && (sweeps >= mostSweeps || sweeps >= 3 && result.History[iteration-3].RelativeError-estimate < leastGain*overfit*estimate):
+		s.end = draft.Settled
+	default:
+		return objective, "", nil
+	}
+	return objective, handedOver, nil
+}

@@ -1,0 +1,98 @@
+package solve
+
+import (
+	"context"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
+	"github.com/ntf-gpu/ntf/internal/solve/stage"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A fit is what the starts of a request share.
+type fit[T tensor.Float] struct {
+	be     backend.Backend[T]
+	q      Request
+	wants  rule.Wants
+	job    ops.Job          // on the data itself
+	ladder *draft.Ladder[T] // nil without drafts
+}
+
+// runOne takes a start through its stages, unless a checkpoint has the result.
+func (f *fit[T]) runOne(ctx context.Context, plan stage.Plan) (r *stage.Result, err error) {
+	if plan.Journal != nil {
+		r, err = plan.Journal.Finished(f.q.Spec, plan.Number)
+	}
+	if r == nil {
+		if plan.From, err = f.drafts(ctx, plan); err == nil {
+			r, err = f.last(ctx, plan)
+		}
+	}
+	if err == nil && plan.Journal != nil && plan.Number < plan.Starts-1 {
+		plan.Journal.Finish(plan.Number, r)
+	}
+	return r, err
+}
+
+// drafts climbs the ladder, and returns what it hands to the last stage, or nil.
+func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, error) {
+	level, resumes, err := plan.Journal.Level(plan.Number)
+	if f.ladder == nil || resumes && level == (draft.Level{}) || err != nil {
+		return nil, err
+	}
+	if first, err := f.ladder.First(); err != nil {
+		return nil, err
+	} else if !resumes {
+		level = first
+	}
+	given := plan.Start.Given
+	plan.Complete = func(from *stage.Handover) (tensor.Model, error) {
+		stopped := plan
+		stopped.From, stopped.Level, stopped.Start.Given, stopped.Limits.MaxIter, stopped.Watch, stopped.Journal = from, draft.Level{}, given, 0, nil, nil
+		r, err := f.last(ctx, stopped)
+		if err != nil {
+			return nil, err
+		}
+		return r.Models[0], nil
+	}
+	for level != (draft.Level{}) {
+		var next *stage.Handover
+		plan.Level, plan.Start.Given = level, f.ladder.Start(given, level)
+		err := f.ladder.Run(level, f.jobOf, func(spec *problem.Spec, d ops.Ops) (err error) {
+			next, err = stage.Draft(ctx, spec, d, plan)
+			return err
+		})
+		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
+			return next, err
+		}
+		level = f.ladder.Next(level, next.End)
+	}
+	return plan.From, nil
+}
+
+// jobOf sizes the job of a draft.
+func (f *fit[T]) jobOf(spec *problem.Spec) ops.Job {
+	q := f.q
+	q.Spec = spec
+	job := q.job(f.wants)
+	job.Abreast = f.job.Abreast
+	return job
+}
+
+// last runs the stage on the data itself.
+func (f *fit[T]) last(ctx context.Context, plan stage.Plan) (r *stage.Result, err error) {
+	var warnings []string
+	job := f.job
+	job.Warn = func(sentence string) { warnings = append(warnings, sentence) }
+	err = f.be.Run(job, func(d ops.Device[T]) (err error) {
+		if r, err = stage.Run(ctx, f.q.Spec, d, plan); err == nil {
+			r.Warnings = slices.Concat(warnings, r.Warnings)
+		}
+		return err
+	})
+	return r, err
+}

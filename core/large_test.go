@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"errors"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -103,7 +104,11 @@ func TestAFileThatChangesEndsTheFit(t *testing.T) {
 	x := noisy(3, 60, 50, 40)
 	for name, spoil := range map[string]func(path string) error{
 		"cut short": func(path string) error { return os.Truncate(path, 1000) },
-		"rewritten": func(path string) error { return os.Chtimes(path, time.Now(), time.Now().Add(time.Hour)) },
+		"rewritten": func(path string) error {
+			f := must(os.OpenFile(path, os.O_WRONLY, 0))
+			_, err := f.WriteAt(make([]byte, 8), 1024)
+			return errors.Join(err, f.Close())
+		},
 	} {
 		for attempt := range 10 {
 			path := saved(t, x, "x.npy")

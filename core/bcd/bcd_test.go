@@ -120,7 +120,7 @@ func TestMistakesAreErrors(t *testing.T) {
 		"constant is -1":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return -1 } },
 		"against Smooth":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return 0.1 } },
 		"unknown order":      func(_ *bcd.Problem, o *bcd.Options) { o.Order = "odd" },
-		"tol must be":        func(_ *bcd.Problem, o *bcd.Options) { o.Tol = new(-1.0) },
+		"`Options.Tol` must be":        func(_ *bcd.Problem, o *bcd.Options) { o.Tol = new(-1.0) },
 	} {
 		p, o := chain(1, "", true), bcd.Options{}
 		spoil(&p, &o)

@@ -74,6 +74,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	f := &fit[T]{be: be, q: q, wants: wants, job: job}
 	if wants.Drafts && q.Plan.Limits.MaxIter > 0 {
 		f.ladder = draft.New(be, q.Spec, job, q.Plan.Starts)
+		f.q.Plan.Settings.Reseeds = f.ladder != nil
 	}
 	results, err := f.runStarts(ctx)
 	if err != nil {

@@ -40,7 +40,7 @@ func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data,
 	if err != nil {
 		return nil, err
 	}
-	return observed.StandIn(l.data, entries, max(share, 1e-100), bases), nil
+	return observed.StandIn(l.data, entries, max(share, 1e-100), lost, bases), nil
 }
 
 // rows lists those of the long mode that a level has. Each subset holds the smaller ones.

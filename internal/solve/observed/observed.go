@@ -39,8 +39,8 @@ type Data struct {
 
 	Storage Storage
 	// These are for a [StandIn].
-	Share float64
-	Bases []*Data
+	Share, Lost float64
+	Bases       []*Data
 
 	source   source
 	surveyed bool

@@ -21,6 +21,14 @@ func (s Score) Objective() float64 { return s.Loss + s.Penalty }
 // Blur bounds, with a margin, the rounding error of an objective that is not exact.
 func (p *Problem) Blur() float64 { return 4 * p.Data.Epsilon * p.Parts[0].Energy }
 
+// Grain is about how far rounding moves the objective of a stand-in, which is never made exact. For other data it is 0.
+func (p *Problem) Grain() float64 {
+	if p.Data.StandsIn() {
+		return p.Blur() / 16
+	}
+	return 0
+}
+
 // Noise returns about how far the rounding of the model's values moves even an exact score. That matters in a
 // close fit of few entries.
 func (p *Problem) Noise(s Score) float64 {

@@ -19,7 +19,8 @@ var extrapolatedHALSRule = Rule{
 		w.Unfilled, w.Drafts = w.RowGrams, true
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
-		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p)}
+		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p), damper: newDamper(p)}
+		auto.reseeder = newReseeder(auto.frame, s)
 		if auto.byRows = wantsRowGrams(p.Spec, s); auto.byRows {
 			auto.tether = newTether(p, s.Pace.taut)
 		}
@@ -29,12 +30,14 @@ var extrapolatedHALSRule = Rule{
 
 // cpAuto is extrapolated HALS.
 type cpAuto struct {
-	p       *problem.Problem
-	frame   *extrapolation
-	reviver *reviver
-	balance *balance // nil without penalties
-	byRows  bool     // each row has a G of its own, from its observed entries
-	tether  *tether  // which only those need
+	p        *problem.Problem
+	frame    *extrapolation
+	reviver  *reviver
+	damper   *damper
+	reseeder *reseeder // or nil
+	balance  *balance  // nil without penalties
+	byRows   bool      // each row has a G of its own, from its observed entries
+	tether   *tether   // which only those need
 }
 
 func (s *cpAuto) Sweep() (float64, error) {
@@ -53,15 +56,22 @@ func (s *cpAuto) Sweep() (float64, error) {
 		}
 	}
 	change, restarted, stalled := e.adapt()
-	if !restarted {
-		s.p.Assign(e.a, e.hat)
+	rings, err := s.damper.rings()
+	if err != nil {
+		return 0, err
+	} else if !restarted {
+		if s.p.Assign(e.a, e.hat); rings {
+			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
+		}
 	}
 
 	// After a real rise, what died may have died of the extrapolation alone.
 	var revived bool
-	var err error
 	if stalled || !restarted {
 		revived, err = s.reviver.revive(e.a, e.hat, stalled)
+	}
+	if !revived && err == nil && (stalled || !restarted) {
+		revived, err = s.reseeder.after(s.damper.grams, stalled)
 	}
 	if restarted || revived {
 		s.p.MoveTo(e.hat)
@@ -107,6 +117,8 @@ func (s *cpAuto) passes(v problem.Variable) int {
 func (s *cpAuto) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	s.tether.keep(state)
+	s.damper.keep(state)
+	s.reseeder.keep(state)
 	state.Ints("deaths", s.reviver.deaths)
 	state.Floats("lengths", s.reviver.lengths)
 }

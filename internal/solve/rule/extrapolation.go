@@ -108,7 +108,7 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	} else {
 		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
 	}
-	return change, restarted, change <= e.tol*f
+	return change, restarted, change <= max(e.tol*f, e.p.Grain())
 }
 
 func (e *extrapolation) keep(state checkpoint.State) {

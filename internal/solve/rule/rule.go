@@ -60,6 +60,8 @@ type Settings struct {
 	Rng  *rand.Rand
 	Tol  float64
 	Pace Pace
+	// Reseeds is for data that is large enough to have drafts.
+	Reseeds bool
 }
 
 // A Pace is what a solver has learnt on a draft, for the next stage. The zero Pace is a fresh start's.

@@ -52,7 +52,7 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 		return nil, err
 	}
 	switch status := r.result.Status; {
-	case status == engine.Converged && s.blur() > plan.Limits.Tol*r.best.Objective():
+	case status == engine.Converged && r.p.Grain() > plan.Limits.Tol*r.best.Objective():
 		s.end = draft.Blurred
 	case status != engine.Converged && status != handedOver:
 		s.end = draft.Stopped
@@ -83,12 +83,9 @@ func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	return h, nil
 }
 
-// blur is about how far rounding moves an estimate of the objective.
-func (s *drafting) blur() float64 { return s.p.Blur() / 16 }
-
 // Sweep is that of engine.Solver.
 func (s *drafting) Sweep() (change float64, err error) {
-	if change, err = s.run.Sweep(); change <= s.blur() {
+	if change, err = s.run.Sweep(); change <= s.p.Grain() {
 		change = 0
 	}
 	return change, err
@@ -119,8 +116,21 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 		s.end = draft.Blurred
 	case overfit > 0 && (sweeps >= mostSweeps || sweeps >= 3 && result.History[iteration-3].RelativeError-estimate < leastGain*overfit*estimate):
 		s.end = draft.Settled
+	case s.outOfReach(iteration):
+		s.end = draft.Settled
 	default:
 		return objective, "", nil
 	}
 	return objective, handedOver, nil
+}
+
+// outOfReach reports whether the target lies within what compression has lost, and is no longer coming nearer at any pace.
+func (s *drafting) outOfReach(iteration int) bool {
+	const span = 4
+	if iteration-s.began < span || s.plan.TargetError == 0 {
+		return false
+	}
+	now, before := s.result.History[iteration].RelativeError, s.result.History[iteration-span].RelativeError
+	gap := now*now - s.plan.TargetError*s.plan.TargetError
+	return gap < draft.Knob("LOST", 0.25)*s.p.Data.Lost && (before*before-now*now)/span*draft.Knob("PACE", 20) < gap
 }

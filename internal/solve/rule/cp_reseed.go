@@ -1,0 +1,209 @@
+package rule
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+)
+
+var (
+	// A fit is slow when four sweeps leave this share of the objective.
+	slow = draft.Knob("SLOW", 0.8)
+	// A component is useless if the misfit would rise by under this share without it.
+	useless = draft.Knob("USELESS", 0.1)
+	// searchRounds over the modes find a rank-one part of the residual.
+	searchRounds = int(draft.Knob("ROUNDS", 3))
+	// A swap is undone unless it beats the best point within so many sweeps.
+	probation = int(draft.Knob("PROB", 6))
+	margin    = draft.Knob("MARGIN", 1)
+)
+
+// A reseeder swaps the least useful component for the best rank-one part of the residual, when that gains more than
+// it loses. It ends the swamps in which two components do one's work, and finds what a draft could not see.
+type reseeder struct {
+	p   *problem.Problem
+	e   *extrapolation
+	rng *rand.Rand
+
+	recent  [4]float64 // the best objective, after each of the last sweeps
+	due     int        // the sweep before which it looks only at a stall
+	looked  bool       // at this stall
+	onTrial int        // sweeps that are left to a swap
+
+	// These are made for the first search.
+	wide    []ops.Matrix // Â with the candidate as one more column
+	columns []ops.Matrix // the candidate
+	pulls   []ops.Matrix // the data times its other modes
+	product *problem.Product
+	sums    ops.Sums
+}
+
+// newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
+func newReseeder(e *extrapolation, s Settings) *reseeder {
+	p := e.p
+	if !s.Reseeds || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
+		return nil
+	}
+	return &reseeder{p: p, e: e, rng: s.Rng, due: int(draft.Knob("DUE", 8))}
+}
+
+// after follows a sweep, whose Grams at Â are given, and reports whether it has moved Â.
+func (r *reseeder) after(grams [][]float64, stalled bool) (moved bool, err error) {
+	if r == nil {
+		return false, nil
+	}
+	e, best := r.e, r.e.best.Objective()
+	before := r.recent[e.sweeps%len(r.recent)]
+	r.recent[e.sweeps%len(r.recent)] = best
+	if r.onTrial > 0 {
+		if r.onTrial--; e.previous == best { // it has paid
+			r.onTrial, r.due, r.looked = 0, e.sweeps+len(r.recent), false
+		} else if r.onTrial == 0 {
+			r.p.Assign(e.a, e.best.Blocks)
+			r.p.Assign(e.hat, e.best.Blocks)
+			e.previous = best
+			return true, nil
+		}
+		return false, nil
+	}
+	if !(stalled && !r.looked) && (e.sweeps < r.due || best < slow*before) {
+		return false, nil
+	}
+	r.due, r.looked = 2*e.sweeps+len(r.recent), r.looked || stalled
+
+	weakest := r.weakest(grams)
+	if weakest.loss > useless*e.best.Misfit {
+		return false, nil
+	}
+	gain, err := r.search()
+	if err != nil || !(gain > margin*weakest.loss+2*e.tol*e.best.Misfit+r.p.Blur()) {
+		return false, err
+	}
+	r.swap(weakest)
+	r.onTrial = probation
+	return true, nil
+}
+
+// A removal is how the other components would take over one's work, by changing one factor.
+type removal struct {
+	mode, component int
+	loss            float64   // of misfit, were they free of constraints
+	inverse         []float64 // of that mode's G
+}
+
+// weakest returns the removal with the least loss, ‖aⱼ‖²/(G⁻¹)ⱼⱼ.
+func (r *reseeder) weakest(grams [][]float64) removal {
+	least, rank := removal{loss: math.Inf(1)}, r.p.Spec.Vars[0].Cols
+	for n, own := range grams {
+		inverse := factor.Inverse(mat.NewSymDense(rank, hadamard(grams, n)), 16*r.p.Data.Epsilon)
+		for j := range rank {
+			if loss := own[j*rank+j] / inverse[j*rank+j]; loss < least.loss {
+				least = removal{n, j, loss, inverse}
+			}
+		}
+	}
+	return least
+}
+
+func hadamard(grams [][]float64, skip int) []float64 {
+	product := make([]float64, len(grams[0]))
+	floats.AddConst(1, product)
+	for n, gram := range grams {
+		if n != skip {
+			floats.Mul(product, gram)
+		}
+	}
+	return product
+}
+
+// search alternates over the modes of a rank-one term from a random start, and returns the misfit that it would take off.
+func (r *reseeder) search() (gain float64, err error) {
+	p, d, rank := r.p, r.p.D, r.p.Spec.Vars[0].Cols
+	r.makeRoom()
+	none, weights, gram := r.sums.Slice(0, 1), r.sums.Slice(1, rank), r.sums.Slice(1+rank, (rank+1)*(rank+1))
+	last := make([][]float64, len(p.Blocks)) // of each wide Gram, its last row
+	measure := func(n int) error {
+		whole := make([]float64, gram.Len)
+		r.product.Refresh(n, r.columns[n])
+		d.Mix(r.wide[n], rank, r.columns[n], none, 1, r.columns[n], 0, ops.Linear)
+		d.Gram(gram, r.wide[n])
+		last[n] = whole[rank*(rank+1):]
+		return d.Fetch(whole, gram)
+	}
+	for n, b := range p.Blocks {
+		for j := range rank {
+			d.Mix(r.wide[n], j, r.columns[n], none, 1, r.e.hat[n], j, ops.Linear)
+		}
+		column := make([]float64, b.Var.Rows)
+		for i := range column {
+			column[i] = math.Pow(r.rng.Float64(), 4)
+		}
+		floats.Scale(1/floats.Norm(column, 2), column)
+		d.SetColumn(r.columns[n], 0, column)
+		if err := measure(n); err != nil {
+			return 0, err
+		}
+	}
+	for step := range searchRounds * len(p.Blocks) {
+		n := step % len(p.Blocks)
+		cross := hadamard(last, n)
+		size := cross[rank]
+		if !(size > p.Data.Negligible) {
+			return 0, nil
+		}
+		floats.Scale(-1/size, cross)
+		d.Store(weights, cross[:rank])
+		r.product.Form(r.pulls[n], r.columns, n)
+		d.Mix(r.columns[n], 0, r.e.hat[n], weights, 1/size, r.pulls[n], 0, p.Blocks[n].Terms.Fused)
+		if err := measure(n); err != nil {
+			return 0, err
+		}
+		gain = size * last[n][rank]
+	}
+	return gain, nil
+}
+
+func (r *reseeder) makeRoom() {
+	if r.product != nil {
+		return
+	}
+	d, rank := r.p.D, r.p.Spec.Vars[0].Cols
+	r.product, r.sums = r.p.NewProduct(r.p.Parts[0], 1), d.NewSums(1+rank+(rank+1)*(rank+1))
+	for _, v := range r.p.Spec.Vars {
+		like := func(cols int) ops.Matrix { return ops.NewFactor(d, v.Mode, v.Rows, cols) }
+		r.wide, r.columns, r.pulls = append(r.wide, like(rank+1)), append(r.columns, like(1)), append(r.pulls, like(1))
+	}
+}
+
+// swap hands a component's work to the others, and puts the candidate in its place.
+func (r *reseeder) swap(out removal) {
+	d, e, b, j, rank := r.p.D, r.e, r.p.Blocks[out.mode], out.component, r.p.Spec.Vars[0].Cols
+	mixing := make([]float64, rank*rank)
+	for k := range rank {
+		mixing[k*rank+k] = 1
+		mixing[j*rank+k] -= out.inverse[j*rank+k] / out.inverse[j*rank+j]
+	}
+	d.Store(b.G, mixing)
+	d.Product(b.M, e.hat[out.mode], b.G)
+	b.Combine(e.hat[out.mode], 1, b.M, 0, b.M)
+	for n, column := range r.columns {
+		d.Mix(e.hat[n], j, column, r.sums.Slice(0, 1), 1, column, 0, ops.Linear)
+	}
+	r.p.Assign(e.a, e.hat)
+	e.previous = math.MaxFloat64
+}
+
+// keep does without what the first release's checkpoints lack.
+func (r *reseeder) keep(s checkpoint.State) {
+	if s = s.In("reseeder"); r != nil && !(s.Restoring() && s.Empty()) {
+		s.Floats("recent", r.recent[:])
+		s.Scalars("turn", &r.due, &r.looked, &r.onTrial)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
@@ -83,25 +84,12 @@ type tally struct {
 
 // scan takes the short way for ordinary numbers and leaves the rest to scanWithCare.
 func scan[T Float](data []T) tally {
-	lo, hi := data[0], data[0]
-	var sum, squares float64
-	nonzero := 0
-	for _, v := range data {
-		if v < lo {
-			lo = v
-		}
-		if v > hi {
-			hi = v
-		}
-		nonzero += count(v != 0)
-		sum += float64(v)
-		squares += float64(v) * float64(v)
-	}
-	if ordinary := squares < 1e280 && (squares > 1e-280 || lo == 0 && hi == 0); !ordinary {
+	all := bulk.Scan(data)
+	if ordinary := all.Squares < 1e280 && (all.Squares > 1e-280 || all.Nonzero == 0); !ordinary {
 		return scanWithCare(data)
 	}
-	t := tally{min: float64(lo), max: float64(hi), sum: sum, norm: math.Sqrt(squares), nonzero: nonzero}
-	if lo < 0 {
+	t := tally{min: all.Min, max: all.Max, sum: all.Sum, norm: math.Sqrt(all.Squares), nonzero: all.Nonzero}
+	if all.Min < 0 {
 		for _, v := range data {
 			t.negative += count(v < 0)
 		}

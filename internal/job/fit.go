@@ -11,6 +11,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -99,7 +100,12 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		return nil, err
 	}
 	var data tensorio.Meta // what the model's file will say of it
+	var loan hostmem.Loan
+	defer func() { _ = loan.End() }()
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
+		if c.Team == nil && f.More == nil {
+			ctx = hostmem.WithLoan(ctx, &loan)
+		}
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
 			append(files, aligned, tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		return x, err
@@ -139,7 +145,8 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		})
 	}
 	model, report, err := solve(c.Stop, be, x, f, options)
-	if standby.end(); err != nil {
+	standby.end()
+	if err = cmp.Or(loan.End(), err); err != nil {
 		for _, warning := range c.reword(warnings) { // which may be the cause
 			c.Note(warning)
 		}

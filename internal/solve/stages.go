@@ -66,8 +66,6 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 			next, err = stage.Draft(ctx, spec, d, plan)
 			return err
 		})
-		if next != nil {
-			draft.Trace("level", level, next.End, next.Sweeps(), next.Last())
 		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
 			return next, err
 		}

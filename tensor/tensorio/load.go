@@ -62,6 +62,8 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 		return slab.Stream(editSource(source, a.edits, order), s.memory), nil
 	} else if err := a.checkRoom(s, bytes); err != nil {
 		return nil, err
+	} else if borrowed := borrow[T](a, order, s); borrowed != nil {
+		return borrowed, nil
 	}
 	// It is allocated only once the format has found that the file holds it.
 	var dense *tensor.Dense[T]

@@ -158,8 +158,7 @@ func (d *onDisk[T]) Lend(b slab.Box) ([]T, func()) {
 // LendFlat maps the file, if it holds just what is wanted. That costs a third of copying it.
 func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	size := d.layout.Type.Size
-	if d.chunks != nil || d.layout.Type != raster.TypeOf[T]() || d.layout.Recoding != nil || !slices.Equal(d.order, d.layout.Order) ||
-		d.packed.Offset%int64(size) != 0 {
+	if d.chunks != nil || !asWanted[T](d.packed, d.layout, d.order) {
 		return nil, nil
 	}
 	offset := d.packed.Offset + int64(first*size)
@@ -171,6 +170,25 @@ func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 		return nil, nil
 	}
 	return unsafe.Slice((*T)(unsafe.Pointer(&mapped[0])), count), unmap
+}
+
+// asWanted reports whether packed numbers lie in the file as they would in memory.
+func asWanted[T tensor.Float](p *format.Place, l raster.Layout, order []int) bool {
+	return l.Type == raster.TypeOf[T]() && l.Recoding == nil && slices.Equal(order, l.Order) && p.Offset%int64(l.Type.Size) == 0
+}
+
+// borrow returns the array in place, if the caller offers a loan and nothing will change the entries. Otherwise it returns nil.
+func borrow[T tensor.Float](a *array, order []int, s settings) *tensor.Dense[T] {
+	if a.Place == nil || !a.Place.InSlabs || a.Chunks != nil || a.Place.In.Gzipped || a.any() || a.places != nil || s.maskPath != "" || !asWanted[T](a.Place, a.Layout, order) {
+		return nil
+	}
+	count := slab.All(a.Shape).Size()
+	entries := hostmem.LoanOf(s.ctx).Borrow(a.Place.In.File.File, a.Place.Offset, count*a.Layout.Type.Size)
+	if entries == nil {
+		return nil
+	}
+	x, _ := tensor.NewDense(raster.Pick(a.Shape, order), unsafe.Slice((*T)(unsafe.Pointer(&entries[0])), count))
+	return x
 }
 
 // masked is a source with NaN where another is zero.

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -86,7 +87,7 @@ func pickRows[S, T tensor.Float](x tensor.Tensor[T], mode int, rows []int, scale
 				for k, row := range rows[first:end] {
 					from := part.Data()[(outer*height+row-b.Lo[mode])*after:][:after]
 					for at := (outer*(end-first) + k) * after; len(from) > 0; at, from = at+run, from[run:] {
-						convert(picked.Data()[runs.Start(at/runs.Length)+at%runs.Length:], from[:run], scale)
+						bulk.Convert(picked.Data()[runs.Start(at/runs.Length)+at%runs.Length:], from[:run], scale)
 					}
 				}
 			}
@@ -111,21 +112,7 @@ func converted[S, T tensor.Float](x tensor.Tensor[T], scale float64) (tensor.Ten
 	dense := x.(*tensor.Dense[T])
 	to, err := tensor.NewDense[S](x.Shape(), nil)
 	if err == nil {
-		convertAll(to.Data(), dense.Data(), scale)
+		bulk.ConvertAll(to.Data(), dense.Data(), scale)
 	}
 	return to, err
-}
-
-func convertAll[S, T tensor.Float](dst []S, src []T, scale float64) {
-	const piece = 8 * chunk // a huge page of float32
-	parallel.For((len(src)+piece-1)/piece, func(i int) { convert(dst[i*piece:], src[i*piece:min(len(src), (i+1)*piece)], scale) })
-}
-
-// convert rounds each scaled entry to a multiple of 2⁻⁵⁰ or so. Products of smaller ones would be denormal in float32, and slow.
-func convert[S, T tensor.Float](dst []S, src []T, scale float64) {
-	const offset = 4
-	dst = dst[:len(src)]
-	for i, v := range src {
-		dst[i] = S(float64(float64(v)*scale+offset) - offset)
-	}
 }

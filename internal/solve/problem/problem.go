@@ -32,6 +32,10 @@ type Problem struct {
 	Ledger  ops.Sums
 	Fetched []float64
 
+	// Thrifty spares passes over the data that would change only the last bits of a score.
+	Thrifty bool
+	// Standing is a block that was formed at the start, until a block is refreshed or formed.
+	Standing *Block
 	// KeepsFilling has it remember the point from which the holes were last filled, for a checkpoint.
 	KeepsFilling bool
 	filling      []ops.Matrix
@@ -185,6 +189,7 @@ func (p *Problem) SetUnits() {
 
 // Refresh tells the data terms of a new value of block n.
 func (p *Problem) Refresh(n int, a ops.Matrix) {
+	p.Standing = nil
 	if b := p.Blocks[n]; b.Gram != nil {
 		b.FetchGram(a)
 	}
@@ -204,7 +209,7 @@ func (p *Problem) MoveTo(at []ops.Matrix) {
 
 // Form sets up block n at the point of which they have been told. Block next comes after it.
 func (p *Problem) Form(n, next int, at []ops.Matrix) {
-	if p.summed != nil {
+	if p.Standing = nil; p.summed != nil {
 		p.summed[n].form(p, n, at)
 	} else {
 		p.Parts[0].Former.Form(n, next, at, &p.Blocks[n].Formed)

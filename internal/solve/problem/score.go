@@ -52,6 +52,7 @@ func (p *Problem) Begin(at *Point, refill bool) error {
 		return p.Evaluate(at, refill)
 	}
 	p.Form(p.Free[0], p.Free[0], at.Blocks)
+	p.Standing = p.Blocks[p.Free[0]]
 	return p.Estimate(at, p.Free[0])
 }
 
@@ -179,6 +180,14 @@ func (p *Problem) MakeExact(at *Point) error {
 	err := p.D.Fetch(p.Fetched[:2*len(p.Parts)], p.Ledger.Slice(0, 2*len(p.Parts)))
 	p.addUp(at)
 	return err
+}
+
+// Confirm is MakeExact for a score that is to be reported. If the problem is Thrifty, it accepts an estimate that is good to 12 digits.
+func (p *Problem) Confirm(at *Point) error {
+	if p.Thrifty && !p.Holes && at.Misfit > 1e12*p.Blur() {
+		return nil
+	}
+	return p.MakeExact(at)
 }
 
 // Separate makes two scores exact if they are too close to compare as estimates.

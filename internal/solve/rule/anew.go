@@ -26,5 +26,6 @@ func SolveAnew(p *problem.Problem, at *problem.Point, n int) error {
 	b.Combine(a, 1, a, 0, a)
 	p.D.HALS(a, a, b.Fused(), halsPasses)
 	p.Refresh(n, a)
+	p.Standing = b
 	return p.Estimate(at, n)
 }

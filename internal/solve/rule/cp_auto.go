@@ -96,7 +96,9 @@ func (s *cpAuto) update(step int) error {
 		}
 		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: ridge, Penalty: b.Terms.Fused}, halsPasses)
 	default:
-		s.p.Form(n, n, e.hat)
+		if s.p.Standing != b {
+			s.p.Form(n, n, e.hat)
+		}
 		err = e.improve(n, e.hat[n], s.passes(*b.Var))
 	}
 	e.push(n)

@@ -45,7 +45,7 @@ func (r *run) finish(ctx context.Context) error {
 	if !p.Spec.Data[0].Loss.Traits().Quadratic {
 		r.best.Exact = false // such a loss is that of the point before it was balanced, which may have dropped a component
 	}
-	if err := p.MakeExact(r.best); err != nil {
+	if err := p.Confirm(r.best); err != nil {
 		return err
 	}
 	r.record()
@@ -103,10 +103,16 @@ func (r *run) clearUnobserved(values []*mat.Dense) {
 func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float64, error) {
 	var staging []float64
 	p, at, sum := r.p, r.best, 0.0
-	p.MoveTo(at.Blocks)
+	standing := p.Standing
+	if standing == nil || !p.Thrifty || p.Holes || r.result.Iterations > r.began {
+		standing = nil
+		p.MoveTo(at.Blocks)
+	}
 	for _, n := range p.Movable {
 		a, b, v := at.Blocks[n], p.Blocks[n], p.Spec.Vars[n]
-		p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
+		if b != standing {
+			p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
+		}
 		if tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 {
 			staging = slices.Grow(staging[:0], v.Rows*v.Cols)[:v.Rows*v.Cols]
 			if err := p.D.Download(staging, b.M); err != nil {
@@ -115,7 +121,10 @@ func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float
 			if clearIdleRows(values[n], staging) {
 				p.D.Upload(a, factor.Entries(values[n]))
 				p.Refresh(n, a)
-				at.Exact = false
+				at.Exact, standing = false, nil
+				if err := p.MakeExact(at); err != nil {
+					return 0, err
+				}
 			}
 		}
 

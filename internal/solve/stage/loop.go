@@ -64,10 +64,13 @@ func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err
 	if math.IsNaN(best.Objective()) || math.IsInf(best.Objective(), 0) {
 		return 0, "", errors.New("the objective overflowed: the start or a penalty is too far from the data's scale for this precision")
 	}
-	if target > 0 && best.Misfit <= math.Pow(target*p.Norm, 2)+2*p.Blur() {
-		if err := p.MakeExact(best); err != nil {
-			return 0, "", err
-		}
+	if excess := best.Misfit - math.Pow(target*p.Norm, 2); target > 0 && excess < -1e3*p.Blur() {
+		err = p.Confirm(best)
+	} else if target > 0 && excess <= 2*p.Blur() {
+		err = p.MakeExact(best)
+	}
+	if err != nil {
+		return 0, "", err
 	}
 	r.result.Iterations, r.result.History = iteration, append(r.result.History, Step{})
 	r.record()

@@ -28,18 +28,12 @@ func spelt(v float64, verb byte) string {
 
 // Sentinels has a sentence for the least and the greatest of some values, if that is a usual code for a hole and lies far from the others.
 func Sentinels[T tensor.Float](values []T) (sentences []string) {
-	least, most := math.Inf(1), math.Inf(-1)
-	for _, value := range values {
-		if v := float64(value); v-v == 0 {
-			if v < least {
-				least = v
-			}
-			if v > most {
-				most = v
-			}
-		}
+	vector, err := tensor.NewDense([]int{len(values)}, values)
+	if err != nil {
+		return nil
 	}
-	for _, code := range []float64{least, most} {
+	all := vector.Summary()
+	for _, code := range []float64{all.Min, all.Max} {
 		size, gap, verb := math.Abs(code), 3.0, byte('f')
 		if size >= huge {
 			gap, verb = 1e6, 'g'

@@ -1,0 +1,73 @@
+// Package bulk has the loops over all of an array's entries that come before a fit. Each has a form in
+// AVX2, and one in plain Go that gives the same bits.
+package bulk
+
+import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
+)
+
+// lanes entries are taken at a time, each into sums of its own.
+const lanes = 8
+
+// A Tally sums up some numbers. If one is NaN so are the sums, and the rest means nothing.
+type Tally struct {
+	Min, Max, Sum, Squares float64
+	Nonzero                int
+}
+
+// tallies has one for each lane, as the assembly lays them out.
+type tallies struct {
+	min, max, sum, squares [lanes]float64
+	zeros                  [lanes]int64
+}
+
+// Scan takes at least one number.
+func Scan[T float32 | float64](v []T) Tally {
+	var t tallies
+	for i := range lanes {
+		t.min[i], t.max[i] = math.Inf(1), math.Inf(-1)
+	}
+	scan(&t, v[scanFast(&t, v):])
+	all := Tally{Min: t.min[0], Max: t.max[0], Nonzero: len(v)}
+	for i := range lanes {
+		all = Tally{min(all.Min, t.min[i]), max(all.Max, t.max[i]), all.Sum + t.sum[i], all.Squares + t.squares[i], all.Nonzero - int(t.zeros[i])}
+	}
+	return all
+}
+
+func scan[T float32 | float64](t *tallies, v []T) {
+	for k, entry := range v {
+		x, i := float64(entry), k%lanes
+		if x < t.min[i] {
+			t.min[i] = x
+		}
+		if x > t.max[i] {
+			t.max[i] = x
+		}
+		zero := int64(0)
+		if x == 0 {
+			zero = 1
+		}
+		t.sum[i], t.squares[i], t.zeros[i] = t.sum[i]+x, t.squares[i]+float64(x*x), t.zeros[i]+zero
+	}
+}
+
+// offset, added and taken away, leaves a multiple of 2⁻⁵¹.
+const offset = 4
+
+// Convert sets dst to src times a scale that brings it near 1. It rounds to multiples of 2⁻⁵¹, since
+// products of smaller entries would be denormal in float32, and slow.
+func Convert[S, T float32 | float64](dst []S, src []T, scale float64) {
+	dst = dst[:len(src)]
+	for i := convertFast(dst, src, scale); i < len(src); i++ {
+		dst[i] = S(float64(float64(float64(src[i])*scale)+offset) - offset)
+	}
+}
+
+// ConvertAll is Convert on all cores.
+func ConvertAll[S, T float32 | float64](dst []S, src []T, scale float64) {
+	const piece = 1 << 19 // a huge page of float32
+	parallel.For((len(src)+piece-1)/piece, func(i int) { Convert(dst[i*piece:], src[i*piece:min(len(src), (i+1)*piece)], scale) })
+}

@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 )
 
 // Float is a working precision.
@@ -57,6 +59,9 @@ func checkFactor(a *mat.Dense, mode int) error {
 		return fmt.Errorf("the factor of mode %d is empty", mode)
 	}
 	rows, _ := a.Dims()
+	if !notFinite(bulk.Scan(a.RawMatrix().Data).Sum) {
+		return nil
+	}
 	for i := range rows {
 		if j := slices.IndexFunc(a.RawRowView(i), notFinite); j >= 0 {
 			return fmt.Errorf("the factor of mode %d holds %v in row %d, column %d", mode, a.At(i, j), i, j)

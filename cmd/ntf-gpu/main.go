@@ -15,6 +15,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/job"
 	"github.com/ntf-gpu/ntf/internal/option"
 )
@@ -123,6 +124,9 @@ func (a *app) run(args []string) (err error) {
 	_, fits := reflect.TypeAssert[interface{ isShared() }](parsed.Selected().Target.Addr())
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
+	}
+	if fits && !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "--memory") }) {
+		hostmem.PrepareHeap()
 	}
 	return parsed.Run(a)
 }

@@ -57,6 +57,7 @@ type Job struct {
 	Slopes   int   // how many matrices it asks of that operation
 	Sparse   bool
 	// Alone says that each process of a team has all of its data, and needs the others only for [Total].
+	// Its caller tells them of any failure.
 	Alone bool
 	// Abreast is how many such jobs share the backend at once, if that is more than one.
 	Abreast int

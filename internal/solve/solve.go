@@ -58,7 +58,6 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 		}
 	}
 	job := q.job(wants)
-	q.Plan.Entries = q.Spec.Data[0].Data.Count
 	if q.Journal != nil {
 		if err := openJournal(ctx, be, q.Spec, q.Journal); err != nil {
 			return nil, err

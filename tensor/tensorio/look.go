@@ -14,6 +14,14 @@ func look[T tensor.Float](x tensor.Tensor[T], a *array, s settings) {
 	if !s.heard {
 		return
 	}
+	var values []T
+	switch x := glimpse(x).(type) {
+	case *tensor.Dense[T]:
+		values = x.Data()
+	case *tensor.Sparse[T]:
+		values = x.Values()
+	}
+	sentinels := suspect.Sentinels(values) // first, since all cores then bring in the pages of a borrowed file
 	labels, order := a.labelsWith(s), len(a.Shape)
 	var found []suspect.Finding
 	if !a.Sparse || !s.pools() { // else it is one process's part
@@ -35,14 +43,7 @@ func look[T tensor.Float](x tensor.Tensor[T], a *array, s settings) {
 			s.warn(f.Sentence(order, format.LabelsOf(a.storedLabels(), f.Mode)))
 		}
 	}
-	var values []T
-	switch x := glimpse(x).(type) {
-	case *tensor.Dense[T]:
-		values = x.Data()
-	case *tensor.Sparse[T]:
-		values = x.Values()
-	}
-	for _, sentence := range suspect.Sentinels(values) {
+	for _, sentence := range sentinels {
 		s.warn(sentence)
 	}
 }

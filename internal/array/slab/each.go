@@ -54,6 +54,9 @@ func Together[S, T tensor.Float](x tensor.Tensor[T], v []S, err error) error {
 	if !ok {
 		return err
 	}
+	if len(v) == 0 {
+		return shared.Team.Check(err)
+	}
 	sums := make([]float64, len(v))
 	for i := range v {
 		sums[i] = float64(v[i])

@@ -68,12 +68,10 @@ func Aligned[T int32 | float32 | float64](n int) []T {
 // first bytes of its heap then lie in huge pages too, and are used up before any garbage is collected.
 func PrepareHeap() {
 	const bytes, leastGoal = 64 << 20, 4 << 20 // the latter is the runtime's, at 100%
-	usual := debug.SetGCPercent(-1)
+	usual := debug.SetGCPercent(100 * (bytes/leastGoal + 1))
 	preferHugePages(make([]byte, bytes))
-	if runtime.GC(); usual >= 0 {
-		debug.SetGCPercent(100 * bytes / leastGoal)
-		runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
-	}
+	runtime.GC()
+	runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 }
 
 // Bytes returns the memory behind a slice of numbers.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -26,6 +27,7 @@ const (
 type compression[T tensor.Float] struct {
 	core  *tensor.Dense[T]
 	bases []*mat.Dense // nil for a mode that is left whole
+	rough bool         // it has lost more than noise
 	lost  float64      // the share of the squared norm that the core lacks
 }
 
@@ -36,7 +38,9 @@ func (l *Ladder[T]) compress() (*compression[T], error) {
 		return nil, err
 	}
 	c, shape, expected := &compression[T]{bases: make([]*mat.Dense, len(found))}, slices.Clone(l.data.Shape), l.resolution()
-	for n, k := range l.widths(found) {
+	widths, rough := l.widths(found)
+	c.rough = rough
+	for n, k := range widths {
 		if k > 0 {
 			c.bases[n], shape[n], expected = mat.DenseCopyOf(found[n].vectors.Slice(0, shape[n], 0, k)), k, expected+found[n].tail(k)
 		}
@@ -77,43 +81,48 @@ func (l *Ladder[T]) probe() ([]basis, error) {
 	if err != nil {
 		return nil, err
 	}
-	found := make([]basis, len(shape))
-	return found, l.be.Run(ops.Job{Flops: flops, Alone: true}, func(d ops.Device[T]) (err error) {
-		for n, sample := range samples {
-			if sample != nil && err == nil {
-				found[n], err = newBasis(d, sample, widths[n], 2*widths[n])
-			}
+	found, errs := make([]basis, len(shape)), make([]error, len(shape))
+	parallel.For(len(shape), func(n int) {
+		if samples[n] != nil {
+			errs[n] = l.be.Run(ops.Job{Flops: flops, Alone: true, Abreast: len(shape) - 1}, func(d ops.Device[T]) (err error) {
+				found[n], err = newBasis(d, samples[n], widths[n], 2*widths[n])
+				return err
+			})
 		}
-		return err
 	})
+	return found, slab.Together(l.x, []T{}, cmp.Or(errs...))
 }
 
-// widths returns how many vectors of each basis to keep, or 0 to leave the mode whole.
-func (l *Ladder[T]) widths(found []basis) []int {
-	widths, enough := make([]int, len(found)), l.resolution()
+// widths returns how many vectors of each basis to keep, or 0 to leave the mode whole. Modes that lose next to nothing
+// come first. The others are taken too if that leaves the core large, and the compression is then rough.
+func (l *Ladder[T]) widths(found []basis) (widths []int, rough bool) {
+	enough, limit := l.resolution(), map[bool]float64{true: matrixTail, false: tensorTail}[len(found) == 2]
 	for _, b := range found {
 		if b.tails != nil {
 			enough = max(enough, negligible*b.tail(l.rank))
 		}
 	}
+	fine, coarse, kept := make([]int, len(found)), make([]int, len(found)), 1.0
 	for n, b := range found {
 		if len(b.tails) < 2 {
 			continue
 		}
 		length, most := l.data.Shape[n], len(b.tails)-1
 		k := slices.IndexFunc(b.tails, func(tail float64) bool { return tail <= enough })
-		if k < 0 {
-			k = most
-		}
 		// Over a flat floor of noise, further vectors gain no more than any others would.
-		if few := l.rank + 2; few < k && b.tail(few)-b.tail(most) <= 1.5*b.tail(few)*float64(most-few)/float64(length-few) {
+		if few := l.rank + 2; few < most && (k < 0 || few < k) && b.tail(few)-b.tail(most) <= 1.5*b.tail(few)*float64(most-few)/float64(length-few) {
 			k = few
 		}
-		if limit := map[bool]float64{true: matrixTail, false: tensorTail}[len(found) == 2]; 2*k <= length && b.tail(k) <= limit {
-			widths[n] = k
+		if k > 0 && 2*k <= length && b.tail(k) <= limit {
+			fine[n], coarse[n], kept = k, k, kept*float64(k)/float64(length)
+		} else if 2*most <= length && b.tail(most) <= limit {
+			coarse[n], rough = most, true
 		}
 	}
-	return widths
+	if !rough || kept < 0.125 {
+		return fine, false
+	}
+	return coarse, true
 }
 
 // multiply forms the core, of some shape, in one pass.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -24,8 +25,8 @@ func (l *Ladder[T]) fibres(counts []int) ([]*tensor.Dense[T], error) {
 	}
 	err := slab.Each(l.x, -1, l.piece, func(b slab.Box, part *tensor.Dense[T]) error {
 		parallel.For(len(shape), func(n int) {
-			for k := range counts[n] {
-				copyFibre(samples[n].Data()[k*shape[n]:], part.Data(), b, n, places[n][k*len(shape):], T(l.scale))
+			if samples[n] != nil {
+				copyFibres(samples[n], part.Data(), b, n, places[n], T(l.scale))
 			}
 		})
 		return nil
@@ -65,18 +66,34 @@ func choose(rng *rand.Rand, length, count int) []int {
 	return all[:count]
 }
 
-// copyFibre copies what a box has of the fibre along mode n through an index.
-func copyFibre[T tensor.Float](dst, entries []T, b slab.Box, n int, index []int, scale T) {
-	at, step := 0, 1
-	for m, lo := range b.Lo {
-		side := b.Hi[m] - lo
-		if at, step = at*side, step*side; m == n {
-			step = 1
-		} else if at += index[m] - lo; index[m] < lo || index[m] >= b.Hi[m] {
-			return
+// copyFibres copies what a box has of the fibres along mode n through some places.
+func copyFibres[T tensor.Float](dst *tensor.Dense[T], entries []T, b slab.Box, n int, places []int, scale T) {
+	type fibre struct{ from, to int }
+	var inside []fibre
+	length, shape := dst.Shape()[1], b.Shape()
+	for k := range len(places) / len(shape) {
+		at := 0
+		for m, i := range places[k*len(shape):][:len(shape)] {
+			if m == n {
+				i = b.Lo[n]
+			}
+			if at = at*shape[m] + i - b.Lo[m]; i < b.Lo[m] || i >= b.Hi[m] {
+				at = -1
+				break
+			}
+		}
+		if at >= 0 {
+			inside = append(inside, fibre{at, k*length + b.Lo[n]})
 		}
 	}
-	for i := b.Lo[n]; i < b.Hi[n]; i, at = i+1, at+step {
-		dst[i] = scale * entries[at]
+	// Long strides are taken a few at a time, for all the fibres, which keeps to few pages.
+	_, step := ops.Around(shape, n)
+	for lo, run := 0, max(8, 4096/step); lo < shape[n]; lo += run {
+		for _, f := range inside {
+			to := dst.Data()[f.to+lo : f.to+min(lo+run, shape[n])]
+			for i := range to {
+				to[i] = scale * entries[f.from+(lo+i)*step]
+			}
+		}
 	}
 }

@@ -21,8 +21,8 @@ import (
 
 const (
 	seed = 0x6472616674
-	// Below leastEntries, or leastWork of entries times rank, a sweep takes less time than a change of level.
-	leastEntries, leastWork = 1 << 16, 1 << 21
+	// Below leastEntries, or leastFlops, a sweep takes less time than a change of level.
+	leastEntries, leastFlops = 1 << 16, 8e6
 	// A mode is long with so many rows for each component.
 	longMode = 50
 )
@@ -70,7 +70,7 @@ type Ladder[T tensor.Float] struct {
 func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, job ops.Job, starts int) *Ladder[T] {
 	data := spec.Data[0].Data
 	rank := slices.Max(job.Ranks)
-	if spec.Summed() || data.Storage.Sparse || data.Norm == 0 || data.Size < leastEntries || data.Size*float64(rank) < leastWork ||
+	if spec.Summed() || data.Storage.Sparse || data.Norm == 0 || data.Size < leastEntries || job.Flops < leastFlops ||
 		spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
 		return nil
 	}
@@ -143,6 +143,8 @@ func (l *Ladder[T]) Next(level Level, end End) Level {
 		level.Rows *= 4
 	case level.Rows > 0:
 		level.Rows = 0
+	case level.Compressed && level.Single && end == Settled && l.small.rough:
+		level.Compressed = false
 	default:
 		return Level{}
 	}
@@ -157,9 +159,11 @@ func (l *Ladder[T]) Run(level Level, size func(*problem.Spec) ops.Job, work func
 	}
 	job := size(spec)
 	if job.Alone = level.Rows > 0 || level.Compressed; level.Single {
-		return l.single.Run(job, func(d ops.Device[float32]) error { return work(spec, d) })
+		err = l.single.Run(job, func(d ops.Device[float32]) error { return work(spec, d) })
+	} else {
+		err = l.be.Run(job, func(d ops.Device[T]) error { return work(spec, d) })
 	}
-	return l.be.Run(job, func(d ops.Device[T]) error { return work(spec, d) })
+	return slab.Together(l.x, []T{}, err)
 }
 
 func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {

@@ -18,11 +18,11 @@ import (
 
 // standIn makes the data of a level, in precision S.
 func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data, err error) {
-	x, scale, share := l.x, l.scale, 1.0
+	x, scale, like := l.x, l.scale, observed.Likeness{Share: 1}
 	var bases []*tensor.Dense[S]
-	var lost float64
 	if level.Compressed {
-		x, scale, lost, bases = l.small.core, 1, l.small.lost, make([]*tensor.Dense[S], len(l.small.bases))
+		like.Lost, like.Rough = l.small.lost, l.small.rough
+		x, scale, bases = l.small.core, 1, make([]*tensor.Dense[S], len(l.small.bases))
 		for n, u := range l.small.bases {
 			if u != nil {
 				bases[n], _ = tensor.FromMatrix[S](u)
@@ -35,18 +35,28 @@ func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data,
 	} else {
 		var some *tensor.Dense[S]
 		if some, err = pickRows[S](x, l.long, l.rows(level), scale, l.piece); err == nil {
-			entries, share = some, math.Pow(some.Summary().Norm/l.data.Norm, 2)/(1-lost)
+			entries, like.Share = some, max(1e-100, math.Pow(some.Summary().Norm/l.data.Norm, 2)/(1-like.Lost))
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	return observed.StandIn(l.data, entries, max(share, 1e-100), lost, bases), nil
+	return observed.StandIn(l.data, entries, like, bases), nil
 }
 
 // rows lists those of the long mode that a level has. Each subset holds the smaller ones.
 func (l *Ladder[T]) rows(level Level) []int {
-	return slices.Sorted(slices.Values(choose(rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long], level.Rows)))
+	taken := make([]bool, l.data.Shape[l.long])
+	for _, i := range choose(rand.New(rand.NewPCG(seed, 2)), len(taken), level.Rows) {
+		taken[i] = true
+	}
+	rows := make([]int, 0, level.Rows)
+	for i, is := range taken {
+		if is {
+			rows = append(rows, i)
+		}
+	}
+	return rows
 }
 
 // Start returns a given start for a level.

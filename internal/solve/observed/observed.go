@@ -39,8 +39,8 @@ type Data struct {
 
 	Storage Storage
 	// These are for a [StandIn].
-	Share, Lost float64
-	Bases       []*Data
+	Likeness
+	Bases []*Data // by mode; nil for one that is whole
 
 	source   source
 	surveyed bool

@@ -7,18 +7,25 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
+// Likeness says how a stand-in differs from the data.
+type Likeness struct {
+	// Of the data's squared norm, its rows have a Share. Compression has Lost a share of that.
+	Share, Lost float64
+	// Rough says that more than noise was lost.
+	Rough bool
+}
+
 // StandIn describes a cheaper tensor x, in the working units of d, on which a fit can come most of the way.
-// It has a share of d's squared norm, and all of its entries or else no holes.
+// If d has holes, x has all its entries.
 //
-// Where bases has a matrix, with orthonormal columns, x has been multiplied by that along the mode, and has lost a share by it.
-func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], share, lost float64, bases []*tensor.Dense[S]) *Data {
+// Where bases has a matrix, with orthonormal columns, x has been multiplied by that along the mode.
+func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], like Likeness, bases []*tensor.Dense[S]) *Data {
 	in, source := *d, typed[S]{x}
-	in.Shape, in.Size, in.source, in.Share, in.Storage = x.Shape(), ops.Size(x.Shape()), source, share, Storage{}
+	in.Shape, in.Size, in.source, in.Likeness, in.Storage = x.Shape(), ops.Size(x.Shape()), source, like, Storage{}
 	in.Bytes, in.Epsilon, in.Negligible = ops.Bytes[S](), ops.Epsilon[S](), ops.Negligible[S]()
-	if in.Norm *= math.Sqrt(share); d.Holes == 0 {
+	if in.Norm *= math.Sqrt(like.Share); d.Holes == 0 {
 		in.Count = in.Size
 	}
-	in.Lost = lost
 	source.weigh(&in)
 	in.Storage.Held += d.Storage.Held
 	in.Bases = make([]*Data, len(in.Shape))

@@ -55,10 +55,18 @@ func (p *Problem) KeepBlocks(s checkpoint.State, name string, blocks []ops.Matri
 }
 
 func (b *Block) keep(s checkpoint.State, name string, a ops.Matrix) {
-	size := b.Var.Rows * b.Var.Cols
+	keep(b.d, s, name, a, b.Var.Rows*b.Var.Cols)
+}
+
+// KeepMatrix keeps any other matrix, of so many entries.
+func (p *Problem) KeepMatrix(s checkpoint.State, name string, a ops.Matrix, size int) {
+	keep(p.D, s, name, a, size)
+}
+
+func keep(d ops.Ops, s checkpoint.State, name string, a ops.Matrix, size int) {
 	s.Array(name, size, func() []float64 {
 		v := make([]float64, size)
-		s.Fail(b.d.Download(v, a))
+		s.Fail(d.Download(v, a))
 		return v
-	}, func(v []float64) { b.d.Upload(a, v) })
+	}, func(v []float64) { d.Upload(a, v) })
 }

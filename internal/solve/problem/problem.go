@@ -158,7 +158,6 @@ func (t *Part) Pick(values []*mat.Dense) (own []*mat.Dense) {
 }
 
 // Place fixes each block's units from a start in the data's units, which it spoils, and uploads that.
-// It leaves out a factor that has too few rows.
 func (p *Problem) Place(dst []ops.Matrix, start []*mat.Dense) {
 	for _, t := range p.Parts {
 		t.Former.ChooseUnits(t.Pick(start))
@@ -171,9 +170,7 @@ func (p *Problem) Place(dst []ops.Matrix, start []*mat.Dense) {
 		b, entries := p.Blocks[n], factor.Entries(a)
 		factor.Ldexp(entries, -b.Exponent)
 		b.Outside = b.Bound > 0 && slices.ContainsFunc(entries, func(v float64) bool { return math.Abs(v) > b.Bound })
-		if a.RawMatrix().Rows == b.Var.Rows {
-			p.D.Upload(dst[n], entries)
-		}
+		p.D.Upload(dst[n], entries)
 	}
 }
 

@@ -56,7 +56,7 @@ func (s *cpAuto) Sweep() (float64, error) {
 		}
 	}
 	change, restarted, stalled := e.adapt()
-	rings, err := s.damper.rings()
+	rings, err := s.damper.rings(e.hat, e.sweeps)
 	if err != nil {
 		return 0, err
 	} else if !restarted {
@@ -71,7 +71,7 @@ func (s *cpAuto) Sweep() (float64, error) {
 		revived, err = s.reviver.revive(e.a, e.hat, stalled)
 	}
 	if !revived && err == nil && (stalled || !restarted) {
-		revived, err = s.reseeder.after(s.damper.grams, stalled)
+		revived, err = s.reseeder.after(stalled)
 	}
 	if restarted || revived {
 		s.p.MoveTo(e.hat)

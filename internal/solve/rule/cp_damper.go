@@ -3,56 +3,71 @@ package rule
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
 // ringing is the cosine between two sweeps' steps below which the second mostly undoes the first.
-var ringing = draft.Knob("RING", -0.6)
+const ringing = -0.6
 
 // A damper notices an extrapolation that overshoots to and fro, while the objective creeps down and so never
-// restarts it. It follows the factors' Grams, which are at hand and move as the factors do.
+// restarts it. In place of each factor it follows one mixture of its columns.
 type damper struct {
-	p            *problem.Problem
-	grams, steps [][]float64 // by mode, after the last sweep
-	fresh        []float64
+	p      *problem.Problem
+	trails []ops.Matrix // by mode: the mixture after the last sweep, and its last two steps
+	mixing ops.Sums
+	grams  ops.Sums
+	host   []float64
 }
 
+const trail = 3
+
+// newDamper returns nil for data with holes, whose refilling damps enough.
 func newDamper(p *problem.Problem) *damper {
-	size := p.Blocks[0].G.Len
-	d := &damper{p: p, fresh: make([]float64, size)}
-	for range p.Blocks {
-		d.grams, d.steps = append(d.grams, make([]float64, size)), append(d.steps, make([]float64, size))
+	if p.Holes {
+		return nil
+	}
+	signs := make([]float64, p.Spec.Vars[0].Cols)
+	for j := range signs {
+		signs[j] = float64(1 - 2*(j%2)) // in which what the columns have in common cancels
+	}
+	d := &damper{p: p, mixing: p.D.NewSums(len(signs)), grams: p.D.NewSums(len(p.Free) * trail * trail), host: make([]float64, len(p.Free)*trail*trail)}
+	p.D.Store(d.mixing, signs)
+	for _, n := range p.Free {
+		d.trails = append(d.trails, ops.NewFactor(p.D, p.Spec.Vars[n].Mode, p.Spec.Vars[n].Rows, trail))
 	}
 	return d
 }
 
-// rings takes the point last refreshed as the end of a sweep.
-func (d *damper) rings() (bool, error) {
-	sum := 0.0
-	for n, gram := range d.p.Parts[0].Former.(*model.CPFormer).Grams {
-		if err := d.p.D.Fetch(d.fresh, gram); err != nil {
-			return false, err
-		}
-		step := floats.SubTo(d.grams[n], d.fresh, d.grams[n])
-		if size := math.Sqrt(floats.Dot(step, step)) * math.Sqrt(floats.Dot(d.steps[n], d.steps[n])); size > 0 {
-			sum += floats.Dot(step, d.steps[n]) / size
-		}
-		d.grams[n], d.steps[n], d.fresh = d.fresh, step, d.steps[n]
+// rings takes the point at the end of a sweep.
+func (d *damper) rings(at []ops.Matrix, sweep int) (bool, error) {
+	if d == nil {
+		return false, nil
 	}
-	return sum < ringing*float64(len(d.p.Free)), nil
+	device := d.p.D
+	for i, t := range d.trails {
+		a := at[d.p.Free[i]]
+		device.Mix(t, 1+sweep%2, a, d.mixing, -1, t, 0, ops.Linear)
+		device.Mix(t, 0, a, d.mixing, 0, a, 0, ops.Linear)
+		device.Gram(d.grams.Slice(i*trail*trail, trail*trail), t)
+	}
+	sum, err := 0.0, device.Fetch(d.host, d.grams)
+	for i := range d.trails {
+		g := d.host[i*trail*trail:]
+		if size := math.Sqrt(g[trail+1]) * math.Sqrt(g[2*trail+2]); size > 0 {
+			sum += g[trail+2] / size
+		}
+	}
+	return sum < ringing*float64(len(d.trails)), err
 }
 
 // keep does without what the first release's checkpoints lack.
 func (d *damper) keep(s checkpoint.State) {
-	if s = s.In("damper"); s.Restoring() && s.Empty() {
+	if s = s.In("damper"); d == nil || s.Restoring() && s.Empty() {
 		return
 	}
-	for n := range d.grams {
-		s.In(n).Floats("gram", d.grams[n])
-		s.In(n).Floats("step", d.steps[n])
+	for i, t := range d.trails {
+		d.p.KeepMatrix(s.In(i), "trail", t, d.p.Spec.Vars[d.p.Free[i]].Rows*trail)
 	}
 }

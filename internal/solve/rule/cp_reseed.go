@@ -10,19 +10,21 @@ import (
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
-var (
+const (
 	// A fit is slow when four sweeps leave this share of the objective.
-	slow = draft.Knob("SLOW", 0.8)
+	slow = 0.8
 	// A component is useless if the misfit would rise by under this share without it.
-	useless = draft.Knob("USELESS", 0.1)
+	useless = 0.1
+	// It first looks after firstLook sweeps. Each look in vain doubles the wait, which bounds their cost.
+	firstLook = 12
 	// searchRounds over the modes find a rank-one part of the residual.
-	searchRounds = int(draft.Knob("ROUNDS", 3))
+	searchRounds = 3
 	// A swap is undone unless it beats the best point within so many sweeps.
-	probation = int(draft.Knob("PROB", 6))
-	margin    = draft.Knob("MARGIN", 1)
+	probation = 6
 )
 
 // A reseeder swaps the least useful component for the best rank-one part of the residual, when that gains more than
@@ -51,11 +53,11 @@ func newReseeder(e *extrapolation, s Settings) *reseeder {
 	if !s.Reseeds || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
 		return nil
 	}
-	return &reseeder{p: p, e: e, rng: s.Rng, due: int(draft.Knob("DUE", 8))}
+	return &reseeder{p: p, e: e, rng: s.Rng, due: firstLook}
 }
 
-// after follows a sweep, whose Grams at Â are given, and reports whether it has moved Â.
-func (r *reseeder) after(grams [][]float64, stalled bool) (moved bool, err error) {
+// after follows a sweep, and reports whether it has moved Â.
+func (r *reseeder) after(stalled bool) (moved bool, err error) {
 	if r == nil {
 		return false, nil
 	}
@@ -78,12 +80,13 @@ func (r *reseeder) after(grams [][]float64, stalled bool) (moved bool, err error
 	}
 	r.due, r.looked = 2*e.sweeps+len(r.recent), r.looked || stalled
 
-	weakest := r.weakest(grams)
-	if weakest.loss > useless*e.best.Misfit {
-		return false, nil
+	r.p.MoveTo(e.hat)
+	weakest, err := r.weakest()
+	if err != nil || weakest.loss > useless*e.best.Misfit {
+		return false, err
 	}
 	gain, err := r.search()
-	if err != nil || !(gain > margin*weakest.loss+2*e.tol*e.best.Misfit+r.p.Blur()) {
+	if err != nil || !(gain > weakest.loss+2*e.tol*e.best.Misfit+r.p.Blur()) {
 		return false, err
 	}
 	r.swap(weakest)
@@ -99,8 +102,15 @@ type removal struct {
 }
 
 // weakest returns the removal with the least loss, ‖aⱼ‖²/(G⁻¹)ⱼⱼ.
-func (r *reseeder) weakest(grams [][]float64) removal {
+func (r *reseeder) weakest() (removal, error) {
 	least, rank := removal{loss: math.Inf(1)}, r.p.Spec.Vars[0].Cols
+	grams := make([][]float64, len(r.p.Blocks))
+	for n, gram := range r.p.Parts[0].Former.(*model.CPFormer).Grams {
+		grams[n] = make([]float64, gram.Len)
+		if err := r.p.D.Fetch(grams[n], gram); err != nil {
+			return least, err
+		}
+	}
 	for n, own := range grams {
 		inverse := factor.Inverse(mat.NewSymDense(rank, hadamard(grams, n)), 16*r.p.Data.Epsilon)
 		for j := range rank {
@@ -109,7 +119,7 @@ func (r *reseeder) weakest(grams [][]float64) removal {
 			}
 		}
 	}
-	return least
+	return least, nil
 }
 
 func hadamard(grams [][]float64, skip int) []float64 {

@@ -14,7 +14,8 @@ import (
 var tuckerRule = Rule{
 	names: []string{Auto},
 	needs: movingCore, handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
-	Begin: newTuckerAuto,
+	prepare: func(spec *problem.Spec, _ Settings, w *Wants) { w.Drafts = !spec.ScaleMatters() },
+	Begin:   newTuckerAuto,
 }
 
 // tuckerAuto takes each mode in turn: it projects the tensor once, and on that
@@ -92,6 +93,8 @@ func (s *tuckerAuto) Keep(state checkpoint.State) {
 		state.In(n).Ints("deaths", deaths)
 	}
 }
+
+func (s *tuckerAuto) Pace() Pace { return Pace{beta: s.frame.beta, betaMax: s.frame.betaMax} }
 
 func (s *tuckerAuto) End() []ops.Matrix { return s.frame.end() }
 

@@ -1,6 +1,10 @@
 package stage
 
 import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/internal/solve/start"
@@ -26,12 +30,23 @@ func (r *run) begin(o start.Options) error {
 
 // takeOver begins where a draft ended.
 func (r *run) takeOver(from *Handover) error {
-	values := start.Settled(r.p.Spec, from.values)
-	r.p.Place(r.best.Blocks, values)
-	for n, v := range r.p.Spec.Vars {
-		if values[n].RawMatrix().Rows != v.Rows {
-			return rule.SolveAnew(r.p, r.best, n)
+	p, lacking := r.p, -1
+	for n, b := range p.Blocks {
+		b.Exponent = from.exponents[n]
+	}
+	p.SetUnits()
+	for n, b := range p.Blocks {
+		a := r.best.Blocks[n]
+		if from.values[n].RawMatrix().Rows != b.Var.Rows {
+			lacking = n
+		} else if p.D.Upload(a, factor.Entries(from.values[n])); !b.Var.Constraint.Traits().Scalable {
+			b.Combine(a, 1, a, 0, a) // it held only to the draft's precision
+		} else if b.Var.Capped {
+			p.D.ProjectColumns(a, 0, b.Var.Cols, ops.ColumnSet{Kind: ops.Ball, Size: math.Ldexp(1, -b.Exponent)})
 		}
 	}
-	return r.p.Begin(r.best, !r.plan.Unfilled)
+	if lacking >= 0 {
+		return rule.SolveAnew(p, r.best, lacking)
+	}
+	return p.Begin(r.best, !r.plan.Unfilled)
 }

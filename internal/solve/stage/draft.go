@@ -10,7 +10,6 @@ import (
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/draft"
-	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
 )
@@ -19,11 +18,12 @@ import (
 type Handover struct {
 	End draft.End
 
-	values  []*mat.Dense // in the data's units; nil to start again. A factor that lacks rows is solved anew
-	history []Step       // whose last is of those
-	pace    rule.Pace
-	earlier time.Duration
-	watched int // steps
+	values    []*mat.Dense // in working units; nil to start again. A factor that lacks rows is solved anew
+	exponents []int
+	history   []Step // whose last is of those
+	pace      rule.Pace
+	earlier   time.Duration
+	watched   int // steps
 }
 
 // Sweeps returns how many the fit has taken.
@@ -36,16 +36,16 @@ const handedOver engine.Status = "handed over"
 type drafting struct {
 	*run
 	end draft.End
+	// needless says that a given start was nearly the answer, and is better left to the data itself.
+	needless bool
 }
 
-// Draft is [Run] on the stand-in of plan.Level. It returns nil for a given start that already fits, which is better left to the data itself.
+// Draft is [Run] on the stand-in of plan.Level.
 func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Handover, error) {
 	plan.Limits.Tol = max(plan.Limits.Tol, DefaultTol)
 	r, err := newRun(ctx, spec, d, plan)
 	if err != nil {
 		return nil, err
-	} else if _, resumed := r.running(); !resumed && plan.From == nil && plan.Start.Given != nil && r.fits() {
-		return nil, nil
 	}
 	s := &drafting{run: r}
 	if err := r.loop(ctx, s); err != nil {
@@ -57,13 +57,10 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 	case status != engine.Converged && status != handedOver:
 		s.end = draft.Stopped
 	}
+	if s.needless || r.result.Iterations == 0 {
+		return &Handover{End: draft.Stopped, history: r.result.History[:1], earlier: r.earlier, watched: r.watched}, nil
+	}
 	return r.handOver(s.end)
-}
-
-// fits reports whether the point is about as good as the data's mean, which no random start is.
-func (r *run) fits() bool {
-	data := r.p.Data
-	return r.best.Misfit <= 1.05*(data.Norm*data.Norm-data.Share*data.Total*data.Total/r.plan.Entries)
 }
 
 func (r *run) handOver(end draft.End) (h *Handover, err error) {
@@ -74,39 +71,45 @@ func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	if f := r.best.Objective(); f-f != 0 {
 		return h, nil
 	}
-	if h.values, err = r.download(); err != nil {
-		return nil, err
+	for _, b := range r.p.Blocks {
+		h.exponents = append(h.exponents, b.Exponent)
 	}
-	for n, b := range r.p.Blocks {
-		factor.Ldexp(factor.Entries(h.values[n]), b.Exponent)
-	}
-	return h, nil
+	h.values, err = r.download()
+	return h, err
 }
 
 // Sweep is that of engine.Solver.
 func (s *drafting) Sweep() (change float64, err error) {
-	if change, err = s.run.Sweep(); change <= s.p.Grain() {
+	least := s.p.Grain()
+	if data := s.p.Data; data.Rough { // its minimum is not quite that of the data
+		least = max(least, 1e-4*data.Lost*s.p.Norm*s.p.Norm)
+	}
+	if change, err = s.run.Sweep(); change <= least {
 		change = 0
 	}
 	return change, err
 }
 
 // A subset of m rows is left after mostSweeps, or when three gain under leastGain·R/m of the error.
-const mostSweeps, leastGain = 40, 0.03
+const mostSweeps, leastGain = 40, 0.08
 
 // Observe is that of engine.Solver.
 func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status, err error) {
 	p, best, result := s.p, s.best, &s.result
 	if objective = best.Objective(); objective-objective != 0 { // a penalty may be beyond float32
-		result.History, s.end = append(result.History, Step{Iteration: iteration, Objective: math.Inf(1), RelativeError: math.Inf(1)}), draft.Stopped
+		result.Iterations, result.History, s.end = iteration, append(result.History, Step{Iteration: iteration, Objective: math.Inf(1), RelativeError: math.Inf(1)}), draft.Stopped
 		return 0, handedOver, nil
 	}
 	overfit := 0.0 // the share by which the other rows will fare worse
-	if s.plan.Level.Rows > 0 {
+	if s.plan.Level.Rows > 0 && iteration > 0 {
 		overfit = float64(p.Spec.Vars[0].Cols) / float64(s.plan.Level.Rows)
 	}
 	estimate := (1 + overfit) * math.Sqrt(max(best.Misfit, 0)) / p.Norm
-	result.History = append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
+	result.Iterations, result.History = iteration, append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
+	if iteration == 1 && s.plan.Start.Given != nil && result.History[1].Objective > 0.9*result.History[0].Objective {
+		s.needless = true
+		return objective, handedOver, nil
+	}
 	s.watch()
 
 	switch sweeps := iteration - s.began; {
@@ -126,11 +129,11 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 
 // outOfReach reports whether the target lies within what compression has lost, and is no longer coming nearer at any pace.
 func (s *drafting) outOfReach(iteration int) bool {
-	const span = 4
+	const span, patience, recoverable = 4, 20, 0.25
 	if iteration-s.began < span || s.plan.TargetError == 0 {
 		return false
 	}
 	now, before := s.result.History[iteration].RelativeError, s.result.History[iteration-span].RelativeError
 	gap := now*now - s.plan.TargetError*s.plan.TargetError
-	return gap < draft.Knob("LOST", 0.25)*s.p.Data.Lost && (before*before-now*now)/span*draft.Knob("PACE", 20) < gap
+	return gap < recoverable*s.p.Data.Lost && (before*before-now*now)/span*patience < gap
 }

@@ -113,7 +113,7 @@ func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float
 		if b != standing {
 			p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
 		}
-		if tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 {
+		if tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && !r.clearsItself(v) {
 			staging = slices.Grow(staging[:0], v.Rows*v.Cols)[:v.Rows*v.Cols]
 			if err := p.D.Download(staging, b.M); err != nil {
 				return 0, err
@@ -135,6 +135,11 @@ func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float
 		sum += unrest
 	}
 	return math.Sqrt(sum), nil
+}
+
+// clearsItself reports whether such rows are zero already: a Thrifty fit has solved each by HALS, which clips them.
+func (r *run) clearsItself(v problem.Variable) bool {
+	return r.p.Thrifty && !r.p.Holes && v.Constraint == term.Nonnegative && !r.p.Spec.Data[0].HasCore() && !r.p.Spec.Any(func(v problem.Variable) bool { return term.Signed(v.Constraint) })
 }
 
 // clearIdleRows zeroes the rows of a in which m is zero, and reports whether

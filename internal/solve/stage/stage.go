@@ -37,8 +37,6 @@ type Plan struct {
 	// From is nil for the first stage of a start. Level is zero for the last.
 	From  *Handover
 	Level draft.Level
-	// Entries counts those that are observed of the data itself.
-	Entries float64
 	// Complete returns the model at which a draft would end if it were stopped.
 	Complete func(*Handover) (tensor.Model, error)
 

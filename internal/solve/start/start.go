@@ -75,20 +75,6 @@ func Redrawn(s *problem.Spec, o Options, seed uint64) tensor.Model {
 	return m
 }
 
-// Settled returns a copy of the values at which a fit in another precision ended, exactly within their constraints.
-func Settled(s *problem.Spec, values []*mat.Dense) (settled []*mat.Dense) {
-	for n, v := range s.Vars {
-		settled = append(settled, mat.DenseCopyOf(values[n]))
-		if traits := v.Constraint.Traits(); traits.Ties != term.Entries {
-			v.Constraint.Impose(settled[n])
-		} else if !traits.Scalable {
-			term.Clip(v.Constraint, settled[n])
-		}
-	}
-	capColumns(s, settled)
-	return settled
-}
-
 func checkFactors(s *problem.Spec, given tensor.Model) error {
 	if err := given.Validate(); err != nil {
 		return fmt.Errorf("the start is not valid: %w", err)

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 )
 
@@ -66,6 +67,9 @@ func (b box) Impose(a *mat.Dense) {
 }
 
 func (b box) Violation(a *mat.Dense) string {
+	if all := bulk.Scan(a.RawMatrix().Data); all.Min >= b.lo && all.Max <= b.hi {
+		return ""
+	}
 	for i := range a.RawMatrix().Rows {
 		for j, v := range a.RawRowView(i) {
 			switch {

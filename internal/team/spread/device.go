@@ -44,8 +44,8 @@ func run[T tensor.Float](be ops.Runner[T], t *team.Team, job ops.Job, work func(
 		}
 		return work(d)
 	})
-	if job.Alone && err == nil { // the others may run more such jobs, or fewer
-		return nil
+	if job.Alone { // the others may run more such jobs, or fewer
+		return err
 	}
 	return t.Check(err)
 }

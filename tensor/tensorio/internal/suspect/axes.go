@@ -55,12 +55,15 @@ func (l lines[T]) dwarfs(i int) bool {
 
 // strangers finds the few lines that are axes among others that are not, and a first or last column of identifiers.
 func (l lines[T]) strangers(mode int, said bool) (found []Finding) {
-	const leastEven, leastUneven, mostAxes = 5, 8, 3
+	const leastEven, leastUneven, mostAxes, nearEnd = 5, 8, 3, 1000
 	if l.length < leastEven || l.count < 2 {
 		return nil
 	}
 	ordered := 0
 	for i := range l.count {
+		if i >= nearEnd && i < l.count-nearEnd {
+			continue
+		}
 		monotonic, even := l.runs(i)
 		if monotonic {
 			ordered++

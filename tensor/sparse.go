@@ -1,13 +1,16 @@
 package tensor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 // Unlisted says what the entries are that a sparse tensor does not list.
@@ -46,9 +49,7 @@ func NewSparse[T Float](shape []int, indices [][]int32, values []T, unlisted Unl
 	if err := hostmem.Check(float64(len(values)) * float64(4*len(shape)+8)); err != nil {
 		return nil, fmt.Errorf("sorting %d entries %w", len(values), err)
 	}
-	x = x.sorted()
-	x.merge()
-	return x, nil
+	return x.sorted(), nil
 }
 
 func isNaN[T Float](v T) bool { return math.IsNaN(float64(v)) }
@@ -69,13 +70,18 @@ func (x *Sparse[T]) check() error {
 		if len(x.indices[n]) != len(x.values) {
 			return fmt.Errorf("there are %d values, but %d indices in mode %d", len(x.values), len(x.indices[n]), n)
 		}
+	}
+	errs := make([]error, len(x.shape))
+	parallel.For(len(x.shape), func(n int) {
+		length := uint32(x.shape[n])
 		for k, i := range x.indices[n] {
-			if uint32(i) >= uint32(length) {
-				return fmt.Errorf("entry %d has index %d in mode %d, which runs from 0 to %d", k, i, n, length-1)
+			if uint32(i) >= length {
+				errs[n] = fmt.Errorf("entry %d has index %d in mode %d, which runs from 0 to %d", k, i, n, length-1)
+				return
 			}
 		}
-	}
-	return nil
+	})
+	return cmp.Or(errs...)
 }
 
 // compare orders entries j and k by their indices from a mode on.
@@ -88,18 +94,36 @@ func (x *Sparse[T]) compare(j, k, from int) int32 {
 	return 0
 }
 
+// ascending reports whether the entries are in C order, and distinct.
 func (x *Sparse[T]) ascending() bool {
-	for k := 1; k < len(x.values); k++ {
-		if x.compare(k-1, k, 0) >= 0 {
-			return false
+	const chunk = 1 << 16
+	var disorder atomic.Bool
+	parallel.For((len(x.values)+chunk-1)/chunk, func(i int) {
+		if disorder.Load() {
+			return
 		}
-	}
-	return true
+		lo, hi := max(0, i*chunk-1), min(len(x.values), (i+1)*chunk)
+		// The first two modes decide for most entries, and without a branch.
+		first, second := x.indices[0][lo:hi], x.indices[min(1, len(x.shape)-1)][lo:hi]
+		last := int64(-1)
+		for k := range first {
+			key := int64(first[k])<<32 | int64(second[k])
+			if key <= last && x.compare(lo+k-1, lo+k, 0) >= 0 {
+				disorder.Store(true)
+				return
+			}
+			last = key
+		}
+	})
+	return !disorder.Load()
 }
 
 // merge sums, in place, the neighbours that are at one place, and drops what
 // would mean the same if it were unlisted and missing.
 func (x *Sparse[T]) merge() {
+	if x.unlisted == UnlistedZero && x.ascending() {
+		return
+	}
 	kept := 0
 	for k := 0; k < len(x.values); {
 		first, sum := k, float64(x.values[k])

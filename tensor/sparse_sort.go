@@ -16,7 +16,7 @@ const (
 	digitBits  = 11
 )
 
-// sorted returns a copy in C order, in which entries at one place keep theirs. It
+// sorted returns a copy in C order, in which entries at one place are merged. It
 // deals them into buckets by the leading bits of mode 0, and sorts those by radix.
 func (x *Sparse[T]) sorted() *Sparse[T] {
 	y := newSparse[T](x.shape, len(x.values))
@@ -30,11 +30,30 @@ func (x *Sparse[T]) sorted() *Sparse[T] {
 			bucket.Scatter(y.indices[n-1], x.indices[n-1], x.indices[0], shift, starts)
 		}
 	})
-	parallel.Each(len(starts)-1, func() func(int) {
+	buckets := make([]Sparse[T], len(starts)-1)
+	parallel.Each(len(buckets), func() func(int) {
 		var s sorter[T]
-		return func(i int) { s.sort(y.slice(starts[i], starts[i+1]), shift) }
+		return func(i int) {
+			buckets[i] = y.slice(starts[i], starts[i+1])
+			s.sort(buckets[i], shift)
+			buckets[i].merge()
+		}
 	})
-	return y
+	kept := 0
+	for _, b := range buckets {
+		kept += len(b.values)
+	}
+	parallel.For(len(x.shape)+1, func(n int) { // closing the gaps that merging has left
+		at := 0
+		for i := 0; i < len(buckets) && kept < len(y.values); i++ {
+			if n == 0 {
+				at += copy(y.values[at:], buckets[i].values)
+			} else {
+				at += copy(y.indices[n-1][at:], buckets[i].indices[n-1])
+			}
+		}
+	})
+	return new(y.slice(0, kept))
 }
 
 func indexBits(length int) int { return bits.Len(uint(length - 1)) }

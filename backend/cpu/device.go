@@ -26,6 +26,7 @@ type device[T tensor.Float] struct {
 	operands []chain.Operand[[]T]
 	lone     [1]kernels.Matrix[T] // a Khatri–Rao product of one factor
 
+	transfer      transfer[T]
 	firstFill     firstFill[T]
 	contraction   contraction[T]
 	addition      addition[T]
@@ -109,33 +110,6 @@ func (d *device[T]) NewMatrix(rows, cols int) ops.Matrix {
 }
 
 func (*device[T]) NewSums(n int) ops.Sums { return ops.Sums{Buffer: new(make([]float64, n)), Len: n} }
-
-// transposeRun rows of a factor are transposed at a time, in the first-level cache.
-const transposeRun = 32
-
-func (d *device[T]) Upload(dst ops.Matrix, src []float64) {
-	a := d.write(dst)
-	for lo := 0; lo < a.Cols; lo += transposeRun {
-		for j := range a.Rows {
-			column := a.Row(j)[lo:min(lo+transposeRun, a.Cols)]
-			for i := range column {
-				column[i] = T(src[(lo+i)*a.Rows+j])
-			}
-		}
-	}
-}
-
-func (d *device[T]) Download(dst []float64, src ops.Matrix) error {
-	a := d.read(src)
-	for lo := 0; lo < a.Cols; lo += transposeRun {
-		for j := range a.Rows {
-			for i, v := range a.Row(j)[lo:min(lo+transposeRun, a.Cols)] {
-				dst[(lo+i)*a.Rows+j] = float64(v)
-			}
-		}
-	}
-	return nil
-}
 
 func (d *device[T]) SetColumn(dst ops.Matrix, j int, src []float64) {
 	column := d.write(dst).Row(j)

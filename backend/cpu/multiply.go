@@ -102,22 +102,6 @@ func (p *batch[T]) run(piece int, scratch []T) {
 	}
 }
 
-// transpose sets dst to srcᵀ, or adds that.
-func transpose[T tensor.Float](dst, src kernels.Matrix[T], flags kernels.Flags) {
-	for i := range dst.Rows {
-		row, column := dst.Row(i), src.Data[i:]
-		if flags&kernels.Add == 0 {
-			for j := range row {
-				row[j] = column[j*src.Stride]
-			}
-			continue
-		}
-		for j := range row {
-			row[j] += column[j*src.Stride]
-		}
-	}
-}
-
 func (d *device[T]) Multiply(dst, src []T, before int, u chain.Operand[[]T], after int, add bool) {
 	if m, transposed := stored(u); before == 1 && transposed && !add && u.Rows >= leastSplit {
 		d.lone[0] = m // a long sum has to be split

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -52,7 +53,7 @@ type table[T tensor.Float] struct {
 // List is that of sparse.Parts.
 func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[[]T] {
 	e := &entries[T]{d: d, scale: scale, tables: make([]table[T], len(x.Shape()))}
-	holes := slices.ContainsFunc(x.Values(), isNaN)
+	holes := len(x.Values()) > 0 && math.IsNaN(bulk.Scan(x.Values()).Squares)
 	for mode := range x.Shape() {
 		v := view[T]{View: sparse.NewView(x, mode)}
 		if v.working, v.pieces = v.Values, cutRows(v.Starts); holes {

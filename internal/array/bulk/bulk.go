@@ -1,4 +1,4 @@
-// Package bulk has the loops over all of an array's entries that come before a fit. Each has a form in
+// Package bulk has the loops that move and survey whole arrays. Each has a form in
 // AVX2, and one in plain Go that gives the same bits.
 package bulk
 

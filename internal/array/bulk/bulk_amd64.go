@@ -40,3 +40,21 @@ func convertFast[S, T float32 | float64](dst []S, src []T, scale float64) int {
 	narrow(unsafe.Pointer(&dst[0]), unsafe.Pointer(&src[0]), len(src)/lanes, scale, offset)
 	return len(src) / lanes * lanes
 }
+
+// These fill a strip of dst with n square tiles, a vector wide. Strides are in bytes.
+
+//go:noescape
+func transpose64(dst unsafe.Pointer, dstStride int, src unsafe.Pointer, srcStride, n int)
+
+//go:noescape
+func transpose32(dst unsafe.Pointer, dstStride int, src unsafe.Pointer, srcStride, n int)
+
+var hasTiles = cpu.X86.HasAVX2
+
+func transposeTiles[T float32 | float64](dst []T, dstStride int, src []T, srcStride, n int) {
+	if unsafe.Sizeof(dst[0]) == 8 {
+		transpose64(unsafe.Pointer(&dst[0]), 8*dstStride, unsafe.Pointer(&src[0]), 8*srcStride, n)
+	} else {
+		transpose32(unsafe.Pointer(&dst[0]), 4*dstStride, unsafe.Pointer(&src[0]), 4*srcStride, n)
+	}
+}

@@ -74,3 +74,82 @@ loop:
 	JNZ  loop
 	VZEROUPPER
 	RET
+
+// Rows of dst lie R8 apart, and those of src R9. R10 and R11 are three times those.
+#define STRIDES \
+	LEAQ (R8)(R8*2), R10; \
+	LEAQ (R9)(R9*2), R11
+
+// HALVES loads half a row at SI, and above it the same half of the row at DX.
+#define HALVES(low, high, x, y) \
+	VMOVUPS     low, x; \
+	VINSERTF128 $1, high, y, y
+
+// PAIR64 writes two rows of a tile, from the half of its source that starts so many bytes in.
+#define PAIR64(at, first, second) \
+	HALVES(at(SI), at(DX), X0, Y0); \
+	HALVES(at(SI)(R9*1), at(DX)(R9*1), X1, Y1); \
+	VUNPCKLPD Y1, Y0, Y2; \
+	VUNPCKHPD Y1, Y0, Y3; \
+	VMOVUPD   Y2, first; \
+	VMOVUPD   Y3, second
+
+// func transpose64(dst unsafe.Pointer, dstStride int, src unsafe.Pointer, srcStride, n int)
+TEXT ·transpose64(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), DI
+	MOVQ dstStride+8(FP), R8
+	MOVQ src+16(FP), SI
+	MOVQ srcStride+24(FP), R9
+	MOVQ n+32(FP), CX
+	STRIDES
+
+loop:
+	LEAQ (SI)(R9*2), DX
+	PAIR64(0, (DI), (DI)(R8*1))
+	PAIR64(16, (DI)(R8*2), (DI)(R10*1))
+	LEAQ (SI)(R9*4), SI
+	ADDQ $32, DI
+	DECQ CX
+	JNZ  loop
+	VZEROUPPER
+	RET
+
+// FOUR32 likewise writes four rows, from to on.
+#define FOUR32(at, to) \
+	HALVES(at(SI), at(DX), X0, Y0); \
+	HALVES(at(SI)(R9*1), at(DX)(R9*1), X1, Y1); \
+	HALVES(at(SI)(R9*2), at(DX)(R9*2), X2, Y2); \
+	HALVES(at(SI)(R11*1), at(DX)(R11*1), X3, Y3); \
+	VUNPCKLPS Y1, Y0, Y4; \
+	VUNPCKHPS Y1, Y0, Y5; \
+	VUNPCKLPS Y3, Y2, Y6; \
+	VUNPCKHPS Y3, Y2, Y7; \
+	VUNPCKLPD Y6, Y4, Y0; \
+	VUNPCKHPD Y6, Y4, Y1; \
+	VUNPCKLPD Y7, Y5, Y2; \
+	VUNPCKHPD Y7, Y5, Y3; \
+	VMOVUPS   Y0, (to); \
+	VMOVUPS   Y1, (to)(R8*1); \
+	VMOVUPS   Y2, (to)(R8*2); \
+	VMOVUPS   Y3, (to)(R10*1)
+
+// func transpose32(dst unsafe.Pointer, dstStride int, src unsafe.Pointer, srcStride, n int)
+TEXT ·transpose32(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), DI
+	MOVQ dstStride+8(FP), R8
+	MOVQ src+16(FP), SI
+	MOVQ srcStride+24(FP), R9
+	MOVQ n+32(FP), CX
+	STRIDES
+
+loop:
+	LEAQ (SI)(R9*4), DX
+	LEAQ (DI)(R8*4), BX
+	FOUR32(0, DI)
+	FOUR32(16, BX)
+	LEAQ (SI)(R9*8), SI
+	ADDQ $32, DI
+	DECQ CX
+	JNZ  loop
+	VZEROUPPER
+	RET

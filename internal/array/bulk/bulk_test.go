@@ -57,3 +57,21 @@ func TestConvertLeavesNoTinyEntries(t *testing.T) {
 		t.Error("it wrote beyond the end")
 	}
 }
+
+func checkTranspose[T float32 | float64](t *testing.T, rows, cols int) {
+	t.Helper()
+	src, dst := drawn[T](cols*(rows+2)), slices.Repeat([]T{7}, rows*(cols+1))
+	Transpose(dst, cols+1, src, rows+2, rows, cols)
+	for k, got := range dst {
+		if i, j := k/(cols+1), k%(cols+1); j == cols && got != 7 || j < cols && got != src[j*(rows+2)+i] {
+			t.Fatalf("%d×%d: entry (%d, %d) is %v", rows, cols, i, j, got)
+		}
+	}
+}
+
+func TestTranspose(t *testing.T) {
+	for k := range 20 * 20 {
+		checkTranspose[float32](t, 1+k/20, 1+k%20)
+		checkTranspose[float64](t, 1+k/20, 1+k%20)
+	}
+}

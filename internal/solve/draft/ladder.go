@@ -66,11 +66,11 @@ type Ladder[T tensor.Float] struct {
 	specs  map[Level]*problem.Spec
 }
 
-// New returns nil for a problem that is too small to gain. The job is that of the data itself.
+// New returns nil for a problem that is too small to gain, or whose factors are too large to hand over. The job is that of the data itself.
 func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, job ops.Job, starts int) *Ladder[T] {
 	data := spec.Data[0].Data
 	rank := slices.Max(job.Ranks)
-	if spec.Summed() || data.Storage.Sparse || data.Norm == 0 || data.Size < leastEntries || job.Flops < leastFlops ||
+	if spec.Summed() || data.Norm == 0 || data.Storage.Stored < leastEntries || data.Rows()*float64(rank) > 2*data.Storage.Stored || job.Flops < leastFlops ||
 		spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
 		return nil
 	}
@@ -103,7 +103,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	if l.probed {
 		return l.first, nil
 	}
-	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.spec.Data[0].HasCore()
+	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && !l.spec.Data[0].HasCore()
 	if whole {
 		if l.small, err = l.compress(); err != nil {
 			return Level{}, err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
@@ -118,6 +119,11 @@ func converted[S, T tensor.Float](x tensor.Tensor[T], scale float64) (tensor.Ten
 	if shared, ok := x.(*slab.Shared[T]); ok {
 		own, err := converted[S](shared.Tensor, scale)
 		return slab.ShareLike(shared, own), err
+	}
+	if sparse, ok := x.(*tensor.Sparse[T]); ok {
+		values := hostmem.Aligned[S](len(sparse.Values()))
+		bulk.ConvertAll(values, sparse.Values(), scale)
+		return tensor.NewSparse(x.Shape(), sparse.Indices(), values, sparse.Unlisted())
 	}
 	dense := x.(*tensor.Dense[T])
 	to, err := tensor.NewDense[S](x.Shape(), nil)

@@ -83,6 +83,10 @@ func Names(mode int, names []string) (found []Finding) {
 // Slices finds the totals in a tensor that is in memory and, in a dense matrix, the axes and identifiers.
 // It passes over a first row, or column, of which said holds.
 func Slices[T tensor.Float](x tensor.Tensor[T], said [2]bool) (found []Finding) {
+	var heavy []int
+	if sparse, ok := x.(*tensor.Sparse[T]); ok {
+		heavy = byWeight(sparse.Values())
+	}
 	for mode := range x.Shape() {
 		total := -1
 		switch x := x.(type) {
@@ -92,7 +96,7 @@ func Slices[T tensor.Float](x tensor.Tensor[T], said [2]bool) (found []Finding) 
 				found = append(found, linesOf(x, mode).strangers(mode, said[mode])...)
 			}
 		case *tensor.Sparse[T]:
-			total = sparseTotal(x, mode)
+			total = sparseTotal(x, mode, heavy)
 		}
 		if total >= 0 {
 			found = slices.Insert(found, 0, Finding{mode, []int{total}, "is the sum of the others"})

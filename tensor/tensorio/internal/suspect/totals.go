@@ -80,9 +80,9 @@ func denseTotal[T tensor.Float](x *tensor.Dense[T], mode int) int {
 }
 
 // sparseTotal is likewise. Only an index that has half of the whole sum can be the total.
-func sparseTotal[T tensor.Float](x *tensor.Sparse[T], mode int) int {
+func sparseTotal[T tensor.Float](x *tensor.Sparse[T], mode int, heavy []int) int {
 	values, indices, length := x.Values(), x.Indices(), x.Shape()[mode]
-	if length < 3 || length > len(values) {
+	if length < 3 || length > len(values) || !hasMajor(indices[mode], heavy) {
 		return -1
 	}
 	var whole fibre
@@ -128,4 +128,28 @@ func sparseTotal[T tensor.Float](x *tensor.Sparse[T], mode int) int {
 		return -1
 	}
 	return total
+}
+
+// byWeight returns entries at equal steps of the sum of the magnitudes, or nil if that is not finite.
+func byWeight[T tensor.Float](values []T) (places []int) {
+	const count = 256
+	total, sum := 0.0, 0.0
+	for _, v := range values {
+		total += math.Abs(float64(v))
+	}
+	for k, next := 0, total/count/2; k < len(values) && total > 0 && !math.IsInf(total, 1); k++ {
+		for sum += math.Abs(float64(values[k])); sum > next; next = total / count * (float64(len(places)) + 0.5) {
+			places = append(places, k)
+		}
+	}
+	return places
+}
+
+// hasMajor reports whether one index may have a large share of the sum, by such entries. It spares most data a slow pass.
+func hasMajor(index []int32, places []int) bool {
+	counts := map[int32]int{}
+	return len(index) < 1<<16 || places == nil || slices.ContainsFunc(places, func(k int) bool {
+		counts[index[k]]++
+		return counts[index[k]] > len(places)/8
+	})
 }

@@ -50,6 +50,15 @@ func (s State) Empty() bool {
 	return true
 }
 
+// Kept is for a part that checkpoints may lack, as an earlier release's do. It reports whether the
+// part is there to restore or, while saving, whether it is wanted.
+func (s State) Kept(wanted bool) bool {
+	if s.restoring {
+		return !s.Empty()
+	}
+	return wanted
+}
+
 // Clone returns a state to save more into. It shares the arrays, which never change.
 func (s State) Clone() State { return State{store: &store{values: maps.Clone(s.values)}} }
 

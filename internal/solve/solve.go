@@ -48,6 +48,10 @@ type Result struct {
 
 // Run solves a request for data of precision T.
 func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) (*Result, error) {
+	var ladder *draft.Ladder[T]
+	if q.Plan.Limits.MaxIter > 0 && q.Plan.Rule.Drafts(q.Spec) {
+		ladder = draft.New(be, q.Spec, q.Memory, q.Plan.Starts)
+	}
 	if err := Survey(ctx, q.Spec); err != nil {
 		return nil, err
 	}
@@ -71,9 +75,8 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	}
 
 	f := &fit[T]{be: be, q: q, wants: wants, job: job}
-	if wants.Drafts && q.Plan.Limits.MaxIter > 0 {
-		f.ladder = draft.New(be, q.Spec, job, q.Plan.Starts)
-		f.q.Plan.Settings.Reseeds = f.ladder != nil
+	if ladder != nil && ladder.Pays(job) {
+		f.ladder, f.q.Plan.Settings.Large = ladder, true
 	}
 	results, err := f.runStarts(ctx)
 	if err != nil {

@@ -2,6 +2,7 @@ package solve
 
 import (
 	"context"
+	"runtime/debug"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/backend"
@@ -29,6 +30,9 @@ func (f *fit[T]) runOne(ctx context.Context, plan stage.Plan) (r *stage.Result, 
 	}
 	if r == nil {
 		if plan.From, err = f.drafts(ctx, plan); err == nil {
+			if f.ladder != nil && f.q.Memory > 0 { // the last stage may use all of that
+				debug.FreeOSMemory()
+			}
 			r, err = f.last(ctx, plan)
 		}
 	}

@@ -22,6 +22,7 @@ type Streamed[T tensor.Float] struct {
 
 	mu      sync.Mutex
 	scanned bool
+	hearer  func(Box, *tensor.Dense[T])
 	summary tensor.Summary
 	holes   [][]int // in each slice of each mode
 }
@@ -45,6 +46,15 @@ func Piece[T tensor.Float](memory float64) int {
 		memory = math.Inf(1)
 	}
 	return max(1, int(min(most, memory/8))/int(unsafe.Sizeof(T(0))))
+}
+
+// Overhear has the scan, if that is yet to come, show each box to visit too.
+func (x *Streamed[T]) Overhear(visit func(Box, *tensor.Dense[T])) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !x.scanned {
+		x.hearer = visit
+	}
 }
 
 // Shape is that of tensor.Tensor.
@@ -148,9 +158,16 @@ func (x *Streamed[T]) Scan(ctx context.Context) error {
 	if x.scanned {
 		return nil
 	}
+	hearer := x.hearer
+	x.hearer = nil
 	var total Total
 	var holes [][]int
 	err := x.Each(ctx, func(batch Batch[T]) {
+		for box, entries := range batch.All {
+			if hearer != nil {
+				hearer(box, entries)
+			}
+		}
 		if !batch.summarise(&total) {
 			return
 		}

@@ -63,29 +63,20 @@ func (l *Ladder[T]) resolution() float64 { return max(1e-12, 16*l.data.Epsilon) 
 
 // probe finds a basis for each mode that could be compressed, and returns nil if there is none.
 func (l *Ladder[T]) probe() ([]basis, error) {
-	shape := l.data.Shape
-	counts, widths, bytes, flops := make([]int, len(shape)), make([]int, len(shape)), 0.0, 0.0
-	for n, length := range shape {
-		width, others := l.rank+max(4, l.rank/2), l.data.Size/float64(length)
-		if length < leastLength || float64(length) > others || len(shape) == 2 && (3*width > length || n == 1 && counts[0] > 0) {
-			continue
-		}
-		widths[n] = min(width, length)
-		counts[n] = min(max(7*widths[n], int(others/32)), 32*widths[n])
-		bytes, flops = bytes+float64(counts[n]*length*l.data.Bytes), flops+float64(6*counts[n]*length*widths[n])
+	s, order := l.sample, len(l.data.Shape)
+	if s == nil {
+		s = l.newSample()
 	}
-	if bytes == 0 || !l.affords(2*bytes) {
+	if s == nil {
 		return nil, nil
-	}
-	samples, err := l.fibres(counts)
-	if err != nil {
+	} else if err := s.complete(l); err != nil {
 		return nil, err
 	}
-	found, errs := make([]basis, len(shape)), make([]error, len(shape))
-	parallel.For(len(shape), func(n int) {
-		if samples[n] != nil {
-			errs[n] = l.be.Run(ops.Job{Flops: flops, Alone: true, Abreast: len(shape) - 1}, func(d ops.Device[T]) (err error) {
-				found[n], err = newBasis(d, samples[n], widths[n], 2*widths[n])
+	found, errs := make([]basis, order), make([]error, order)
+	parallel.For(order, func(n int) {
+		if fibres, width := s.fibres[n], s.widths[n]; fibres != nil {
+			errs[n] = l.be.Run(ops.Job{Flops: float64(6 * len(fibres.Data()) * width), Alone: true, Abreast: order - 1}, func(d ops.Device[T]) (err error) {
+				found[n], err = newBasis(d, fibres, width, 2*width)
 				return err
 			})
 		}

@@ -4,39 +4,72 @@ import (
 	"math/rand/v2"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// fibres returns, in one pass, so many random fibres along each mode, as the rows of a matrix in working units.
-func (l *Ladder[T]) fibres(counts []int) ([]*tensor.Dense[T], error) {
-	shape, rng := l.data.Shape, rand.New(rand.NewPCG(seed, 1))
-	samples, places := make([]*tensor.Dense[T], len(shape)), make([][]int, len(shape))
-	for n, count := range counts {
-		if count == 0 {
+// A sample is random fibres along each mode that could be compressed.
+type sample[T tensor.Float] struct {
+	widths []int              // of the bases to be made from them
+	fibres []*tensor.Dense[T] // by mode, as the rows of a matrix; or nil
+	places [][]int
+	taken  bool
+}
+
+// newSample makes room for one, or returns nil if there is no such mode, or no room.
+func (l *Ladder[T]) newSample() *sample[T] {
+	shape, rng, bytes := l.data.Shape, rand.New(rand.NewPCG(seed, 1)), 0.0
+	s, counts := &sample[T]{make([]int, len(shape)), make([]*tensor.Dense[T], len(shape)), make([][]int, len(shape)), false}, make([]int, len(shape))
+	for n, length := range shape {
+		width, others := l.rank+max(4, l.rank/2), ops.Size(shape)/float64(length)
+		if length < leastLength || float64(length) > others || len(shape) == 2 && (3*width > length || n == 1 && counts[0] > 0) {
 			continue
 		}
-		var err error
-		if samples[n], err = tensor.NewDense[T]([]int{count, shape[n]}, nil); err != nil {
-			return nil, err
-		}
-		places[n] = spread(rng, shape, count)
+		s.widths[n] = min(width, length)
+		counts[n] = min(max(7*s.widths[n], int(others/32)), 32*s.widths[n])
+		bytes += float64(counts[n] * length * l.data.Bytes)
 	}
-	err := slab.Each(l.x, -1, l.piece, func(b slab.Box, part *tensor.Dense[T]) error {
-		parallel.For(len(shape), func(n int) {
-			if samples[n] != nil {
-				copyFibres(samples[n], part.Data(), b, n, places[n], T(l.scale))
-			}
-		})
+	if bytes == 0 || !l.affords(2*bytes) {
 		return nil
-	})
-	for _, sample := range samples {
-		if sample != nil {
-			err = slab.Together(l.x, sample.Data(), err)
+	}
+	for n, count := range counts {
+		if count > 0 {
+			s.fibres[n], _ = tensor.NewDense([]int{count, shape[n]}, hostmem.Aligned[T](count*shape[n]))
+			s.places[n] = spread(rng, shape, count)
 		}
 	}
-	return samples, err
+	return s
+}
+
+// take copies what a box of the data has of them.
+func (s *sample[T]) take(b slab.Box, part *tensor.Dense[T]) {
+	s.taken = true
+	parallel.For(len(s.fibres), func(n int) {
+		if s.fibres[n] != nil {
+			copyFibres(s.fibres[n], part.Data(), b, n, s.places[n])
+		}
+	})
+}
+
+// complete takes a pass, unless the survey's has served, and leaves the fibres in working units.
+func (s *sample[T]) complete(l *Ladder[T]) (err error) {
+	if !s.taken {
+		err = slab.Each(l.x, -1, l.piece, func(b slab.Box, part *tensor.Dense[T]) error {
+			s.take(b, part)
+			return nil
+		})
+	}
+	for _, fibres := range s.fibres {
+		if fibres != nil {
+			err = slab.Together(l.x, fibres.Data(), err)
+			for i := range fibres.Data() {
+				fibres.Data()[i] *= T(l.scale)
+			}
+		}
+	}
+	return err
 }
 
 // spread returns random indices of a tensor, one after another. No slice has two until all have one.
@@ -67,7 +100,7 @@ func choose(rng *rand.Rand, length, count int) []int {
 }
 
 // copyFibres copies what a box has of the fibres along mode n through some places.
-func copyFibres[T tensor.Float](dst *tensor.Dense[T], entries []T, b slab.Box, n int, places []int, scale T) {
+func copyFibres[T tensor.Float](dst *tensor.Dense[T], entries []T, b slab.Box, n int, places []int) {
 	type fibre struct{ from, to int }
 	var inside []fibre
 	length, shape := dst.Shape()[1], b.Shape()
@@ -92,7 +125,7 @@ func copyFibres[T tensor.Float](dst *tensor.Dense[T], entries []T, b slab.Box, n
 		for _, f := range inside {
 			to := dst.Data()[f.to+lo : f.to+min(lo+run, shape[n])]
 			for i := range to {
-				to[i] = scale * entries[f.from+(lo+i)*step]
+				to[i] = entries[f.from+(lo+i)*step]
 			}
 		}
 	}

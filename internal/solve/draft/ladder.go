@@ -5,6 +5,7 @@
 package draft
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sync"
@@ -60,31 +61,41 @@ type Ladder[T tensor.Float] struct {
 	mu     sync.Mutex
 	probed bool
 	first  Level
+	sample *sample[T]      // until it has been used
 	small  *compression[T] // or nil
 	long   int             // the mode of which subsets are taken
 	copies bool            // all of the data can be held in float32
 	specs  map[Level]*problem.Spec
 }
 
-// New returns nil for a problem that is too small to gain, or whose factors are too large to hand over. The job is that of the data itself.
-func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, job ops.Job, starts int) *Ladder[T] {
-	data := spec.Data[0].Data
-	rank := slices.Max(job.Ranks)
-	if spec.Summed() || data.Norm == 0 || data.Storage.Stored < leastEntries || data.Rows()*float64(rank) > 2*data.Storage.Stored || job.Flops < leastFlops ||
-		spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
+// New comes before the data is surveyed. It returns nil for a problem that has no drafts.
+func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, memory float64, starts int) *Ladder[T] {
+	if spec.Summed() || spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
 		return nil
 	}
+	t := &spec.Data[0]
 	l := &Ladder[T]{
-		be: be, spec: spec, data: data, x: observed.Entries[T](data), scale: math.Ldexp(1, -data.Exponent), rank: rank,
-		room: math.Inf(1), piece: slab.Piece[T](job.Memory), shared: starts > 1, specs: map[Level]*problem.Spec{},
+		be: be, spec: spec, data: t.Data, x: observed.Entries[T](t.Data), rank: slices.Max(spec.Ranks(t)),
+		room: cmp.Or(memory, math.Inf(1)), piece: slab.Piece[T](memory), shared: starts > 1, specs: map[Level]*problem.Spec{},
 	}
-	if job.Memory > 0 {
-		l.room = job.Memory - job.Data - float64(max(1, job.Abreast))*(job.Host+2*job.Workspace)
-	}
-	if data.Bytes > 4 {
+	if l.data.Bytes > 4 {
 		l.single = ops.Single(be)
 	}
+	if onDisk, ok := l.x.(*slab.Streamed[T]); ok && !t.HasCore() { // the survey's pass can take the sample too
+		if l.sample = l.newSample(); l.sample != nil {
+			onDisk.Overhear(l.sample.take)
+		}
+	}
 	return l
+}
+
+// Pays takes the job of the data itself, once that has been surveyed. It reports whether the problem is large enough
+// to gain, and its factors small enough to hand over.
+func (l *Ladder[T]) Pays(job ops.Job) bool {
+	data, stored := l.data, l.data.Storage.Stored
+	l.x, l.scale = observed.Entries[T](data), math.Ldexp(1, -data.Exponent)
+	l.room -= job.Data + float64(max(1, job.Abreast))*(job.Host+2*job.Workspace)
+	return data.Norm > 0 && stored >= leastEntries && job.Flops >= leastFlops && data.Rows()*float64(l.rank) <= 2*stored
 }
 
 // affords reports whether every process has so many bytes to spare, twice over.
@@ -111,6 +122,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 			shape = l.small.core.Shape()
 		}
 	}
+	l.sample = nil
 	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
 	l.copies = l.single != nil && !l.data.Storage.OnDisk && l.affords(l.data.Storage.Held/2)
 	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}

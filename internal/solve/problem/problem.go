@@ -34,7 +34,7 @@ type Problem struct {
 
 	// Thrifty spares passes over the data that would change only the last bits of a score.
 	Thrifty bool
-	// Standing is a block that was formed at the start, until a block is refreshed or formed.
+	// Standing is a block that has been formed at the best point, at which the model stands too. Refresh and Form clear it.
 	Standing *Block
 	// KeepsFilling has it remember the point from which the holes were last filled, for a checkpoint.
 	KeepsFilling bool

@@ -13,10 +13,11 @@ import (
 var extrapolatedHALSRule = Rule{
 	names:   []string{Auto},
 	handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
+	drafts:  func(*problem.Spec) bool { return true },
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
 		CapUnpenalised(spec)
 		w.RowGrams = wantsRowGrams(spec, s)
-		w.Unfilled, w.Drafts = w.RowGrams, true
+		w.Unfilled = w.RowGrams
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
 		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p), damper: newDamper(p)}
@@ -55,6 +56,7 @@ func (s *cpAuto) Sweep() (float64, error) {
 			return 0, err
 		}
 	}
+	plain := e.landing > 0 && !s.p.Spec.ScaleMatters() && e.best.Score == e.trial.Score // so Â is the best point
 	change, restarted, stalled := e.adapt()
 	rings, err := s.damper.rings(e.hat, e.sweeps)
 	if err != nil {
@@ -75,6 +77,8 @@ func (s *cpAuto) Sweep() (float64, error) {
 	}
 	if restarted || revived {
 		s.p.MoveTo(e.hat)
+	} else if plain {
+		s.p.Standing = s.p.Blocks[e.last]
 	}
 	return change, err
 }
@@ -96,7 +100,7 @@ func (s *cpAuto) update(step int) error {
 		}
 		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: ridge, Penalty: b.Terms.Fused}, halsPasses)
 	default:
-		if s.p.Standing != b {
+		if s.p.Standing != b || e.sweeps > 0 {
 			s.p.Form(n, n, e.hat)
 		}
 		err = e.improve(n, e.hat[n], s.passes(*b.Var))
@@ -125,7 +129,12 @@ func (s *cpAuto) Keep(state checkpoint.State) {
 	state.Floats("lengths", s.reviver.lengths)
 }
 
-func (s *cpAuto) Pace() Pace { return Pace{s.frame.beta, s.frame.betaMax, s.tether.pulls()} }
+func (s *cpAuto) Pace() Pace {
+	return Pace{beta: s.frame.beta, betaMax: s.frame.betaMax, taut: s.tether.pulls()}
+}
+
+// Converged is that of SelfJudge.
+func (s *cpAuto) Converged() bool { return s.frame.landed() }
 
 func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
 

@@ -62,9 +62,8 @@ func (d *damper) rings(at []ops.Matrix, sweep int) (bool, error) {
 	return sum < ringing*float64(len(d.trails)), err
 }
 
-// keep does without what the first release's checkpoints lack.
 func (d *damper) keep(s checkpoint.State) {
-	if s = s.In("damper"); d == nil || s.Restoring() && s.Empty() {
+	if s = s.In("damper"); d == nil || !s.Kept(true) {
 		return
 	}
 	for i, t := range d.trails {

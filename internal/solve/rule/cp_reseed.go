@@ -18,7 +18,8 @@ const (
 	// A fit is slow when four sweeps leave this share of the objective.
 	slow = 0.8
 	// A component is useless if the misfit would rise by under this share without it.
-	useless = 0.1
+	// At a stall, a search is worth more.
+	useless, uselessAtStall = 0.1, 0.3
 	// It first looks after firstLook sweeps. Each look in vain doubles the wait, which bounds their cost.
 	firstLook = 12
 	// searchRounds over the modes find a rank-one part of the residual.
@@ -50,7 +51,7 @@ type reseeder struct {
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
 	p := e.p
-	if !s.Reseeds || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
+	if !s.Large || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
 		return nil
 	}
 	return &reseeder{p: p, e: e, rng: s.Rng, due: firstLook}
@@ -82,7 +83,7 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 
 	r.p.MoveTo(e.hat)
 	weakest, err := r.weakest()
-	if err != nil || weakest.loss > useless*e.best.Misfit {
+	if share := weakest.loss / e.best.Misfit; err != nil || share > uselessAtStall || !stalled && share > useless {
 		return false, err
 	}
 	gain, err := r.search()
@@ -210,9 +211,8 @@ func (r *reseeder) swap(out removal) {
 	e.previous = math.MaxFloat64
 }
 
-// keep does without what the first release's checkpoints lack.
 func (r *reseeder) keep(s checkpoint.State) {
-	if s = s.In("reseeder"); r != nil && !(s.Restoring() && s.Empty()) {
+	if s = s.In("reseeder"); r != nil && s.Kept(true) {
 		s.Floats("recent", r.recent[:])
 		s.Scalars("turn", &r.due, &r.looked, &r.onTrial)
 	}

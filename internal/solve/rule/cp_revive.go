@@ -34,6 +34,7 @@ type reviver struct {
 	lengths []float64 // of a new column, by mode
 	column  []float64
 	cosines []float64
+	g       ops.Sums
 }
 
 // newReviver expects the start to be the point last measured.
@@ -41,7 +42,7 @@ func newReviver(p *problem.Problem, rng *rand.Rand) *reviver {
 	rank := p.Spec.Vars[0].Cols
 	r := &reviver{
 		p: p, rng: rng, rank: rank, immortal: !p.Spec.Any(problem.Shrinking) && p.Spec.AllScalable(),
-		deaths: make([]int, rank), cosines: make([]float64, rank*rank),
+		deaths: make([]int, rank), cosines: make([]float64, rank*rank), g: p.D.NewSums(rank * rank),
 	}
 	for _, mode := range p.Blocks {
 		r.column = slices.Grow(r.column, mode.Var.Rows)
@@ -61,8 +62,8 @@ func (r *reviver) dead(j int) bool { return model.DeadComponent(r.p.Parts[0], j)
 func (r *reviver) revive(a, hat []ops.Matrix, stalled bool) (revived bool, err error) {
 	if stalled {
 		first := r.p.Blocks[r.p.Free[0]]
-		r.p.D.Hadamard(first.G, r.p.Parts[0].Former.(*model.CPFormer).Grams, r.p.Free[0], first.Ridge)
-		if err := r.p.D.Fetch(r.cosines, first.G); err != nil {
+		r.p.D.Hadamard(r.g, r.p.Parts[0].Former.(*model.CPFormer).Grams, r.p.Free[0], first.Ridge)
+		if err := r.p.D.Fetch(r.cosines, r.g); err != nil {
 			return false, err
 		}
 	}

@@ -69,7 +69,7 @@ func (t *tether) ridge(n int, at []ops.Matrix, misfit float64) (ops.Sums, error)
 
 // keep leaves nothing in a checkpoint while the tether is slack.
 func (t *tether) keep(s checkpoint.State) {
-	if s = s.In("tether"); t.pulls() || t != nil && s.Restoring() && !s.Empty() {
+	if s = s.In("tether"); t != nil && s.Kept(t.taut) {
 		s.Scalars("taut", &t.taut)
 	}
 }

@@ -23,8 +23,10 @@ type extrapolation struct {
 
 	beta, betaMax float64
 	previous      float64 // the objective of the last trial
-	sweeps        int
-	tol           float64
+	// landing is the last gain of sweeps that are not extrapolated, for as long as each gains under half as much as the one before; or 0.
+	landing float64
+	sweeps  int
+	tol     float64
 
 	schedule *engine.Schedule // of the free modes
 	last     int              // the factor last updated
@@ -34,8 +36,13 @@ type extrapolation struct {
 }
 
 func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *extrapolation {
+	landing := 0.0
+	if set.Pace.Landing {
+		landing = math.MaxFloat64
+	}
 	return &extrapolation{
-		p: p, best: best, a: p.Clone(best.Blocks), hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
+		landing: landing,
+		p:       p, best: best, a: p.Clone(best.Blocks), hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
 		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), previous: best.Objective(), tol: set.Tol,
 		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
 	}
@@ -51,8 +58,8 @@ func (e *extrapolation) next(step int) (int, error) {
 // push takes hat[n] as block n's new value A, and sets Â = project(A + β(A − A_old)).
 func (e *extrapolation) push(n int) {
 	b, beta := e.p.Blocks[n], e.beta
-	if e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm {
-		beta = 0 // the start overshoots, and the way back leads on to zero
+	if e.landing > 0 || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
+		beta = 0
 	}
 	b.Combine(e.a[n], 1+beta, e.hat[n], -beta, e.a[n])
 	e.a[n], e.hat[n], b.Outside = e.hat[n], e.a[n], false
@@ -102,6 +109,11 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	restarted = !(f <= e.previous) || e.beta >= 0.99 && change <= 1e-3*f
 	e.previous = f
 	e.sweeps++
+	if change < e.landing/2 {
+		e.landing = max(change, math.SmallestNonzeroFloat64)
+	} else {
+		e.landing = 0
+	}
 	if restarted {
 		e.p.Assign(e.hat, e.a)
 		e.beta, e.betaMax = e.beta/1.5, e.beta
@@ -111,7 +123,15 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	return change, restarted, change <= max(e.tol*f, e.p.Grain())
 }
 
+// landed reports whether the gains have fallen so steeply to the tolerance that the rest of them together are below it.
+func (e *extrapolation) landed() bool {
+	return e.sweeps > 1 && e.landing > 0 && e.landing < e.tol*e.best.Objective()
+}
+
 func (e *extrapolation) keep(state checkpoint.State) {
+	if s := state.In("landing"); s.Kept(e.landing > 0) {
+		s.Scalars("gain", &e.landing)
+	}
 	state.Scalars("extrapolation", &e.beta, &e.betaMax, &e.previous, &e.sweeps, &e.last, &e.outside)
 	e.schedule.Keep(state)
 	e.p.KeepBlocks(state, "a", e.a)

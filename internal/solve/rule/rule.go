@@ -40,6 +40,8 @@ type Rule struct {
 	names []string
 	// It takes a problem that has all the traits that it needs, and otherwise only those that it handles.
 	needs, handles traits
+	// drafts, which may be nil, says whether it comes most of the way on cheaper stand-ins for the data.
+	drafts func(*problem.Spec) bool
 	// prepare, which may be nil, says what it wants, and may cap variables.
 	prepare func(*problem.Spec, Settings, *Wants)
 	// Begin returns a solver that improves a point in place. That is scored, and is the point last measured.
@@ -60,14 +62,16 @@ type Settings struct {
 	Rng  *rand.Rand
 	Tol  float64
 	Pace Pace
-	// Reseeds is for data that is large enough to have drafts.
-	Reseeds bool
+	// Large says that the data is large enough to have drafts.
+	Large bool
 }
 
 // A Pace is what a solver has learnt on a draft, for the next stage. The zero Pace is a fresh start's.
 type Pace struct {
 	beta, betaMax float64
 	taut          bool
+	// Landing says that the draft was compressed, so that the point is one easy step from where it belongs.
+	Landing bool
 }
 
 // A Paced is a Solver that has one.
@@ -80,11 +84,12 @@ type Wants struct {
 	RowGrams bool
 	// Unfilled has its first sweep see zeros in the holes, and not the start's values.
 	Unfilled bool
-	// Drafts has it come most of the way on cheaper stand-ins for the data.
-	Drafts bool
 	// Copies is how many matrices like each variable it may hold.
 	Copies float64
 }
+
+// Drafts is that of the rule.
+func (r Rule) Drafts(spec *problem.Spec) bool { return r.drafts != nil && r.drafts(spec) }
 
 // Prepare takes a Spec whose data has been surveyed.
 func (r Rule) Prepare(spec *problem.Spec, s Settings) Wants {

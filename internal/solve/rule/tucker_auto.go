@@ -14,8 +14,8 @@ import (
 var tuckerRule = Rule{
 	names: []string{Auto},
 	needs: movingCore, handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
-	prepare: func(spec *problem.Spec, _ Settings, w *Wants) { w.Drafts = !spec.ScaleMatters() },
-	Begin:   newTuckerAuto,
+	drafts: func(spec *problem.Spec) bool { return !spec.ScaleMatters() },
+	Begin:  newTuckerAuto,
 }
 
 // tuckerAuto takes each mode in turn: it projects the tensor once, and on that

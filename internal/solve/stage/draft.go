@@ -67,6 +67,7 @@ func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	h = &Handover{End: end, history: r.result.History, earlier: r.earlier, watched: r.watched}
 	if paced, ok := r.solver.(rule.Paced); ok {
 		h.pace = paced.Pace()
+		h.pace.Landing = r.plan.Level.Compressed
 	}
 	if f := r.best.Objective(); f-f != 0 {
 		return h, nil
@@ -90,8 +91,12 @@ func (s *drafting) Sweep() (change float64, err error) {
 	return change, err
 }
 
-// A subset of m rows is left after mostSweeps, or when three gain under leastGain·R/m of the error.
-const mostSweeps, leastGain = 40, 0.08
+const (
+	// A subset of m rows is left after subsetSweeps, or when three gain under leastGain·R/m of the error.
+	subsetSweeps, leastGain = 40, 0.08
+	// Any draft is left after mostSweeps, so that the usual limit leaves some for the data itself.
+	mostSweeps = DefaultMaxIter * 2 / 5
+)
 
 // Observe is that of engine.Solver.
 func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status, err error) {
@@ -117,9 +122,9 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 		s.end = draft.Reached
 	case best.Misfit < 16*p.Blur():
 		s.end = draft.Blurred
-	case overfit > 0 && (sweeps >= mostSweeps || sweeps >= 3 && result.History[iteration-3].RelativeError-estimate < leastGain*overfit*estimate):
+	case overfit > 0 && (sweeps >= subsetSweeps || sweeps >= 3 && result.History[iteration-3].RelativeError-estimate < leastGain*overfit*estimate):
 		s.end = draft.Settled
-	case s.outOfReach(iteration):
+	case s.outOfReach(iteration), sweeps >= mostSweeps:
 		s.end = draft.Settled
 	default:
 		return objective, "", nil

@@ -104,7 +104,7 @@ func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float
 	var staging []float64
 	p, at, sum := r.p, r.best, 0.0
 	standing := p.Standing
-	if standing == nil || !p.Thrifty || p.Holes || r.result.Iterations > r.began {
+	if standing == nil || !p.Thrifty || p.Holes {
 		standing = nil
 		p.MoveTo(at.Blocks)
 	}

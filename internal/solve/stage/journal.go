@@ -98,7 +98,7 @@ func keepLevel(s checkpoint.State, l *draft.Level) {
 
 // keepDrafts keeps the number of sweeps on earlier stages, unless there were none.
 func keepDrafts(s checkpoint.State, sweeps *int) {
-	if s = s.In("drafts"); s.Restoring() && !s.Empty() || !s.Restoring() && *sweeps > 0 {
+	if s = s.In("drafts"); s.Kept(*sweeps > 0) {
 		s.Scalars("sweeps", sweeps)
 	}
 }

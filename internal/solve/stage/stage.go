@@ -89,17 +89,18 @@ func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *r
 	if r.p, err = problem.New(spec, d); err != nil {
 		return nil, err
 	}
-	r.p.Thrifty = plan.Settings.Reseeds
+	r.p.Thrifty = plan.Settings.Large
 	r.p.KeepsFilling = plan.Journal != nil && plan.Journal.Path != ""
 	plan.Settings.Rng, plan.Settings.Tol = rand.New(r.source), plan.Limits.Tol
 	plan.Start.Rng, plan.Start.Cancelled = plan.Settings.Rng, func() bool { return ops.Any(d, ctx.Err() != nil) }
 	if from := plan.From; from != nil {
 		r.began, r.earlier, r.watched, plan.Settings.Pace = from.Sweeps(), from.earlier, from.watched, from.pace
+		plan.Settings.Pace.Landing = from.pace.Landing && !r.p.Data.StandsIn()
 	}
 	if err := r.begin(plan.Start); err != nil {
 		return nil, err
 	}
-	if r.solver = plan.Rule.Begin(r.p, r.best, plan.Settings); plan.OwnTest {
+	if r.solver = plan.Rule.Begin(r.p, r.best, plan.Settings); plan.OwnTest || r.p.Thrifty {
 		r.judge, _ = r.solver.(rule.SelfJudge)
 	}
 	return r, nil

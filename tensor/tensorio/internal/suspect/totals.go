@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -130,15 +131,16 @@ func sparseTotal[T tensor.Float](x *tensor.Sparse[T], mode int, heavy []int) int
 	return total
 }
 
-// byWeight returns entries at equal steps of the sum of the magnitudes, or nil if that is not finite.
+// byWeight returns entries at equal steps of the sum of many values that are finite and nonnegative, or else nil.
 func byWeight[T tensor.Float](values []T) (places []int) {
 	const count = 256
-	total, sum := 0.0, 0.0
-	for _, v := range values {
-		total += math.Abs(float64(v))
+	if len(values) < 1<<16 {
+		return nil
 	}
-	for k, next := 0, total/count/2; k < len(values) && total > 0 && !math.IsInf(total, 1); k++ {
-		for sum += math.Abs(float64(values[k])); sum > next; next = total / count * (float64(len(places)) + 0.5) {
+	all, sum := bulk.Scan(values), 0.0
+	step := all.Sum / count
+	for k, next := 0, step/2; k < len(values) && all.Min >= 0 && step > 0 && !math.IsInf(step, 1); k++ {
+		for sum += float64(values[k]); sum > next; next += step {
 			places = append(places, k)
 		}
 	}
@@ -148,7 +150,7 @@ func byWeight[T tensor.Float](values []T) (places []int) {
 // hasMajor reports whether one index may have a large share of the sum, by such entries. It spares most data a slow pass.
 func hasMajor(index []int32, places []int) bool {
 	counts := map[int32]int{}
-	return len(index) < 1<<16 || places == nil || slices.ContainsFunc(places, func(k int) bool {
+	return places == nil || slices.ContainsFunc(places, func(k int) bool {
 		counts[index[k]]++
 		return counts[index[k]] > len(places)/8
 	})

@@ -11,7 +11,9 @@ import (
 	"testing"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -134,6 +136,24 @@ func TestFitsThatShareABackendGiveTheSameBits(t *testing.T) {
 		})
 	}
 	fits.Wait()
+}
+
+func TestDraftsGiveTheAnswerOfTheCPU(t *testing.T) {
+	x, err := tensor.Reconstruct[float64](synth.CP([]int{1500, 16, 18}, 5, 1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var errs []float64
+	for _, be := range []backend.Backend[float64]{mustOpen[float64](t), mustOpenCPU[float64](t)} {
+		res, err := core.CP(t.Context(), be, x, 5, core.Options{MaxIter: new(5)})
+		if err != nil || res.Estimates != 5 {
+			t.Fatal(res, err)
+		}
+		errs = append(errs, res.RelativeError)
+	}
+	if math.Abs(errs[0]/errs[1]-1) > 1e-3 {
+		t.Errorf("the relative error is %v, and on the CPU %v", errs[0], errs[1])
+	}
 }
 
 func TestSteadySweepAllocatesNothing(t *testing.T) {

@@ -46,7 +46,7 @@ func lease(file *os.File, offset int64, length int) (borrowed []byte, end func()
 	return l.pages[lead:], func() error {
 		close(stop)
 		err := <-done
-		_ = unix.Munmap(l.pages)
+		go func() { _ = unix.Munmap(l.pages) }() // which takes as long as saving a model
 		return err
 	}
 }

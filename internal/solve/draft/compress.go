@@ -37,12 +37,19 @@ func (l *Ladder[T]) compress() (*compression[T], error) {
 	if found == nil || err != nil {
 		return nil, err
 	}
-	c, shape, expected := &compression[T]{bases: make([]*mat.Dense, len(found))}, slices.Clone(l.data.Shape), l.resolution()
 	widths, rough := l.widths(found)
-	c.rough = rough
+	c, shape := &compression[T]{bases: make([]*mat.Dense, len(found)), rough: rough}, slices.Clone(l.data.Shape)
+	noise, rest := 0.0, l.resolution() // the shares that it should lose; the modes' noise is one and the same
 	for n, k := range widths {
-		if k > 0 {
-			c.bases[n], shape[n], expected = mat.DenseCopyOf(found[n].vectors.Slice(0, shape[n], 0, k)), k, expected+found[n].tail(k)
+		if k == 0 {
+			continue
+		}
+		b, length := found[n], float64(shape[n])
+		share := b.tail(k) * b.square * l.data.Size / length / (l.data.Norm * l.data.Norm)
+		if c.bases[n], shape[n] = mat.DenseCopyOf(b.vectors.Slice(0, shape[n], 0, k)), k; b.flatFrom(k) {
+			noise = max(noise, share*length/(length-float64(k)))
+		} else {
+			rest += 1.5 * share
 		}
 	}
 	if 3*ops.Size(shape) > l.data.Size || !l.affords(3*8*ops.Size(shape)) {
@@ -51,8 +58,8 @@ func (l *Ladder[T]) compress() (*compression[T], error) {
 	if c.core, err = l.multiply(c.bases, shape); err != nil {
 		return nil, err
 	}
-	// Much more is lost than expected if the fibres missed a component that lives in a few slices.
-	if c.lost = 1 - math.Pow(c.core.Summary().Norm/l.data.Norm, 2); c.lost > 3*expected {
+	// More is lost than expected if the fibres missed a component that lives in a few slices.
+	if c.lost = 1 - math.Pow(c.core.Summary().Norm/l.data.Norm, 2); c.lost > 1.25*(noise+rest) {
 		return nil, nil
 	}
 	return c, nil
@@ -75,8 +82,8 @@ func (l *Ladder[T]) probe() ([]basis, error) {
 	found, errs := make([]basis, order), make([]error, order)
 	parallel.For(order, func(n int) {
 		if fibres, width := s.fibres[n], s.widths[n]; fibres != nil {
-			errs[n] = l.be.Run(ops.Job{Flops: float64(6 * len(fibres.Data()) * width), Alone: true, Abreast: order - 1}, func(d ops.Device[T]) (err error) {
-				found[n], err = newBasis(d, fibres, width, 2*width)
+			errs[n] = l.be.Run(ops.Job{Flops: float64(8 * len(fibres.Data()) * width), Alone: true, Abreast: order - 1}, func(d ops.Device[T]) (err error) {
+				found[n], err = newBasis(d, fibres, width, max(2*width, fibres.Shape()[0]/4))
 				return err
 			})
 		}
@@ -100,8 +107,7 @@ func (l *Ladder[T]) widths(found []basis) (widths []int, rough bool) {
 		}
 		length, most := l.data.Shape[n], len(b.tails)-1
 		k := slices.IndexFunc(b.tails, func(tail float64) bool { return tail <= enough })
-		// Over a flat floor of noise, further vectors gain no more than any others would.
-		if few := l.rank + 2; few < most && (k < 0 || few < k) && b.tail(few)-b.tail(most) <= 1.5*b.tail(few)*float64(most-few)/float64(length-few) {
+		if few := l.rank + 2; (k < 0 || few < k) && b.flatFrom(few) {
 			k = few
 		}
 		if k > 0 && 2*k <= length && b.tail(k) <= limit {

@@ -23,7 +23,7 @@ import (
 const (
 	seed = 0x6472616674
 	// Below leastEntries, or leastFlops, a sweep takes less time than a change of level.
-	leastEntries, leastFlops = 1 << 16, 8e6
+	leastEntries, leastFlops = 1 << 16, 4e6
 	// A mode is long with so many rows for each component.
 	longMode = 50
 )
@@ -42,6 +42,7 @@ const (
 	Settled End = iota // it has no more to give
 	Blurred            // its rounding is no longer far below what a sweep gains
 	Reached            // the error seems low enough to stop
+	Fitted             // the start is a fit already, which a subset or a compression would spoil
 	Stopped            // by a limit, or by a failure that the data itself may not cause
 )
 
@@ -149,6 +150,8 @@ func (l *Ladder[T]) Next(level Level, end End) Level {
 	switch {
 	case end == Stopped:
 		return Level{}
+	case end == Fitted:
+		level = Level{Single: level.Single}
 	case end == Blurred && level.Single:
 		level.Single = false
 	case level.Rows > 0 && end == Settled && 16*level.Rows <= l.data.Shape[l.long]:

@@ -19,7 +19,7 @@ import (
 
 // standIn makes the data of a level, in precision S.
 func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data, err error) {
-	x, scale, like := l.x, l.scale, observed.Likeness{Share: 1}
+	x, scale, like := l.x, l.scale, observed.Likeness{Share: 1, Spread: 1 - math.Pow(l.data.Total/l.data.Norm, 2)/l.data.Count}
 	var bases []*tensor.Dense[S]
 	if level.Compressed {
 		like.Lost, like.Rough = l.small.lost, l.small.rough

@@ -11,6 +11,8 @@ import (
 type Likeness struct {
 	// Of the data's squared norm, its rows have a Share. Compression has Lost a share of that.
 	Share, Lost float64
+	// Spread is the share that the data's mean leaves of it.
+	Spread float64
 	// Rough says that more than noise was lost.
 	Rough bool
 }

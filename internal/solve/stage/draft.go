@@ -58,7 +58,10 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 		s.end = draft.Stopped
 	}
 	if s.needless || r.result.Iterations == 0 {
-		return &Handover{End: draft.Stopped, history: r.result.History[:1], earlier: r.earlier, watched: r.watched}, nil
+		if s.end != draft.Fitted {
+			s.end = draft.Stopped
+		}
+		return &Handover{End: s.end, history: r.result.History[:1], earlier: r.earlier, watched: r.watched}, nil
 	}
 	return r.handOver(s.end)
 }
@@ -117,7 +120,9 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 	}
 	s.watch()
 
-	switch sweeps := iteration - s.began; {
+	switch sweeps, level := iteration-s.began, s.plan.Level; {
+	case iteration == 0 && s.plan.Start.Given != nil && (level.Rows > 0 || level.Compressed) && estimate*estimate < 0.9*p.Data.Spread:
+		s.end = draft.Fitted // no random start beats the mean
 	case estimate <= s.plan.TargetError, s.plan.TargetError == 0 && s.exact():
 		s.end = draft.Reached
 	case best.Misfit < 16*p.Blur():

@@ -56,14 +56,15 @@ bench: ## run the benchmarks of the CPU backend and the solvers
 race: all build/peers/installed ## race the peers into docs/performance.md; needs NTF_DATA; JOBS picks some
 	@test -d "$(NTF_DATA)/data" || { echo 'set NTF_DATA to the folder that holds data/orl_faces.npy and the rest' >&2; exit 1; }
 	build/peers/bin/python bench/race/race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE RSCRIPT=build/rcppml/bin/Rscript build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 
-# The native peers have wheels for few platforms, and race only where they install.
+# The native peers have wheels for few platforms, and race only where they install. RcppML needs micromamba.
 build/peers/installed:
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet --upgrade scikit-learn tensorly pyttb matplotlib
 	-$(@D)/bin/pip install --quiet --only-binary :all: pyplanc
 	-$(@D)/bin/pip install --quiet --only-binary :all: pygenten
+	-micromamba create --quiet --yes --prefix $(CURDIR)/build/rcppml --channel conda-forge r-rcppml
 	touch $@
 
 reproduce: ## rerun the papers' experiments into docs/reproduction.md; needs NTF_DATA

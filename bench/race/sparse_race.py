@@ -4,6 +4,8 @@ sparse_race.py PROGRAM DATA [JOB ...] is called as race.py is.
 """
 
 import math
+import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -134,7 +136,17 @@ def ours(program: str, path: Path, x: Any, job: Job, target: float, method: str,
     return sweeps, seconds
 
 
-def race(program: str, data: Path, job: Job, folder: Path) -> list[str]:
+def rcppml(x: Any, job: Job, folder: Path) -> tuple[int, float] | None:
+    """Returns its iterations and seconds, if RSCRIPT names an R that has it."""
+    if not (rscript := shutil.which(os.environ.get("RSCRIPT", ""))):
+        return None
+    scipy.io.mmwrite(folder / "x.mtx", x)
+    arguments = [str(Path(__file__).with_name("rcppml.R")), str(folder / "x.mtx"), str(job.rank), str(job.target)]
+    iterations, seconds = subprocess.check_output([rscript, *arguments]).split()
+    return int(iterations), float(seconds)
+
+
+def race(program: str, data: Path, job: Job, folder: Path) -> list[list[str]]:
     path = data / job.data if job.data else folder / "x.npz"
     if not job.data:
         scipy.sparse.save_npz(path, draw_counts(job.rank, (1000, 800, 600), 100_000))
@@ -148,7 +160,13 @@ def race(program: str, data: Path, job: Job, folder: Path) -> list[str]:
     target, iterations, theirs = peer(x, start, job, fit)
     runs = [ours(program, path, x, job, target, m, folder) for m in (["auto", "mu"] if job.loss == "kl" else ["auto"])]
     cells = [f"{seconds:.3g} s ({sweeps})" for sweeps, seconds in runs] + [""]
-    return [f"{target:.7g}", *cells[:2], f"{name}, {theirs:.3g} s ({iterations})", f"{theirs / runs[0][1]:.1f}"]
+    peers = {name: (iterations, theirs)}
+    if job.loss == "ls" and (other := rcppml(x, job, folder)):
+        peers["RcppML"] = other
+    return [
+        [f"{target:.7g}", *cells[:2], f"{who}, {seconds:.3g} s ({count})", f"{seconds / runs[0][1]:.1f}"]
+        for who, (count, seconds) in peers.items()
+    ]
 
 
 def reading(program: str, folder: Path) -> list[str]:
@@ -168,9 +186,10 @@ def main() -> None:
         if chosen and not any(word in title for word in chosen):
             continue
         with tempfile.TemporaryDirectory() as name:
-            cells = race(program, data, JOBS[title], Path(name)) if title in JOBS else reading(program, Path(name))
-        lines.append(f"| {' | '.join([title, *cells])} |")
-        print(lines[-1], flush=True)
+            rows = race(program, data, JOBS[title], Path(name)) if title in JOBS else [reading(program, Path(name))]
+        for cells in rows:
+            lines.append(f"| {' | '.join([title, *cells])} |")
+            print(lines[-1], flush=True)
     if not chosen:
         rewrite("sparse race", "\n".join(lines) + "\n")
 

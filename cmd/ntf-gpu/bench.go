@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -19,7 +20,7 @@ import (
 )
 
 type benchCmd struct {
-	Input     string        `arg:"" optional:"" help:"Your own data, in place of --shape."`
+	Input     string        `arg:"" optional:"" help:"Your own data, dense or sparse, in place of --shape."`
 	Var       string        `placeholder:"NAME" help:"Which array of a file that holds several."`
 	Shape     string        `placeholder:"I,J,…" help:"The shape of random data (default 160,160,160)."`
 	Rank      int           `short:"r" default:"32" placeholder:"R" help:"The number of components (default 32)."`
@@ -101,13 +102,17 @@ func (c *benchCmd) Run(a *app) error {
 	if err != nil {
 		return err
 	}
+	if slices.ContainsFunc(result.Results, func(r benchRow) bool { return r.Share > 1 }) {
+		result.Notes = append(result.Notes, "a limit is itself measured, by a plain loop or copy; a share above 100% means that the operation "+
+			"made better use of the caches or the cores than that did, or that the machine was busy")
+	}
 	a.tell("note", result.Notes...)
 	return a.answer(result, result.text())
 }
 
-func (c *benchCmd) data(a *app) (*tensor.Dense[float64], error) {
+func (c *benchCmd) data(a *app) (tensor.Tensor[float64], error) {
 	if c.Input != "" {
-		return job.ReadDense(c.Input, a.caller().Files(tensorio.Var(c.Var))...)
+		return tensorio.Read[float64](c.Input, a.caller().Files(tensorio.Var(c.Var))...)
 	}
 	if c.Shape == "" {
 		return measure.Random([]int{160, 160, 160})

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/limit"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
@@ -17,21 +18,27 @@ import (
 
 // On measures each operation on a backend. Without timing, it finds only the deviations.
 func On[T tensor.Float](ctx context.Context, w *Workload, be backend.Backend[T], timing bool) (rows []Row, err error) {
-	x, err := tensor.NewDense[T](w.x.Shape(), nil)
+	values := hostmem.Aligned[T](len(w.values))
+	for i, v := range w.values {
+		values[i] = T(v)
+	}
+	var x tensor.Tensor[T]
+	if listed, ok := w.x.(*tensor.Sparse[float64]); ok {
+		x, err = tensor.NewSparse(w.x.Shape(), listed.Indices(), values, tensor.UnlistedZero)
+	} else {
+		x, err = tensor.NewDense(w.x.Shape(), values)
+	}
 	if err != nil {
 		return nil, err
 	}
-	for i, v := range w.x.Data() {
-		x.Data()[i] = T(v)
-	}
 	err = backend.Use(be, func(d *backend.Device[T]) error {
-		s := newSession(w, d, x)
+		s := newSession(w, d, x, values)
 		for _, tier := range kernels.Tiers[T]() {
 			if tier.Name == be.Info().Kernels {
 				s.kernels = tier.Set
 			}
 		}
-		for _, name := range Operations {
+		for _, name := range w.operations() {
 			s.once(name)
 			got, err := s.result(name)
 			if err != nil {
@@ -63,16 +70,18 @@ type session[T tensor.Float] struct {
 	g               *backend.Gram
 }
 
-func newSession[T tensor.Float](w *Workload, d *backend.Device[T], x *tensor.Dense[T]) *session[T] {
+func newSession[T tensor.Float](w *Workload, d *backend.Device[T], x tensor.Tensor[T], values []T) *session[T] {
 	upload := func(a *mat.Dense) *backend.Matrix {
 		m := d.NewMatrix(a.Dims())
 		d.Upload(m, a)
 		return m
 	}
 	s := &session[T]{
-		Workload: w, d: d, data: x.Data(), copied: slices.Repeat([]T{1}, 2*len(w.signed.RawMatrix().Data)),
-		loaded: d.Load(x), product: d.NewTensor(slices.Replace(x.Shape(), w.longest(), w.longest()+1, w.rank)...),
-		source: upload(w.signed), shrunk: upload(w.signed), g: d.NewGram(w.rank),
+		Workload: w, d: d, data: values, copied: slices.Repeat([]T{1}, 2*len(w.signed.RawMatrix().Data)),
+		loaded: d.Load(x), source: upload(w.signed), shrunk: upload(w.signed), g: d.NewGram(w.rank),
+	}
+	if !w.sparse {
+		s.product = d.NewTensor(slices.Replace(x.Shape(), w.longest(), w.longest()+1, w.rank)...)
 	}
 	for _, a := range w.factors {
 		s.start, s.a, s.m, s.grams = append(s.start, upload(a)), append(s.a, upload(a)), append(s.m, upload(a)), append(s.grams, d.NewGram(w.rank))
@@ -169,7 +178,7 @@ func (s *session[T]) least(name string) float64 {
 	case flops == 0:
 		half := len(s.copied) / 2
 		return min(limit.Copy(s.copied[:half], s.copied[half:]), limit.Copy(s.copied[:half], s.copied[half:]))
-	case s.kernels == nil:
+	case s.kernels == nil, s.sparse && name != GramHadamard: // whose limit is the caches' latency
 		return 0
 	case name == GramHadamard:
 		return flops / limit.FMA(s.kernels)

@@ -5,24 +5,46 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // A baseline does each operation as one would with gonum, in float64. Its results
 // are also the reference.
 type baseline struct {
-	unfoldings []*mat.Dense // made beforehand, and not timed
+	unfoldings []*mat.Dense            // made beforehand, and not timed
+	sparse     *tensor.Sparse[float64] // in their place
 	factors    []*mat.Dense
 }
 
-func newBaseline(shape []int, data []float64, factors []*mat.Dense) *baseline {
+func newBaseline(x tensor.Tensor[float64], factors []*mat.Dense) *baseline {
 	b := &baseline{factors: factors}
-	for n := range shape {
-		b.unfoldings = append(b.unfoldings, unfold(shape, data, n))
+	b.sparse, _ = x.(*tensor.Sparse[float64])
+	for n := 0; n < len(factors) && b.sparse == nil; n++ {
+		b.unfoldings = append(b.unfoldings, unfold(x.Shape(), x.(*tensor.Dense[float64]).Data(), n))
 	}
 	return b
+}
+
+// byEntries is the MTTKRP of sparse data, for which gonum has only its operations on vectors.
+func (b *baseline) byEntries(factors []*mat.Dense, mode int) *mat.Dense {
+	rows, rank := factors[mode].Dims()
+	m, z, indices := mat.NewDense(rows, rank, nil), make([]float64, rank), b.sparse.Indices()
+	for k, v := range b.sparse.Values() {
+		for j := range z {
+			z[j] = v
+		}
+		for n, a := range factors {
+			if n != mode {
+				floats.Mul(z, a.RawRowView(int(indices[n][k])))
+			}
+		}
+		floats.Add(m.RawRowView(int(indices[mode][k])), z)
+	}
+	return m
 }
 
 func unfold(shape []int, data []float64, mode int) *mat.Dense {
@@ -43,6 +65,9 @@ func (b *baseline) timesMatrix(mode int) *mat.Dense {
 }
 
 func (b *baseline) mttkrp(factors []*mat.Dense, mode int) *mat.Dense {
+	if b.sparse != nil {
+		return b.byEntries(factors, mode)
+	}
 	_, rank := factors[0].Dims()
 	product := slices.Repeat([]float64{1}, rank)
 	for n, a := range factors {

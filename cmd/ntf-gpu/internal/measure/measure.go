@@ -52,7 +52,9 @@ type Row struct {
 
 // Workload is a problem, with gonum's results and times.
 type Workload struct {
-	x       *tensor.Dense[float64] // its largest magnitude is near 1
+	x       tensor.Tensor[float64] // dense or sparse; its largest magnitude is near 1
+	values  []float64              // those that it stores
+	sparse  bool
 	rank    int
 	factors []*mat.Dense
 	signed  *mat.Dense
@@ -73,22 +75,23 @@ func Random(shape []int) (*tensor.Dense[float64], error) {
 }
 
 // New times gonum on x, which it rescales. Each timing takes about the budget.
-func New(ctx context.Context, x *tensor.Dense[float64], rank int, budget time.Duration) (*Workload, error) {
+func New(ctx context.Context, x tensor.Tensor[float64], rank int, budget time.Duration) (*Workload, error) {
 	shape, s := x.Shape(), x.Summary()
 	if len(shape) < 2 || s.Missing+s.Infinite > 0 {
 		return nil, errors.New("a benchmark needs two modes or more, and no entry that is missing or infinite")
 	}
-	size, longest := float64(len(x.Data())), float64(max(slices.Max(shape), rank))
+	values, sparse := stored(x)
+	size, longest := float64(len(values)), float64(max(slices.Max(shape), rank))
 	khatriRao := size / float64(slices.Min(shape)) * float64(rank)
 	if err := hostmem.Check(8 * (float64(len(shape)+1)*size + 8*khatriRao + 8*float64(len(shape))*longest*float64(rank))); err != nil {
 		return nil, fmt.Errorf("with gonum's unfoldings, the benchmark %w", err)
 	}
 	if largest := max(s.Max, -s.Min); largest > 0 {
-		floats.Scale(1/largest, x.Data())
+		floats.Scale(1/largest, values)
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
 	w := &Workload{
-		x: x, rank: rank, signed: synth.Gaussian(rng, max(1, entrywiseSize/rank), rank),
+		x: x, values: values, sparse: sparse, rank: rank, signed: synth.Gaussian(rng, max(1, entrywiseSize/rank), rank),
 		budget: budget, want: map[string]*mat.Dense{}, seconds: map[string]float64{},
 	}
 	for _, rows := range shape { // uniform factors of a model no larger than the data
@@ -97,8 +100,8 @@ func New(ctx context.Context, x *tensor.Dense[float64], rank int, budget time.Du
 		w.factors = append(w.factors, a)
 	}
 
-	b := newBaseline(shape, x.Data(), w.factors)
-	for _, name := range Operations {
+	b := newBaseline(x, w.factors)
+	for _, name := range w.operations() {
 		var times []float64
 		w.repeat(ctx, func() {
 			times = append(times, timed(func() { w.want[name] = w.onGonum(b, name) }))
@@ -106,6 +109,18 @@ func New(ctx context.Context, x *tensor.Dense[float64], rank int, budget time.Du
 		w.seconds[name] = limit.Median(times) / w.calls(name)
 	}
 	return w, ctx.Err()
+}
+
+func stored(x tensor.Tensor[float64]) (values []float64, sparse bool) {
+	if listed, ok := x.(*tensor.Sparse[float64]); ok {
+		return listed.Values(), true
+	}
+	return x.(*tensor.Dense[float64]).Data(), false
+}
+
+// operations leaves out, for sparse data, the one whose result would be dense.
+func (w *Workload) operations() []string {
+	return slices.DeleteFunc(slices.Clone(Operations), func(name string) bool { return w.sparse && name == TimesMatrix })
 }
 
 func (w *Workload) onGonum(b *baseline, name string) (result *mat.Dense) {
@@ -141,8 +156,11 @@ func (w *Workload) flops(name string) float64 {
 	for _, n := range w.x.Shape() {
 		rows += float64(n)
 	}
-	pass, grams := 2*float64(len(w.x.Data()))*r, rows*r*(r+1)
-	return map[string]float64{MTTKRP: pass, TimesMatrix: pass, GramHadamard: grams, Sweep: 2*pass + grams + 2*passes*rows*r*r}[name]
+	pass, each, grams := 2*float64(len(w.values))*r, 2.0, rows*r*(r+1)
+	if order := float64(len(w.factors)); w.sparse {
+		pass, each = pass*order/2, order
+	}
+	return map[string]float64{MTTKRP: pass, TimesMatrix: pass, GramHadamard: grams, Sweep: each*pass + grams + 2*passes*rows*r*r}[name]
 }
 
 func (w *Workload) repeat(ctx context.Context, once func()) {

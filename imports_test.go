@@ -45,7 +45,7 @@ var layers = [][]string{
 	{"internal/array/bulk"},
 	{"internal/array/bucket", "internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
 	{"internal/checkpoint"},
-	{"internal/host/hostmem", "internal/host/safefile"},
+	{"internal/host/hostmem", "internal/host/safefile", "internal/team/wire"},
 }
 
 // locate returns a package's folder in the table and its depth, or -1.

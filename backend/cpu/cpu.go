@@ -12,9 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/klauspost/cpuid/v2"
-
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend/cpu/internal/brand"
 	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -42,11 +41,7 @@ func Tiers() []Tier {
 }
 
 func info(tier string) backend.Info {
-	device := cpuid.CPU.BrandName
-	if device == "" {
-		device = runtime.GOARCH
-	}
-	return backend.Info{Name: "cpu", Kernels: tier, Device: device}
+	return backend.Info{Name: "cpu", Kernels: tier, Device: brand.Name()}
 }
 
 // New returns a backend that uses the named tier, or the fastest for "", and

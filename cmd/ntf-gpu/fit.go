@@ -12,6 +12,11 @@ type shared struct{}
 
 func (shared) isShared() {}
 
+func isFit(command any) bool {
+	_, is := command.(interface{ isShared() })
+	return is
+}
+
 type cpCmd struct {
 	job.CP
 	shared

@@ -102,6 +102,9 @@ func (a *app) run(args []string) (err error) {
 	offered := verbs()
 	if i := slices.IndexFunc(offered, func(v verb) bool { return v.name == args[0] }); i >= 0 {
 		offered = offered[i : i+1]
+		if isFit(offered[0].command) && !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "--memory") }) {
+			hostmem.PrepareHeap()
+		}
 	} else if args[0] == "--version" {
 		offered = nil
 	}
@@ -121,12 +124,9 @@ func (a *app) run(args []string) (err error) {
 	}
 	a.mode(c.JSON, c.Quiet)
 	// Under MPI the fitting commands are shared, and rank 0 does any other alone.
-	_, fits := reflect.TypeAssert[interface{ isShared() }](parsed.Selected().Target.Addr())
+	fits := isFit(parsed.Selected().Target.Addr().Interface())
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
-	}
-	if fits && !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "--memory") }) {
-		hostmem.PrepareHeap()
 	}
 	return parsed.Run(a)
 }

@@ -101,10 +101,11 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	}
 	var data tensorio.Meta // what the model's file will say of it
 	var loan hostmem.Loan
+	var memo slab.Memo
 	defer func() { _ = loan.End() }()
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
 		if c.Team == nil && f.More == nil {
-			ctx = hostmem.WithLoan(ctx, &loan)
+			ctx = hostmem.WithLoan(memo.In(ctx), &loan)
 		}
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
 			append(files, aligned, tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
@@ -144,7 +145,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 			_, _ = conclude(model, report) // the fit's own end may yet do better
 		})
 	}
-	model, report, err := solve(c.Stop, be, x, f, options)
+	model, report, err := solve(memo.In(c.Stop), be, x, f, options)
 	standby.end()
 	if err = cmp.Or(loan.End(), err); err != nil {
 		for _, warning := range c.reword(warnings) { // which may be the cause

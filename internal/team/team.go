@@ -2,9 +2,7 @@
 package team
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/gob"
 	"fmt"
 	"slices"
 	"unsafe"
@@ -20,6 +18,9 @@ type Link interface {
 	Gather(mine []byte) [][]byte
 	// Swap sends bytes to one rank, and receives as many as another sends.
 	Swap(to int, out []byte, from int, in []byte)
+	// Encode and Decode turn a value into bytes and back.
+	Encode(v any) ([]byte, error)
+	Decode(encoded []byte, into any) error
 }
 
 // Team is one process's view of the group. It is for one goroutine at a time.
@@ -73,16 +74,16 @@ func (t *Team) Sum(v []float64, err error) error {
 
 // Gather returns everyone's value, by rank, after a Check of err.
 func Gather[V any](t *Team, mine V, err error) ([]V, error) {
-	var encoded bytes.Buffer
+	var encoded []byte
 	if err == nil {
-		err = gob.NewEncoder(&encoded).Encode(mine)
+		encoded, err = t.Link.Encode(mine)
 	}
 	if err = t.Check(err); err != nil {
 		return nil, err
 	}
 	all := make([]V, t.Size)
-	for rank, theirs := range t.Link.Gather(encoded.Bytes()) {
-		err = cmp.Or(err, gob.NewDecoder(bytes.NewReader(theirs)).Decode(&all[rank]))
+	for rank, theirs := range t.Link.Gather(encoded) {
+		err = cmp.Or(err, t.Link.Decode(theirs, &all[rank]))
 	}
 	return all, err
 }

@@ -15,13 +15,14 @@ func look[T tensor.Float](x tensor.Tensor[T], a *array, s settings) {
 		return
 	}
 	var values []T
-	switch x := glimpse(x).(type) {
+	seen := glimpse(x)
+	switch x := seen.(type) {
 	case *tensor.Dense[T]:
 		values = x.Data()
 	case *tensor.Sparse[T]:
 		values = x.Values()
 	}
-	sentinels := suspect.Sentinels(values) // first, since all cores then bring in the pages of a borrowed file
+	sentinels := suspect.Sentinels(values, slab.Summary(s.ctx, seen)) // first, since all cores then bring in the pages of a borrowed file
 	labels, order := a.labelsWith(s), len(a.Shape)
 	var found []suspect.Finding
 	if !a.Sparse || !s.pools() { // else it is one process's part

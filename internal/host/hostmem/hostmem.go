@@ -5,7 +5,8 @@ package hostmem
 import (
 	"fmt"
 	"runtime"
-	"runtime/debug"
+	"sync"
+	"time"
 	"unsafe"
 )
 
@@ -14,6 +15,7 @@ const (
 	large = 2 << 20
 	// Those from this many on are worth a collection, to reuse what has been dropped.
 	huge = 64 << 20
+	line = 64 // of the cache
 )
 
 // Check refuses a number of bytes that the machine, or its container, cannot
@@ -22,10 +24,23 @@ func Check(bytes float64) error {
 	if bytes < 8*large {
 		return nil
 	}
-	if free := available(); bytes > free {
+	allowance.Lock()
+	defer allowance.Unlock()
+	if allowance.bytes -= bytes; allowance.bytes > 0 && time.Since(allowance.since) < time.Second/10 {
+		return nil
+	}
+	free := available()
+	if allowance.bytes, allowance.since = (free-bytes)/8, time.Now(); bytes > free {
 		return fmt.Errorf("needs %s of memory, but only %s is available", Format(bytes), Format(free))
 	}
 	return nil
+}
+
+// allowance is a small part of what was free a moment ago, for requests that need not ask again.
+var allowance struct {
+	sync.Mutex
+	bytes float64
+	since time.Time
 }
 
 // Within is [Check] under a user's limit as well, unless that is 0.
@@ -50,28 +65,19 @@ func Make[T float32 | float64](n int) ([]T, error) {
 // Aligned returns n zeros that start on a cache line and, if they are many,
 // lie in huge pages: faulting in small ones costs more than filling them.
 func Aligned[T int32 | float32 | float64](n int) []T {
-	const line = 64
 	size := int(unsafe.Sizeof(T(0)))
-	if n*size >= huge {
+	if piece := fromArena(n * size); piece != nil {
+		return unsafe.Slice((*T)(piece), n)
+	} else if n*size >= huge {
 		runtime.GC() // which otherwise waits until garbage has doubled the heap
 	}
 	s := make([]T, n+line/size)
 	skip := int(-uintptr(unsafe.Pointer(&s[0]))%line) / size
 	s = s[skip : skip+n : skip+n]
 	if n*size >= large {
-		preferHugePages(Bytes(s))
+		preferHugePages(unsafe.Pointer(&s[0]), n*size)
 	}
 	return s
-}
-
-// PrepareHeap is for a program that is about to fit something, and may well be done in milliseconds. The
-// first bytes of its heap then lie in huge pages too, and are used up before any garbage is collected.
-func PrepareHeap() {
-	const bytes, leastGoal = 64 << 20, 4 << 20 // the latter is the runtime's, at 100%
-	usual := debug.SetGCPercent(100 * (bytes/leastGoal + 1))
-	preferHugePages(make([]byte, bytes))
-	runtime.GC()
-	runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 }
 
 // Bytes returns the memory behind a slice of numbers.

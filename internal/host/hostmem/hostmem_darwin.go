@@ -2,6 +2,7 @@ package hostmem
 
 import (
 	"math"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,4 +17,4 @@ func available() float64 {
 	return float64(bytes)
 }
 
-func preferHugePages([]byte) {}
+func preferHugePages(unsafe.Pointer, int) {}

@@ -15,7 +15,7 @@ import (
 func available() float64 {
 	free := availableIn(os.DirFS("/"))
 	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_AS, &limit) == nil {
+	if unix.Getrlimit(unix.RLIMIT_AS, &limit) == nil && limit.Cur != unix.RLIM_INFINITY {
 		mapped, _ := number(os.DirFS("/"), "proc/self/status", "VmSize:")
 		free = min(free, float64(limit.Cur)-1024*mapped)
 	}
@@ -41,7 +41,7 @@ func availableIn(root fs.FS) float64 {
 		}
 		for group := path.Join("/", fields[2]); ; group = path.Dir(group) {
 			dir := path.Join("sys/fs/cgroup", fields[1], group)
-			if limit, ok := number(root, path.Join(dir, limitFile), ""); ok {
+			if limit, ok := number(root, path.Join(dir, limitFile), ""); ok && limit < 1<<62 { // which is how version 1 says none
 				used, _ := number(root, path.Join(dir, usedFile), "")
 				active, _ := number(root, path.Join(dir, "memory.stat"), cacheKey+"active_file ")
 				inactive, _ := number(root, path.Join(dir, "memory.stat"), cacheKey+"inactive_file ")
@@ -68,7 +68,8 @@ func number(root fs.FS, name, key string) (float64, bool) {
 	return 0, false
 }
 
-func preferHugePages(b []byte) {
-	skip := -uintptr(unsafe.Pointer(&b[0])) % uintptr(os.Getpagesize())
-	_ = unix.Madvise(b[skip:], unix.MADV_HUGEPAGE) // only a hint
+// preferHugePages gives only a hint, so the range may reach beyond what is mapped.
+func preferHugePages(start unsafe.Pointer, bytes int) {
+	skip := -uintptr(start) % uintptr(os.Getpagesize())
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, uintptr(start)+skip, uintptr(bytes)-skip, unix.MADV_HUGEPAGE)
 }

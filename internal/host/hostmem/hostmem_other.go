@@ -2,9 +2,12 @@
 
 package hostmem
 
-import "math"
+import (
+	"math"
+	"unsafe"
+)
 
 // available is unknown here, so only what no address space holds is refused.
 func available() float64 { return min(math.MaxInt, 1<<47) }
 
-func preferHugePages([]byte) {}
+func preferHugePages(unsafe.Pointer, int) {}

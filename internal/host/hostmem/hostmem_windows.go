@@ -22,4 +22,4 @@ func available() float64 {
 	return float64(status.availPaged)
 }
 
-func preferHugePages([]byte) {}
+func preferHugePages(unsafe.Pointer, int) {}

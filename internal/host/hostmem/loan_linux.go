@@ -95,7 +95,7 @@ func (l *leased) copy(offset int64) bool {
 		if err != nil {
 			return false
 		}
-		preferHugePages(unsafe.Slice((*byte)(own), size))
+		preferHugePages(own, size)
 		n, err := unix.Pread(l.fd, unsafe.Slice((*byte)(own), size), offset+int64(at))
 		if err == nil && n == size {
 			_, err = unix.MremapPtr(own, uintptr(size), unsafe.Pointer(&l.pages[at]), uintptr(size), unix.MREMAP_MAYMOVE|unix.MREMAP_FIXED)

@@ -2,7 +2,6 @@ package safefile
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -47,7 +46,7 @@ func WriteFolder(ctx context.Context, path string, ours func(name string) bool, 
 	}
 	target, old, _ := follow(path)
 	parent, _ := filepath.Split(target)
-	temp := parent + ".ntf-" + rand.Text()[:12] + ".tmp"
+	temp := parent + ".ntf-" + Random() + ".tmp"
 	err := os.Mkdir(temp, 0o777)
 	remove := func() { _ = os.RemoveAll(temp) }
 	defer remove()
@@ -63,7 +62,7 @@ func WriteFolder(ctx context.Context, path string, ours func(name string) bool, 
 	// A folder cannot be renamed over another. If the program is killed between the
 	// two steps, the old one is left beside its name.
 	_ = os.Chmod(temp, old.Mode()&fs.ModePerm) // some file systems have no permissions
-	aside := target + ".old-" + rand.Text()[:6]
+	aside := target + ".old-" + Random()
 	if err := os.Rename(target, aside); err != nil {
 		return Cause(err)
 	}

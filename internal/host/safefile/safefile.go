@@ -5,12 +5,12 @@ package safefile
 import (
 	"bufio"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 )
@@ -84,6 +84,9 @@ func write(ctx context.Context, path string, again bool, fill func(io.Writer) er
 	return Cause(err)
 }
 
+// Random returns a part for a name that no other file will have.
+func Random() string { return fmt.Sprintf("%016x", rand.Uint64()) }
+
 // Cause strips the system call and the file name from an error of package os.
 func Cause(err error) error {
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
@@ -109,7 +112,7 @@ func begin(path string, again bool) (temp *os.File, target string, err error) {
 		permissions = old.Mode().Perm()
 	}
 	folder, name := filepath.Split(target)
-	tempPath := folder + ".ntf-" + rand.Text()[:12] + ".tmp"
+	tempPath := folder + ".ntf-" + Random() + ".tmp"
 	if again {
 		tempPath = fmt.Sprintf("%s.ntf-%08x.tmp", folder, crc32.ChecksumIEEE([]byte(name)))
 		_ = os.Remove(tempPath)

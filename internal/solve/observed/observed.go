@@ -125,7 +125,7 @@ func (t typed[T]) scan(ctx context.Context, d *Data) error {
 		}
 		d.Storage.OnDisk = true
 	}
-	d.Summary, d.Size, d.Sparsest = t.x.Summary(), ops.Size(d.Shape), 1
+	d.Summary, d.Size, d.Sparsest = slab.Summary(ctx, t.x), ops.Size(d.Shape), 1
 	d.Holes, d.Count = d.Summary.Missing, d.Size-float64(d.Summary.Missing)
 	if t.weigh(d); d.Holes > 0 {
 		d.locateHoles(t.x.Observed())

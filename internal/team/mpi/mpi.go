@@ -55,6 +55,7 @@ import (
 	"unsafe"
 
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/wire"
 )
 
 // Join starts MPI, once in a process. It returns no team for a process that is alone.
@@ -80,11 +81,14 @@ func Join() (t *team.Team, leave func(), err error) {
 	}
 	return &team.Team{
 		Rank: int(p.rank), Size: int(p.size), LocalRank: int(p.local_rank), LocalSize: int(p.local_size), Cores: int(p.cores),
-		Link: world{int(p.rank), int(p.size)},
+		Link: world{rank: int(p.rank), size: int(p.size)},
 	}, leave, nil
 }
 
-type world struct{ rank, size int }
+type world struct {
+	wire.Gob
+	rank, size int
+}
 
 // most goes into one call: a count is a C int, and the library may copy what it is given.
 const most = 1 << 22

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/wire"
 )
 
 // Run calls member once for each rank, side by side, and returns their errors.
@@ -30,6 +31,7 @@ func Run(size int, member func(*team.Team) error) []error {
 
 // Link counts its sums, and the numbers in them.
 type Link struct {
+	wire.Gob
 	Sums, Numbers int
 
 	rank int

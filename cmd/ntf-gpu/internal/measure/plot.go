@@ -26,10 +26,10 @@ func Plot(to io.Writer, title string, series []Series) error {
 	w, y := bufio.NewWriter(to), line
 	fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="13">`+
 		`<rect width="100%%" height="100%%" fill="white"/><text x="8" y="%d" font-size="15">%s: times as fast as gonum</text>`+"\n",
-		left+longest+60, line*(2+len(Operations)*(2+len(series))), y, html.EscapeString(title))
-	for k, name := range Operations {
+		left+longest+60, line*(2+len(series[0].Rows)*(2+len(series))), y, html.EscapeString(title))
+	for k, first := range series[0].Rows {
 		y += 2 * line
-		fmt.Fprintf(w, `<text x="8" y="%d" font-weight="bold">%s</text>`+"\n", y, name)
+		fmt.Fprintf(w, `<text x="8" y="%d" font-weight="bold">%s</text>`+"\n", y, first.Operation)
 		for i, s := range series {
 			y += line
 			length := longest * s.Rows[k].Speedup / most

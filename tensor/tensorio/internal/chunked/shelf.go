@@ -1,7 +1,6 @@
 package chunked
 
 import (
-	"crypto/rand"
 	"io"
 	"os"
 	"path/filepath"
@@ -28,7 +27,7 @@ type shelf struct {
 // Shelve prepares for slabs that cut through chunks. If it fails they are still read, but slowly.
 func (r *Reader) Shelve() error {
 	const windowsDeleteOnClose = 0x04000000
-	path, flags := filepath.Join(os.TempDir(), "ntf-chunks-"+rand.Text()), os.O_RDWR|os.O_CREATE|os.O_EXCL
+	path, flags := filepath.Join(os.TempDir(), "ntf-chunks-"+safefile.Random()), os.O_RDWR|os.O_CREATE|os.O_EXCL
 	if runtime.GOOS == "windows" {
 		flags |= windowsDeleteOnClose
 	}

@@ -27,12 +27,7 @@ func spelt(v float64, verb byte) string {
 }
 
 // Sentinels has a sentence for the least and the greatest of some values, if that is a usual code for a hole and lies far from the others.
-func Sentinels[T tensor.Float](values []T) (sentences []string) {
-	vector, err := tensor.NewDense([]int{len(values)}, values)
-	if err != nil {
-		return nil
-	}
-	all := vector.Summary()
+func Sentinels[T tensor.Float](values []T, all tensor.Summary) (sentences []string) {
 	for _, code := range []float64{all.Min, all.Max} {
 		size, gap, verb := math.Abs(code), 3.0, byte('f')
 		if size >= huge {

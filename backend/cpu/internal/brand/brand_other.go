@@ -1,0 +1,5 @@
+//go:build (!amd64 || purego) && !darwin
+
+package brand
+
+func name() string { return "" }

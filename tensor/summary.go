@@ -84,11 +84,14 @@ type tally struct {
 
 // scan takes the short way for ordinary numbers and leaves the rest to scanWithCare.
 func scan[T Float](data []T) tally {
-	all := bulk.Scan(data)
+	all, missing := bulk.Scan(data), 0
+	if math.IsNaN(all.Squares) {
+		all, missing = scanObserved(data)
+	}
 	if ordinary := all.Squares < 1e280 && (all.Squares > 1e-280 || all.Nonzero == 0); !ordinary {
 		return scanWithCare(data)
 	}
-	t := tally{min: all.Min, max: all.Max, sum: all.Sum, norm: math.Sqrt(all.Squares), nonzero: all.Nonzero}
+	t := tally{min: all.Min, max: all.Max, sum: all.Sum, norm: math.Sqrt(all.Squares), missing: missing, nonzero: all.Nonzero}
 	if all.Min < 0 {
 		for _, v := range data {
 			t.negative += count(v < 0)
@@ -97,7 +100,24 @@ func scan[T Float](data []T) tally {
 	return t
 }
 
-// scanWithCare copes with NaN, Inf and numbers whose squares are out of range.
+// scanObserved passes over the entries that are NaN, and counts them.
+func scanObserved[T Float](data []T) (all bulk.Tally, missing int) {
+	var observed [1 << 10]T
+	all = bulk.Tally{Min: math.Inf(1), Max: math.Inf(-1)}
+	for run := range slices.Chunk(data, len(observed)) {
+		n := 0
+		for _, v := range run {
+			observed[n] = v
+			n += count(!math.IsNaN(float64(v)))
+		}
+		if missing += len(run) - n; n > 0 {
+			all = all.With(bulk.Scan(observed[:n]))
+		}
+	}
+	return all, missing
+}
+
+// scanWithCare copes with Inf and numbers whose squares are out of range.
 func scanWithCare[T Float](data []T) tally {
 	t := tally{min: math.Inf(1), max: math.Inf(-1)}
 	for i, entry := range data {

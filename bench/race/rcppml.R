@@ -1,7 +1,8 @@
 # rcppml.R MATRIX RANK TARGET prints the iterations, and the seconds of one call, in which RcppML reaches a
 # relative error. It takes no start, so it draws its own.
+library(Matrix)
 arguments <- commandArgs(trailingOnly = TRUE)
-x <- as(Matrix::readMM(arguments[1]), "CsparseMatrix")
+x <- as(readMM(arguments[1]), "CsparseMatrix")
 RcppML::setRcppMLthreads(0)
 for (iterations in 1:200) {
   seconds <- system.time(
@@ -9,7 +10,7 @@ for (iterations in 1:200) {
   )[["elapsed"]]
   h <- model$d * model$h
   squares <- sum(x@x^2)
-  misfit <- squares - 2 * sum(Matrix::crossprod(model$w, x) * h) + sum(crossprod(model$w) * tcrossprod(h))
+  misfit <- squares - 2 * sum(crossprod(model$w, x) * h) + sum(crossprod(model$w) * tcrossprod(h))
   if (sqrt(misfit / squares) <= as.numeric(arguments[3])) break
 }
 cat(iterations, seconds, "\n")

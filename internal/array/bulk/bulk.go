@@ -5,6 +5,8 @@ package bulk
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
@@ -15,6 +17,11 @@ const lanes = 8
 type Tally struct {
 	Min, Max, Sum, Squares float64
 	Nonzero                int
+}
+
+// With returns that of both lots.
+func (t Tally) With(u Tally) Tally {
+	return Tally{min(t.Min, u.Min), max(t.Max, u.Max), t.Sum + u.Sum, t.Squares + u.Squares, t.Nonzero + u.Nonzero}
 }
 
 // tallies has one for each lane, as the assembly lays them out.
@@ -32,7 +39,7 @@ func Scan[T float32 | float64](v []T) Tally {
 	scan(&t, v[scanFast(&t, v):])
 	all := Tally{Min: t.min[0], Max: t.max[0], Nonzero: len(v)}
 	for i := range lanes {
-		all = Tally{min(all.Min, t.min[i]), max(all.Max, t.max[i]), all.Sum + t.sum[i], all.Squares + t.squares[i], all.Nonzero - int(t.zeros[i])}
+		all = all.With(Tally{t.min[i], t.max[i], t.sum[i], t.squares[i], -int(t.zeros[i])})
 	}
 	return all
 }
@@ -70,4 +77,15 @@ func Convert[S, T float32 | float64](dst []S, src []T, scale float64) {
 func ConvertAll[S, T float32 | float64](dst []S, src []T, scale float64) {
 	const piece = 1 << 19 // a huge page of float32
 	parallel.For((len(src)+piece-1)/piece, func(i int) { Convert(dst[i*piece:], src[i*piece:min(len(src), (i+1)*piece)], scale) })
+}
+
+// Scale multiplies in place.
+func Scale[T float32 | float64](v []T, by float64) {
+	if wide, ok := any(v).([]float64); ok {
+		floats.Scale(by, wide)
+		return
+	}
+	for i := range v {
+		v[i] *= T(by)
+	}
 }

@@ -32,7 +32,7 @@ func PrepareHeap() {
 	usual := debug.SetGCPercent(100 * (2*arenaBytes/leastGoal + 1))
 	runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 	block := make([]byte, arenaBytes+1)
-	preferHugePages(unsafe.Pointer(&block[0]), arenaBytes+2*step)
+	preferHugePages(unsafe.Pointer(&block[0]), arenaBytes+step)
 
 	arena.Lock()
 	defer arena.Unlock()

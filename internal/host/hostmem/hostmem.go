@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// Requests below this many bytes are not worth the system calls.
+	// Requests below this many bytes, a huge page, are not worth the system calls.
 	large = 2 << 20
 	// Those from this many on are worth a collection, to reuse what has been dropped.
 	huge = 64 << 20

@@ -68,8 +68,8 @@ func number(root fs.FS, name, key string) (float64, bool) {
 	return 0, false
 }
 
-// preferHugePages gives only a hint, so the range may reach beyond what is mapped.
+// preferHugePages takes in those that the range only touches. It is a hint, so they need not be mapped.
 func preferHugePages(start unsafe.Pointer, bytes int) {
-	skip := -uintptr(start) % uintptr(os.Getpagesize())
-	_, _, _ = unix.Syscall(unix.SYS_MADVISE, uintptr(start)+skip, uintptr(bytes)-skip, unix.MADV_HUGEPAGE)
+	lo, hi := uintptr(start)&^(large-1), (uintptr(start)+uintptr(bytes)+large-1)&^(large-1)
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, lo, hi-lo, unix.MADV_HUGEPAGE)
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
@@ -140,7 +141,10 @@ func (l *Ladder[T]) multiply(bases []*mat.Dense, shape []int) (*tensor.Dense[T],
 				place.Lo[n], place.Hi[n] = 0, shape[n]
 			}
 		}
-		term = slices.Grow(term[:0], place.Size())[:place.Size()]
+		if cap(term) < place.Size() {
+			term = hostmem.Aligned[float64](place.Size())
+		}
+		term = term[:place.Size()]
 		err := l.be.Run(ops.Job{Flops: 2 * float64(b.Size()*l.rank), Alone: true}, func(d ops.Device[T]) error {
 			return d.Download(term, times(d, d.Hold(part), b, bases).Matrix)
 		})

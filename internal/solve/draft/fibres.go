@@ -3,6 +3,7 @@ package draft
 import (
 	"math/rand/v2"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
@@ -46,11 +47,11 @@ func (l *Ladder[T]) newSample() *sample[T] {
 // take copies what a box of the data has of them.
 func (s *sample[T]) take(b slab.Box, part *tensor.Dense[T]) {
 	s.taken = true
-	parallel.For(len(s.fibres), func(n int) {
-		if s.fibres[n] != nil {
-			copyFibres(s.fibres[n], part.Data(), b, n, s.places[n])
+	for n, fibres := range s.fibres {
+		if fibres != nil {
+			copyFibres(fibres, part.Data(), b, n, s.places[n])
 		}
-	})
+	}
 }
 
 // complete takes a pass, unless the survey's has served, and leaves the fibres in working units.
@@ -64,9 +65,7 @@ func (s *sample[T]) complete(l *Ladder[T]) (err error) {
 	for _, fibres := range s.fibres {
 		if fibres != nil {
 			err = slab.Together(l.x, fibres.Data(), err)
-			for i := range fibres.Data() {
-				fibres.Data()[i] *= T(l.scale)
-			}
+			bulk.Scale(fibres.Data(), l.scale)
 		}
 	}
 	return err
@@ -78,7 +77,7 @@ func spread(rng *rand.Rand, shape []int, count int) []int {
 	for n, length := range shape {
 		for k := 0; k < count; {
 			for _, i := range choose(rng, length, min(length, count-k)) {
-				places[k*len(shape)+n] = i
+				places[k*len(shape)+n] = int(i)
 				k++
 			}
 		}
@@ -87,10 +86,10 @@ func spread(rng *rand.Rand, shape []int, count int) []int {
 }
 
 // choose returns the start of a random permutation.
-func choose(rng *rand.Rand, length, count int) []int {
-	all := make([]int, length)
+func choose(rng *rand.Rand, length, count int) []int32 {
+	all := hostmem.Aligned[int32](length)
 	for i := range all {
-		all[i] = i
+		all[i] = int32(i)
 	}
 	for k := range count {
 		j := k + rng.IntN(length-k)
@@ -121,12 +120,20 @@ func copyFibres[T tensor.Float](dst *tensor.Dense[T], entries []T, b slab.Box, n
 	}
 	// Long strides are taken a few at a time, for all the fibres, which keeps to few pages.
 	_, step := ops.Around(shape, n)
-	for lo, run := 0, max(8, 4096/step); lo < shape[n]; lo += run {
-		for _, f := range inside {
+	run := max(16, 4096/step)
+	runs := (shape[n] + run - 1) / run
+	groups := max(1, min(8/runs, len(inside)*shape[n]/chunk))
+	parallel.For(runs*groups, func(piece int) {
+		lo, group := piece/groups*run, piece%groups
+		for _, f := range inside[group*len(inside)/groups : (group+1)*len(inside)/groups] {
 			to := dst.Data()[f.to+lo : f.to+min(lo+run, shape[n])]
+			if step == 1 {
+				copy(to, entries[f.from+lo:])
+				continue
+			}
 			for i := range to {
 				to[i] = entries[f.from+(lo+i)*step]
 			}
 		}
-	}
+	})
 }

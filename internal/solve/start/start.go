@@ -13,6 +13,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -97,7 +98,10 @@ func checkFactors(s *problem.Spec, given tensor.Model) error {
 
 func copyFactors(given tensor.Model) (factors []*mat.Dense) {
 	for _, a := range slab.Factors(given) {
-		factors = append(factors, mat.DenseCopyOf(a))
+		rows, cols := a.Dims()
+		own := mat.NewDense(rows, cols, hostmem.Aligned[float64](rows*cols))
+		own.Copy(a)
+		factors = append(factors, own)
 	}
 	return factors
 }

@@ -42,8 +42,8 @@ var layers = [][]string{
 	{"tensor/tensorio", "internal/array/match", "internal/array/noise", "internal/array/synth", "internal/array/unfold"},
 	{"internal/array/slab"},
 	{"tensor"},
-	{"internal/array/bulk"},
-	{"internal/array/bucket", "internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
+	{"internal/array/bulk", "internal/array/bucket"},
+	{"internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
 	{"internal/checkpoint"},
 	{"internal/host/hostmem", "internal/host/safefile", "internal/team/wire"},
 }

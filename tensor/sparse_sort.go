@@ -22,14 +22,14 @@ func (x *Sparse[T]) sorted() *Sparse[T] {
 	y := newSparse[T](x.shape, len(x.values))
 	y.unlisted = x.unlisted
 	shift := max(0, indexBits(x.shape[0])-min(bucketBits, bits.Len(uint(len(x.values)/bucketEntries))))
-	starts := bucket.Starts(x.indices[0], shift, (x.shape[0]-1)>>shift+1)
-	parallel.For(len(x.shape)+1, func(n int) {
-		if n == 0 {
-			bucket.Scatter(y.values, x.values, x.indices[0], shift, starts)
-		} else {
-			bucket.Scatter(y.indices[n-1], x.indices[n-1], x.indices[0], shift, starts)
+	byLeadingBits := bucket.New(x.indices[0], shift, (x.shape[0]-1)>>shift+1)
+	byLeadingBits.Deal(func(first int, places []int) {
+		bucket.Move(y.values, x.values[first:], places)
+		for n, index := range x.indices {
+			bucket.Move(y.indices[n], index[first:], places)
 		}
 	})
+	starts := byLeadingBits.Starts
 	buckets := make([]Sparse[T], len(starts)-1)
 	parallel.Each(len(buckets), func() func(int) {
 		var s sorter[T]

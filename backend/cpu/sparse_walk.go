@@ -104,7 +104,11 @@ func (w *walk[T]) run(index int, scratch []T) {
 		}
 		clear(sums.Data[:rows*width])
 		starts, row := w.view.Starts[lo:lo+rows+1], 0
-		for k, last := max(p.first, starts[0]), min(p.end, starts[rows]); k < last; k += w.batch {
+		first, last := max(p.first, starts[0]), min(p.end, starts[rows])
+		if w.direct() {
+			w.gather(sums, starts, first, last)
+		}
+		for k := first; k < last && !w.direct(); k += w.batch {
 			for starts[row+1] <= k {
 				row++
 			}
@@ -116,6 +120,24 @@ func (w *walk[T]) run(index int, scratch []T) {
 		} else if w.dst.At != nil {
 			w.store(sums, lo)
 		}
+	}
+}
+
+// direct reports whether it is a matrix times a table, which needs no batches.
+func (w *walk[T]) direct() bool {
+	return len(w.view.Others) == 1 && w.Form == sparse.Entrywise && w.model.At == nil && w.weight == sparse.Working
+}
+
+// gather does that for a tile's entries from first to last.
+func (w *walk[T]) gather(sums kernels.Matrix[T], starts []int, first, last int) {
+	table, index, values := w.tables[w.view.Others[0]].Matrix, w.view.Indices[0], w.view.working
+	for row := range sums.Rows {
+		if lo, hi := max(first, starts[row]), min(last, starts[row+1]); lo < hi {
+			w.k.Gather(sums.Row(row), table, index[lo:hi], values[lo:])
+		}
+	}
+	if all := sums.Data[:sums.Rows*sums.Cols]; w.scale != 1 {
+		scale(w.k, all, all, w.scale)
 	}
 }
 

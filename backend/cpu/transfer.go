@@ -35,6 +35,8 @@ type transfer[T tensor.Float] struct {
 func (d *device[T]) Upload(dst ops.Matrix, src []float64) { d.move(d.write(dst), src, true) }
 
 func (d *device[T]) Download(dst []float64, src ops.Matrix) error {
+	// A solver may have dropped its room to make way for dst.
+	d.combination, d.gradient, d.hals, d.quadratic = combination[T]{}, gradient[T]{}, hals[T]{}, quadratic[T]{}
 	d.move(d.read(src), dst, false)
 	return nil
 }

@@ -3,7 +3,6 @@ package sparse
 import (
 	"github.com/ntf-gpu/ntf/internal/array/bucket"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -19,8 +18,8 @@ type View[T tensor.Float] struct {
 // NewView shares the tensor's memory if the mode is 0.
 func NewView[T tensor.Float](x *tensor.Sparse[T], mode int) View[T] {
 	indices := x.Indices()
-	keys := indices[mode]
-	v := View[T]{Starts: bucket.Starts(keys, 0, x.Shape()[mode]), Values: x.Values()}
+	byRow := bucket.New(indices[mode], 0, x.Shape()[mode])
+	v := View[T]{Starts: byRow.Starts, Values: x.Values()}
 	for n, index := range indices {
 		if n != mode {
 			v.Others, v.Indices = append(v.Others, n), append(v.Indices, index)
@@ -29,18 +28,15 @@ func NewView[T tensor.Float](x *tensor.Sparse[T], mode int) View[T] {
 	if mode == 0 {
 		return v
 	}
-	parallel.For(len(indices), func(i int) {
-		if i == 0 {
-			v.Values = scattered(v.Values, keys, v.Starts)
-		} else {
-			v.Indices[i-1] = scattered(v.Indices[i-1], keys, v.Starts)
+	v.Values = hostmem.Aligned[T](len(v.Values))
+	for i := range v.Indices {
+		v.Indices[i] = hostmem.Aligned[int32](len(v.Values))
+	}
+	byRow.Deal(func(first int, places []int) {
+		bucket.Move(v.Values, x.Values()[first:], places)
+		for i, n := range v.Others {
+			bucket.Move(v.Indices[i], indices[n][first:], places)
 		}
 	})
 	return v
-}
-
-func scattered[E int32 | tensor.Float](src []E, keys []int32, starts []int) []E {
-	dst := hostmem.Aligned[E](len(src))
-	bucket.Scatter(dst, src, keys, 0, starts)
-	return dst
 }

@@ -1,25 +1,69 @@
-// Package bucket is a stable counting sort of several arrays by one of them.
+// Package bucket is a stable counting sort of several arrays by one of them, on all cores.
 package bucket
 
-// Scatter is the last step of a stable counting sort: src[k] goes to the next
-// free place of bucket keys[k]>>shift. starts has each bucket's first place.
-func Scatter[E any](dst, src []E, keys []int32, shift int, starts []int) {
-	next := append([]int(nil), starts...)
-	for k, key := range keys {
-		at := &next[key>>(shift&31)]
-		dst[*at] = src[k]
-		*at++
-	}
+import (
+	"runtime"
+
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
+)
+
+// A Sort puts entry k in bucket keys[k]>>shift.
+type Sort struct {
+	// Starts has where each bucket begins, and then the number of keys.
+	Starts []int
+
+	keys  []int32
+	shift int
+	parts [][]int // for each run of the keys, where its entries begin in each bucket
 }
 
-// Starts returns where each of so many buckets begins, and then the number of keys.
-func Starts(keys []int32, shift, buckets int) []int {
-	starts := make([]int, buckets+1)
-	for _, key := range keys {
-		starts[key>>(shift&31)+1]++
-	}
+// New counts the keys.
+func New(keys []int32, shift, buckets int) *Sort {
+	parts := max(1, min(runtime.GOMAXPROCS(0), len(keys)/(4*buckets+1<<14)))
+	s := &Sort{make([]int, buckets+1), keys, shift & 31, make([][]int, parts)}
+	s.eachPart(func(part, _ int, keys []int32) {
+		counts := make([]int, buckets)
+		for _, key := range keys {
+			counts[key>>(shift&31)]++
+		}
+		s.parts[part] = counts
+	})
 	for i := range buckets {
-		starts[i+1] += starts[i]
+		at := s.Starts[i]
+		for _, part := range s.parts {
+			part[i], at = at, at+part[i]
+		}
+		s.Starts[i+1] = at
 	}
-	return starts
+	return s
+}
+
+func (s *Sort) eachPart(do func(part, first int, keys []int32)) {
+	parallel.For(len(s.parts), func(part int) {
+		first := part * len(s.keys) / len(s.parts)
+		do(part, first, s.keys[first:(part+1)*len(s.keys)/len(s.parts)])
+	})
+}
+
+// Deal tells move where each of the entries from first on goes, a few at a time.
+func (s *Sort) Deal(move func(first int, places []int)) {
+	s.eachPart(func(part, first int, keys []int32) {
+		next, places, shift := append([]int(nil), s.parts[part]...), make([]int, min(len(keys), 1<<11)), s.shift
+		for ; len(keys) > 0; first, keys = first+len(places), keys[len(places):] {
+			places = places[:min(len(places), len(keys))]
+			for k := range places {
+				at := &next[keys[k]>>(shift&31)]
+				places[k] = *at
+				*at++
+			}
+			move(first, places)
+		}
+	})
+}
+
+// Move puts src[k] at places[k].
+func Move[E any](dst, src []E, places []int) {
+	for k, v := range src[:len(places)] {
+		dst[places[k]] = v
+	}
 }

@@ -4,7 +4,7 @@ package hostmem
 
 import (
 	"fmt"
-	"runtime"
+	"runtime/debug"
 	"sync"
 	"time"
 	"unsafe"
@@ -69,7 +69,7 @@ func Aligned[T int32 | float32 | float64](n int) []T {
 	if piece := fromArena(n * size); piece != nil {
 		return unsafe.Slice((*T)(piece), n)
 	} else if n*size >= huge {
-		runtime.GC() // which otherwise waits until garbage has doubled the heap
+		debug.FreeOSMemory() // or garbage would double the heap, and leave holes too small to use
 	}
 	s := make([]T, n+line/size)
 	skip := int(-uintptr(unsafe.Pointer(&s[0]))%line) / size

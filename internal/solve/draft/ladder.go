@@ -187,7 +187,7 @@ func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {
 	if spec := l.specs[level]; spec != nil {
 		return spec, nil
 	}
-	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data)}
+	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data), Lean: l.spec.Lean}
 	if level.Single {
 		spec.Data[0].Data, err = standIn[float32](l, level)
 	} else {

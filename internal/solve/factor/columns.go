@@ -8,20 +8,36 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 // Entries returns them where they lie, row by row.
 func Entries(a *mat.Dense) []float64 { return a.RawMatrix().Data }
 
+// rowRun rows are worth a goroutine's while.
+const rowRun = 1 << 11
+
+// eachRun visits a's rows on all cores.
+func eachRun(a *mat.Dense, visit func(run int, entries []float64)) {
+	rows, cols := a.Dims()
+	parallel.For((rows+rowRun-1)/rowRun, func(run int) { visit(run, Entries(a)[run*rowRun*cols:min(rows, (run+1)*rowRun)*cols]) })
+}
+
 // Ldexp multiplies by 2^exponent, which is exact.
-func Ldexp(v []float64, exponent int) { floats.Scale(math.Ldexp(1, exponent), v) }
+func Ldexp(v []float64, exponent int) {
+	if exponent != 0 {
+		floats.Scale(math.Ldexp(1, exponent), v)
+	}
+}
 
 // ScaleColumns multiplies column j by scales[j].
 func ScaleColumns(a *mat.Dense, scales []float64) {
-	rows, _ := a.Dims()
-	for i := range rows {
-		floats.Mul(a.RawRowView(i), scales)
-	}
+	eachRun(a, func(_ int, entries []float64) {
+		for row := range slices.Chunk(entries, len(scales)) {
+			floats.Mul(row, scales)
+		}
+	})
 }
 
 // ColumnSums returns the sum of each.
@@ -39,10 +55,18 @@ func ColumnSums(a *mat.Dense) []float64 {
 func Normalise(a *mat.Dense) []float64 {
 	rows, cols := a.Dims()
 	norms, inverses := make([]float64, cols), make([]float64, cols)
-	for i := range rows {
-		for j, v := range a.RawRowView(i) {
-			norms[j] += v * v
+	parts := make([]float64, (rows/rowRun+1)*cols)
+	eachRun(a, func(run int, entries []float64) {
+		squares := make([]float64, cols)
+		for row := range slices.Chunk(entries, cols) {
+			for j, v := range row[:len(squares)] {
+				squares[j] += v * v
+			}
 		}
+		copy(parts[run*cols:], squares)
+	})
+	for part := range slices.Chunk(parts, cols) {
+		floats.Add(norms, part)
 	}
 	for j, square := range norms {
 		if norms[j] = math.Sqrt(square); square > 0 {
@@ -81,13 +105,13 @@ func SortColumns(sizes []float64, matrices ...*mat.Dense) []int {
 
 // PermuteColumns makes column j what column order[j] was.
 func PermuteColumns(a *mat.Dense, order []int) {
-	rows, cols := a.Dims()
-	old := make([]float64, cols)
-	for i := range rows {
-		row := a.RawRowView(i)
-		copy(old, row)
-		for j, from := range order {
-			row[j] = old[from]
+	eachRun(a, func(_ int, entries []float64) {
+		old := make([]float64, len(order))
+		for row := range slices.Chunk(entries, len(order)) {
+			copy(old, row)
+			for j, from := range order {
+				row[j] = old[from]
+			}
 		}
-	}
+	})
 }

@@ -3,6 +3,9 @@ package problem
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
@@ -63,7 +66,13 @@ type Quadratic interface {
 
 func newBlock(p *Problem, v *Variable) *Block {
 	b := &Block{Var: v, Floor: p.Data.Negligible, Spectrum: factor.NewSpectrum(p.Data.Epsilon, v.Cols), d: p.D}
-	b.Formed = Formed{G: p.D.NewSums(v.Cols * v.Cols), M: b.NewMatrix(), Ridge: p.D.NewSums(v.Cols)}
+	b.Formed = Formed{G: p.D.NewSums(v.Cols * v.Cols), Ridge: p.D.NewSums(v.Cols)}
+	_, split := p.D.(ops.Member)
+	if i := slices.IndexFunc(p.Blocks, func(o *Block) bool { return o.Var.Rows == v.Rows }); i >= 0 && p.Spec.Lean && !split {
+		b.M = p.Blocks[i].M
+	} else {
+		b.M = b.NewMatrix()
+	}
 	b.Quadratic = plain{b}
 	return b
 }
@@ -74,6 +83,12 @@ func (b *Block) NewMatrix() ops.Matrix {
 		return b.d.NewMatrix(b.Var.Rows, b.Var.Cols)
 	}
 	return ops.NewFactor(b.d, b.Var.Mode, b.Var.Rows, b.Var.Cols)
+}
+
+// Download returns a copy on the host of a matrix like the variable.
+func (b *Block) Download(a ops.Matrix) (*mat.Dense, error) {
+	entries := hostmem.Aligned[float64](b.Var.Rows * b.Var.Cols)
+	return mat.NewDense(b.Var.Rows, b.Var.Cols, entries), b.d.Download(entries, a)
 }
 
 func (b *Block) convert(at term.Site) {

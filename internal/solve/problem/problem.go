@@ -234,7 +234,9 @@ func (p *Problem) Clone(from []ops.Matrix) []ops.Matrix {
 // Assign copies those that are not fixed.
 func (p *Problem) Assign(dst, src []ops.Matrix) {
 	for _, n := range p.Movable {
-		p.D.Copy(dst[n], src[n])
+		if dst[n] != src[n] {
+			p.D.Copy(dst[n], src[n])
+		}
 	}
 }
 

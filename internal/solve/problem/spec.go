@@ -22,6 +22,8 @@ import (
 type Spec struct {
 	Vars []Variable
 	Data []DataTerm
+	// Lean says that the factors take most of the memory, and that the rule needs a block's M only until it forms the next.
+	Lean bool
 }
 
 // A Variable is a factor or a core.

@@ -11,10 +11,14 @@ import (
 )
 
 // Unrest returns block n's share of the squared stationarity: about twice what a step would gain, relative to the
-// data. The block has been formed at a, of which host is a copy. It spoils spare, and the block's norms.
-func (p *Problem) Unrest(n int, a, spare ops.Matrix, host *mat.Dense) (float64, error) {
+// data. The block has been formed at a. It spoils spare, and the block's norms.
+func (p *Problem) Unrest(n int, a, spare ops.Matrix) (float64, error) {
 	b := p.Blocks[n]
 	if b.Quadratic == nil {
+		host, err := b.Download(a)
+		if err != nil {
+			return 0, err
+		}
 		return b.unrestOfSlopes(host, p.Spec.Data[0].Loss.Size(p.Data))
 	}
 	l, err := b.Lipschitz()

@@ -18,6 +18,9 @@ var extrapolatedHALSRule = Rule{
 		CapUnpenalised(spec)
 		w.RowGrams = wantsRowGrams(spec, s)
 		w.Unfilled = w.RowGrams
+		if spec.Lean = wantsLean(spec, s); spec.Lean {
+			w.Copies = 3
+		}
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
 		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p), damper: newDamper(p)}
@@ -62,7 +65,7 @@ func (s *cpAuto) Sweep() (float64, error) {
 	if err != nil {
 		return 0, err
 	} else if !restarted {
-		if s.p.Assign(e.a, e.hat); rings {
+		if s.p.Assign(e.iterates(), e.hat); rings {
 			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
 		}
 	}
@@ -70,7 +73,7 @@ func (s *cpAuto) Sweep() (float64, error) {
 	// After a real rise, what died may have died of the extrapolation alone.
 	var revived bool
 	if stalled || !restarted {
-		revived, err = s.reviver.revive(e.a, e.hat, stalled)
+		revived, err = s.reviver.revive(e.iterates(), e.hat, stalled)
 	}
 	if !revived && err == nil && (stalled || !restarted) {
 		revived, err = s.reseeder.after(stalled)
@@ -152,3 +155,12 @@ func wantsRowGrams(spec *problem.Spec, s Settings) bool {
 	tied := spec.Any(func(v problem.Variable) bool { return v.Constraint.Traits().Ties != term.Entries })
 	return data.Holes > 0 && s.Order != engine.Greedy && !tied && data.Sparsest*(rank+1) < 1.6 && fits
 }
+
+// wantsLean is for the large factors of sparse data, which take most of a fit's memory, and much of its time.
+func wantsLean(spec *problem.Spec, s Settings) bool {
+	data := spec.Data[0].Data
+	return data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() && s.Order != engine.Greedy
+}
+
+// largeFactors is the number of entries from which one more copy of them counts.
+const largeFactors = 1 << 20

@@ -23,9 +23,9 @@ type damper struct {
 
 const trail = 3
 
-// newDamper returns nil for data with holes, whose refilling damps enough.
+// newDamper returns nil for data with holes, whose refilling damps enough, and where memory comes first.
 func newDamper(p *problem.Problem) *damper {
-	if p.Holes {
+	if p.Holes || p.Spec.Lean {
 		return nil
 	}
 	signs := make([]float64, p.Spec.Vars[0].Cols)

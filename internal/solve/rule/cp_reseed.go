@@ -50,8 +50,8 @@ type reseeder struct {
 
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
-	p, small := e.p, float64(1<<20) // entries of the factors, of which a search takes one more copy
-	if !s.Large && p.Data.Rows()*float64(p.Spec.Vars[0].Cols) > small || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
+	p := e.p
+	if !s.Large && p.Data.Rows()*float64(p.Spec.Vars[0].Cols) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
 		return nil
 	}
 	return &reseeder{p: p, e: e, rng: s.Rng, due: firstLook}

@@ -15,6 +15,8 @@ import (
 // almost exactly and then pushed further, with restarts, after Ang and Gillis,
 // "Accelerating nonnegative matrix factorization algorithms using extrapolation"
 // (2019). Its own objective may rise, so it keeps the best point aside.
+//
+// In a lean problem the best point stands in for A, and Â is the trial. A sweep that rises is then undone altogether.
 type extrapolation struct {
 	p      *problem.Problem
 	best   *problem.Point
@@ -40,9 +42,12 @@ func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *ex
 	if set.Pace.Landing {
 		landing = math.MaxFloat64
 	}
+	a := best.Blocks
+	if !p.Spec.Lean {
+		a = p.Clone(a)
+	}
 	return &extrapolation{
-		landing: landing,
-		p:       p, best: best, a: p.Clone(best.Blocks), hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
+		landing: landing, p: p, best: best, a: a, hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
 		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), previous: best.Objective(), tol: set.Tol,
 		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
 	}
@@ -61,16 +66,28 @@ func (e *extrapolation) push(n int) {
 	if e.landing > 0 || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
 		beta = 0
 	}
-	b.Combine(e.a[n], 1+beta, e.hat[n], -beta, e.a[n])
-	e.a[n], e.hat[n], b.Outside = e.hat[n], e.a[n], false
+	if b.Outside = false; e.p.Spec.Lean {
+		b.Combine(e.hat[n], 1+beta, e.hat[n], -beta, e.a[n])
+	} else {
+		b.Combine(e.a[n], 1+beta, e.hat[n], -beta, e.a[n])
+		e.a[n], e.hat[n] = e.hat[n], e.a[n]
+	}
 	e.p.Refresh(n, e.hat[n])
+}
+
+// iterates returns A or, where that is the best point and so not to be written to, Â.
+func (e *extrapolation) iterates() []ops.Matrix {
+	if e.p.Spec.Lean {
+		return e.hat
+	}
+	return e.a
 }
 
 // scoreTrial scores the point at which the sweep's last block was solved. That
 // is free, unless there are holes, which it may refill.
 func (e *extrapolation) scoreTrial(refill bool) error {
 	copy(e.trial.Blocks, e.hat)
-	e.trial.Blocks[e.last] = e.a[e.last]
+	e.trial.Blocks[e.last] = e.iterates()[e.last]
 	if e.p.Holes {
 		return e.p.Evaluate(&e.trial, refill)
 	}
@@ -115,7 +132,9 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 		e.landing = 0
 	}
 	if restarted {
-		e.p.Assign(e.hat, e.a)
+		if e.p.Assign(e.hat, e.a); e.p.Spec.Lean {
+			e.previous = e.best.Objective()
+		}
 		e.beta, e.betaMax = e.beta/1.5, e.beta
 	} else {
 		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
@@ -134,14 +153,16 @@ func (e *extrapolation) keep(state checkpoint.State) {
 	}
 	state.Scalars("extrapolation", &e.beta, &e.betaMax, &e.previous, &e.sweeps, &e.last, &e.outside)
 	e.schedule.Keep(state)
-	e.p.KeepBlocks(state, "a", e.a)
+	if !e.p.Spec.Lean {
+		e.p.KeepBlocks(state, "a", e.a)
+	}
 	if e.p.KeepBlocks(state, "hat", e.hat); state.Restoring() {
 		e.p.MoveTo(e.hat)
 	}
 }
 
 func (e *extrapolation) end() []ops.Matrix {
-	clear(e.hat)
-	clear(e.trial.Blocks)
-	return e.a
+	spare := e.iterates()
+	e.a, e.hat, e.trial.Blocks = nil, nil, nil
+	return spare
 }

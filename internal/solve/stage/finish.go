@@ -10,7 +10,6 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/engine"
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -19,23 +18,16 @@ import (
 )
 
 // finish scores the best point exactly, and completes the result.
-func (r *run) finish(ctx context.Context) error {
+func (r *run) finish(ctx context.Context) (err error) {
 	p, result, spare := r.p, &r.result, r.solver.End()
-	values, err := r.download()
-	if err != nil {
-		return err
-	}
 	if p.Holes {
-		if result.Iterations > 0 {
-			r.clearUnobserved(values)
-		}
-		if err := p.Evaluate(r.best, true); err != nil {
+		if err := engine.First(r.clearUnobserved(), p.Evaluate(r.best, true)); err != nil {
 			return err
 		}
 	}
 	// A fit that was cut short is left as its method's exact iterate.
 	tidy := result.Iterations > 0 && (result.Status == engine.Converged || result.Status == engine.TargetReached)
-	if result.Stationarity, err = r.examine(spare, values, tidy); err != nil {
+	if result.Stationarity, err = r.examine(spare, tidy); err != nil {
 		return err
 	}
 	if err := p.Measure(r.best.Blocks); err != nil {
@@ -50,18 +42,20 @@ func (r *run) finish(ctx context.Context) error {
 	}
 	r.record()
 	r.levelDrafts()
+	values, err := r.download() // last, when the solver's room is free
+	if err != nil {
+		return err
+	}
 	result.Models = r.assemble(values)
 	return r.doubt(ctx)
 }
 
-func (r *run) download() (values []*mat.Dense, _ error) {
-	for n, v := range r.p.Spec.Vars {
-		values = append(values, mat.NewDense(v.Rows, v.Cols, hostmem.Aligned[float64](v.Rows*v.Cols)))
-		if err := r.p.D.Download(factor.Entries(values[n]), r.best.Blocks[n]); err != nil {
-			return nil, err
-		}
+func (r *run) download() (values []*mat.Dense, err error) {
+	values = make([]*mat.Dense, len(r.p.Blocks))
+	for n := 0; n < len(values) && err == nil; n++ {
+		values[n], err = r.p.Blocks[n].Download(r.best.Blocks[n])
 	}
-	return values, nil
+	return values, err
 }
 
 // assemble converts the variables' values to the data's units, in place, and makes the models of them.
@@ -81,54 +75,45 @@ func (r *run) assemble(values []*mat.Dense) (models []tensor.Model) {
 
 // clearUnobserved zeroes, as far as their constraints allow, the rows about which the data says
 // nothing. They would otherwise predict whatever the start happened to hold.
-func (r *run) clearUnobserved(values []*mat.Dense) {
+func (r *run) clearUnobserved() error {
 	for _, n := range r.p.Free {
-		v := r.p.Spec.Vars[n]
-		if v.Constraint.Traits().Ties >= term.Columns {
-			continue // the other rows depend on them
+		v, rows := r.p.Spec.Vars[n], unobserved(r.p.Spec, n)
+		if rows == nil || r.result.Iterations == 0 || v.Constraint.Traits().Ties >= term.Columns { // then the other rows depend on them
+			continue
 		}
-		for _, i := range unobserved(r.p.Spec, n) {
-			row := values[n].RawRowView(i)
-			clear(row)
-			floats.AddConst(r.p.Site(n).Size(v.Constraint.Neutral(v.Rows, v.Cols)), row)
+		a, err := r.p.Blocks[n].Download(r.best.Blocks[n])
+		if err != nil {
+			return err
 		}
-		r.p.D.Upload(r.best.Blocks[n], factor.Entries(values[n]))
+		for _, i := range rows {
+			clear(a.RawRowView(i))
+			floats.AddConst(r.p.Site(n).Size(v.Constraint.Neutral(v.Rows, v.Cols)), a.RawRowView(i))
+		}
+		r.p.D.Upload(r.best.Blocks[n], factor.Entries(a))
 	}
+	return nil
 }
 
-// examine forms each block at the best point once more and returns the stationarity.
-// With tidy, it also clears in the point and on the host the rows of factors
-// that the data does not pull at all: zero is their exact minimiser, which
-// gradient steps only approach.
-func (r *run) examine(spare []ops.Matrix, values []*mat.Dense, tidy bool) (float64, error) {
-	var staging []float64
+// examine forms each block at the best point once more and returns the stationarity. With tidy, it also clears
+// the rows of factors that the data does not pull at all: zero is their exact minimiser, which gradient steps only approach.
+func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 	p, at, sum := r.p, r.best, 0.0
-	standing := p.Standing
-	if standing == nil || !p.Thrifty || p.Holes {
-		standing = nil
+	if p.Standing == nil || !p.Thrifty || p.Holes {
 		p.MoveTo(at.Blocks)
 	}
+	standing := p.Standing
 	for _, n := range p.Movable {
-		a, b, v := at.Blocks[n], p.Blocks[n], p.Spec.Vars[n]
-		if b != standing {
+		if p.Blocks[n] != standing {
 			p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
 		}
-		if tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && !r.clearsItself(v) {
-			staging = slices.Grow(staging[:0], v.Rows*v.Cols)[:v.Rows*v.Cols]
-			if err := p.D.Download(staging, b.M); err != nil {
+		if v := p.Spec.Vars[n]; tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && !r.clearsItself(v) {
+			if changed, err := r.clearIdleRows(n); err != nil {
 				return 0, err
-			}
-			if clearIdleRows(values[n], staging) {
-				p.D.Upload(a, factor.Entries(values[n]))
-				p.Refresh(n, a)
-				at.Exact, standing = false, nil
-				if err := p.MakeExact(at); err != nil {
-					return 0, err
-				}
+			} else if changed {
+				standing = nil
 			}
 		}
-
-		unrest, err := p.Unrest(n, a, spare[n], values[n])
+		unrest, err := p.Unrest(n, at.Blocks[n], spare[n])
 		if err != nil {
 			return 0, err
 		}
@@ -142,16 +127,23 @@ func (r *run) clearsItself(v problem.Variable) bool {
 	return r.p.Thrifty && !r.p.Holes && v.Constraint == term.Nonnegative && !r.p.Spec.Data[0].HasCore() && !r.p.Spec.Any(func(v problem.Variable) bool { return term.Signed(v.Constraint) })
 }
 
-// clearIdleRows zeroes the rows of a in which m is zero, and reports whether
-// that changed any.
-func clearIdleRows(a *mat.Dense, m []float64) (changed bool) {
-	rows, cols := a.Dims()
+// clearIdleRows zeroes the rows of factor n in which its M is zero, and reports whether that changed any.
+func (r *run) clearIdleRows(n int) (changed bool, err error) {
+	p, b := r.p, r.p.Blocks[n]
+	m, errM := b.Download(b.M)
+	a, errA := b.Download(r.best.Blocks[n])
 	nonzero := func(v float64) bool { return v != 0 }
-	for i := range rows {
-		if row := a.RawRowView(i); !slices.ContainsFunc(m[i*cols:][:cols], nonzero) && slices.ContainsFunc(row, nonzero) {
+	for i := range b.Var.Rows {
+		if row := a.RawRowView(i); !slices.ContainsFunc(m.RawRowView(i), nonzero) && slices.ContainsFunc(row, nonzero) {
 			clear(row)
 			changed = true
 		}
 	}
-	return changed
+	if err = engine.First(errM, errA); err != nil || !changed {
+		return false, err
+	}
+	p.D.Upload(r.best.Blocks[n], factor.Entries(a))
+	p.Refresh(n, r.best.Blocks[n])
+	r.best.Exact = false
+	return true, p.MakeExact(r.best)
 }

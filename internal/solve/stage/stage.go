@@ -89,7 +89,7 @@ func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *r
 	if r.p, err = problem.New(spec, d); err != nil {
 		return nil, err
 	}
-	r.p.Thrifty = plan.Settings.Large
+	r.p.Thrifty = plan.Settings.Large || spec.Lean
 	r.p.KeepsFilling = plan.Journal != nil && plan.Journal.Path != ""
 	plan.Settings.Rng, plan.Settings.Tol = rand.New(r.source), plan.Limits.Tol
 	plan.Start.Rng, plan.Start.Cancelled = plan.Settings.Rng, func() bool { return ops.Any(d, ctx.Err() != nil) }

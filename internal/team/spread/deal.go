@@ -67,16 +67,16 @@ func deal(t *team.Team, shape []int, total int, indices [][]int32, values *[]flo
 		owners[k], indices[mode][k] = int32(owner), i-int32(d.bounds[owner])
 	}
 	// One array at a time, so that little is held twice.
-	starts := bucket.Starts(owners, 0, t.Size)
-	*values, err = send(t, *values, owners, starts)
+	byOwner := bucket.New(owners, 0, t.Size)
+	*values, err = send(t, *values, byOwner)
 	for n := 0; n < len(indices) && err == nil; n++ {
-		indices[n], err = send(t, indices[n], owners, starts)
+		indices[n], err = send(t, indices[n], byOwner)
 	}
 	return d, err
 }
 
-func send[V int32 | float64](t *team.Team, v []V, owners []int32, starts []int) ([]V, error) {
+func send[V int32 | float64](t *team.Team, v []V, byOwner *bucket.Sort) ([]V, error) {
 	grouped := hostmem.Aligned[V](len(v))
-	bucket.Scatter(grouped, v, owners, 0, starts)
-	return team.Exchange(t, grouped, starts)
+	byOwner.Deal(func(first int, places []int) { bucket.Move(grouped, v[first:], places) })
+	return team.Exchange(t, grouped, byOwner.Starts)
 }

@@ -88,10 +88,13 @@ func matSparse(name string, a format.Block) matPart {
 		values[k] = a.At(k)
 	}
 	if len(a.Shape) == 2 {
-		starts := bucket.Starts(a.Indices[1], 0, a.Shape[1])
+		byColumn := bucket.New(a.Indices[1], 0, a.Shape[1])
+		starts := byColumn.Starts
 		rows, sorted := make([]int32, max(1, len(values))), make([]float64, max(1, len(values)))
-		bucket.Scatter(rows, a.Indices[0], a.Indices[1], 0, starts)
-		bucket.Scatter(sorted, values, a.Indices[1], 0, starts)
+		byColumn.Deal(func(first int, places []int) {
+			bucket.Move(rows, a.Indices[0][first:], places)
+			bucket.Move(sorted, values[first:], places)
+		})
 		return matMatrix(name, mxSparse, len(rows), a.Shape, matIntegers(rows), matIntegers(starts), matBytes(miDouble, hostmem.Bytes(sorted)))
 	}
 	var subs, size []float64

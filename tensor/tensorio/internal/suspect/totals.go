@@ -133,15 +133,22 @@ func sparseTotal[T tensor.Float](x *tensor.Sparse[T], mode int, heavy []int) int
 
 // byWeight returns entries at equal steps of the sum of many values that are finite and nonnegative, or else nil.
 func byWeight[T tensor.Float](values []T) (places []int) {
-	const count = 256
+	const count, run = 256, 512
 	if len(values) < 1<<16 {
 		return nil
 	}
 	all, sum := bulk.Scan(values), 0.0
 	step := all.Sum / count
-	for k, next := 0, step/2; k < len(values) && all.Min >= 0 && step > 0 && !math.IsInf(step, 1); k++ {
-		for sum += float64(values[k]); sum > next; next += step {
-			places = append(places, k)
+	for lo, next := 0, step/2; lo < len(values) && all.Min >= 0 && step > 0 && !math.IsInf(step, 1); lo += run {
+		some := values[lo:min(lo+run, len(values))]
+		if past := sum + bulk.Scan(some).Sum; past <= next {
+			sum = past
+			continue
+		}
+		for k, v := range some {
+			for sum += float64(v); sum > next; next += step {
+				places = append(places, lo+k)
+			}
 		}
 	}
 	return places

@@ -111,6 +111,9 @@ func scaled(mantissa uint64, exponent int) float64 {
 		return float64(mantissa)
 	}
 	five := powersOfFive[max(exponent, -exponent)]
+	if mantissa < 1e14 && exponent < 0 && exponent > -16 { // both are exact, and so their quotient is rounded once
+		return float64(int64(mantissa)) / float64(int64(five<<(-exponent&63)))
+	}
 	up, fiveUp := bits.LeadingZeros64(mantissa), bits.LeadingZeros64(five)
 	var top, rest uint64
 	shift := exponent - up

@@ -2,11 +2,13 @@ package core
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -20,7 +22,9 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/spread"
+	"github.com/ntf-gpu/ntf/internal/team/teamtest"
 	"github.com/ntf-gpu/ntf/tensor"
+	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
 // A draftCase is just large enough to have drafts.
@@ -268,5 +272,58 @@ func TestAComponentThatIsDoneTwiceIsSwappedForTheMissingOne(t *testing.T) {
 		if r := fitCP(t, withNoise(full(truth)), 6, Options{Seed: seed}); match.Models(truth, r.Model, make([]bool, len(shape))) < 0.99 {
 			t.Errorf("seed %d ends at an error of %v, away from the truth", seed, r.RelativeError)
 		}
+	}
+}
+
+func TestATeamOnDiskHasDrafts(t *testing.T) {
+	be, c := must(cpu.New[float64]("", 1)), draftCase{"tall", noisy(5, 9000, 200), 5, Options{}}
+	path, memory := saved(t, c.x, "x.npy"), bytesOf(c.x)
+	want := must(c.run(t, be, c.x, nil))
+	must(0, errors.Join(teamtest.Run(2, func(m *team.Team) error {
+		x, err := spread.Read(t.Context(), m, float64(memory*int64(m.Rank)), func(ctx context.Context) (tensor.Tensor[float64], error) {
+			return tensorio.Read[float64](path, tensorio.Context(ctx), tensorio.Memory(memory))
+		})
+		if err != nil {
+			return err
+		} else if _, onDisk := slab.Local(x).(*slab.Streamed[float64]); onDisk != (m.Rank == 1) {
+			t.Errorf("rank %d has a %T", m.Rank, slab.Local(x))
+		}
+		got, err := c.run(t, spread.Backend(be, m), x, nil)
+		if err == nil && (got.Estimates == 0 || math.Abs(got.RelativeError/want.RelativeError-1) > 1e-4) {
+			t.Errorf("the error is %v with %d estimates, and in memory %v", got.RelativeError, got.Estimates, want.RelativeError)
+		}
+		return err
+	})...))
+}
+
+// Its factors are large enough for the rule to hold only two copies of them, and its modes of one length share an M.
+func TestALeanFit(t *testing.T) {
+	one, x, path := must(cpu.New[float64]("", 1)), scattered(90_000, 2, tensor.UnlistedZero, 30_000, 30_000, 9_000), filepath.Join(t.TempDir(), "state")
+	fit := func(be backend.Backend[float64], o Options) outcome {
+		return must(flatten(CP(t.Context(), be, x, 16, o)))
+	}
+	r := must(CP(t.Context(), one, x, 16, Options{}))
+	scored, plain := fit(one, Options{Start: r.Model, Method: HALS, MaxIter: new(0)}), fit(one, Options{Method: HALS})
+	if r.Status != Converged || math.Abs(r.RelativeError-scored.RelativeError) > 1e-12 || 1-r.RelativeError < 0.8*(1-plain.RelativeError) {
+		t.Errorf("%s at an error of %v, which is truly %v; hals reaches %v", r.Status, r.RelativeError, scored.RelativeError, plain.RelativeError)
+	}
+	if lean := fit(one, Options{Start: r.Model, MaxIter: new(0)}); math.Abs(lean.Stationarity/scored.Stationarity-1) > 1e-9 {
+		t.Errorf("the stationarity is %v, and truly %v", lean.Stationarity, scored.Stationarity)
+	}
+	fit(one, Options{Checkpoint: path, MaxIter: new(2)})
+	sameBits(t, "resumed on three threads", fit(must(cpu.New[float64]("", 3)), Options{Resume: path}), must(flatten(r, nil)))
+}
+
+func TestOnlyAChangeOfDraftAllocates(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var stats runtime.MemStats
+	counts := make([]uint64, 0, 101)
+	r := fitCP(t, noisy(9, 4000, 70), 9, Options{Tol: new(0.0), MaxIter: new(100), Progress: func(Step) {
+		runtime.ReadMemStats(&stats)
+		counts = append(counts, stats.Mallocs)
+	}})
+	// Each of four stages allocates as it begins, and in its first sweep.
+	if allocating := len(slices.Compact(counts)) - 1; allocating > 8 || r.Estimates < 20 {
+		t.Errorf("%d sweeps of %d allocate, of which %d are drafts", allocating, r.Iterations, r.Estimates)
 	}
 }

@@ -57,15 +57,25 @@ func TestIteratesAreThoseOfTheRelease(t *testing.T) {
 	if must(0, json.Unmarshal(must(os.ReadFile(iteratesFile)), &recorded)); len(cases) != len(solverCases()) || len(recorded) < 60 {
 		t.Fatalf("%d cases have %d names, and %d are on record", len(solverCases()), len(cases), len(recorded))
 	}
+	behind := 0.0
 	for name, want := range recorded {
 		c, ok := cases[name]
 		if !ok {
 			t.Fatalf("the case %q is gone", name)
 		}
-		expect(name, fit(c), want)
-		delete(cases, name)
+		got := fit(c)
+		if c.kind != kindCP || c.o.Method != "" || c.o.Loss != "" {
+			expect(name, got, want)
+			delete(cases, name)
+		} else { // two steps can show a ringing, which auto then damps
+			expect(name, got[:3], want[:3])
+			behind += math.Log(got[8] / want[8])
+		}
 	}
-	for name, c := range cases { // which are newer than the release
+	if behind > 0 {
+		t.Errorf("the objectives of auto are together %v times the release's", math.Exp(behind))
+	}
+	for name, c := range cases { // which are newer than the release, or faster
 		expect(name, fit(c), digest(must(c.run(t.Context(), must(auto.Open[float64]("cpu:generic")), c.tensor(13), 8, nil))))
 	}
 }

@@ -167,7 +167,7 @@ func TestATeamGivesTheAnswerOfOne(t *testing.T) {
 
 func TestAMemberStreamsItsSlab(t *testing.T) {
 	be, x := must(cpu.New[float64]("", 1)), sampled(noisy(3, 40, 61, 50), 0.3, 1)
-	for _, c := range []solverCase{{kind: kindCP}, {kind: kindTucker}} {
+	for _, c := range []solverCase{{kind: kindCP, o: Options{Method: HALS}}, {kind: kindTucker}} {
 		got, errs := together(t.Context(), 2, saved(t, x, "x.npy"), nil, func(m *team.Team, own tensor.Tensor[float64]) (outcome, error) {
 			return c.run(t.Context(), spread.Backend(be, m), own, 4, func(o *Options) { o.Memory = int64(m.Rank) * bytesOf(x) * 9 / 10 })
 		})

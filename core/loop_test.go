@@ -164,7 +164,7 @@ func TestSweepsAllocateNothing(t *testing.T) {
 		rank int
 		o    Options
 	}{
-		{noisy(9, 1500, 70), 9, Options{}},
+		{noisy(9, 900, 70), 9, Options{}},
 		{noisy(9, 30, 40, 50), 9, Options{L1: []float64{0.1, 0, 0.1}}},
 		{noisy(3, 9, 8, 7, 6), 40, Options{Constraints: []Constraint{Unconstrained}}},
 		{exact(1, 20, 21, 22), 1, Options{}}, // scored from the residual

@@ -81,13 +81,13 @@ func TestHALSFollowsItsDefinition(t *testing.T) {
 }
 
 func TestAutoFollowsExtrapolatedHALS(t *testing.T) {
-	x := noisy(4, 11, 9, 12)
+	x := noisy(4, 8, 5, 6)
 	start := fitCP(t, x, 4, Options{MaxIter: new(0)}).Model
 	factor.ScaleColumns(start.Factors[0], start.Weights)
 	start.Weights = nil
-	want, restarts := naiveExtrapolated(x, start, 25)
-	if restarts == 0 {
-		t.Error("there was no restart, so that branch went untested")
+	want, restarts, dampings := naiveExtrapolated(x, start, 25)
+	if restarts == 0 || dampings == 0 {
+		t.Errorf("there were %d restarts and %d dampings, so a branch went untested", restarts, dampings)
 	}
 	for k, step := range fitCP(t, x, 4, Options{Start: start, MaxIter: new(25), Tol: new(0.0)}).History {
 		if !scalar.EqualWithinRel(step.Objective, want[k], 1e-9) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/tensor"
@@ -126,12 +127,17 @@ func naiveHALS(x *tensor.Dense[float64], a []*mat.Dense, n, passes int, o Option
 }
 
 // naiveExtrapolated returns the least objective after each sweep of
-// extrapolated HALS, and how many restarts there were.
-func naiveExtrapolated(x *tensor.Dense[float64], start *tensor.CP, sweeps int) (best []float64, restarts int) {
+// extrapolated HALS, and how many restarts and dampings there were.
+func naiveExtrapolated(x *tensor.Dense[float64], start *tensor.CP, sweeps int) (best []float64, restarts, dampings int) {
 	a, hat := slices.Clone(start.Factors), slices.Clone(start.Factors)
 	beta, betaMax, last := 0.5, 1.0, len(a)-1
 	previous := objective(x, start, Options{})
 	best = []float64{previous}
+	// Of each factor, the alternating sum of its columns is followed from sweep to sweep.
+	places, steps := make([][]float64, len(a)), make([][]float64, len(a))
+	for n := range a {
+		places[n], steps[n] = make([]float64, x.Shape()[n]), make([]float64, x.Shape()[n])
+	}
 	for k := range sweeps {
 		for n := range a {
 			next := naiveHALS(x, hat, n, 8, Options{})
@@ -140,15 +146,30 @@ func naiveExtrapolated(x *tensor.Dense[float64], start *tensor.CP, sweeps int) (
 			a[n] = next
 		}
 		f := objective(x, &tensor.CP{Factors: append(slices.Clone(hat[:last]), a[last])}, Options{})
+		cosine := 0.0
+		for n := range hat {
+			place := make([]float64, len(places[n]))
+			for j := range start.Rank() {
+				floats.AddScaled(place, math.Pow(-1, float64(j)), mat.Col(nil, j, hat[n]))
+			}
+			step := floats.SubTo(places[n], place, places[n])
+			if k > 0 {
+				cosine += floats.Dot(step, steps[n]) / floats.Norm(step, 2) / floats.Norm(steps[n], 2) / float64(len(a))
+			}
+			places[n], steps[n] = place, step
+		}
 		if f > previous {
 			hat, betaMax, beta = slices.Clone(a), beta, beta/1.5
 			restarts++
 		} else {
 			a, beta, betaMax = slices.Clone(hat), min(betaMax, 1.05*beta), min(1, 1.01*betaMax)
+			if cosine < -0.6 {
+				beta, dampings = min(beta, max(0.25, 0.7*beta)), dampings+1
+			}
 		}
 		previous, best = f, append(best, min(best[k], f))
 	}
-	return best, restarts
+	return best, restarts, dampings
 }
 
 func naiveStationarity(x *tensor.Dense[float64], m *tensor.CP, o Options) float64 {

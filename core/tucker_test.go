@@ -202,7 +202,7 @@ func TestHOOIStartNeedsLittleMemory(t *testing.T) {
 	x := exact(2, 600, 2, 2, 600)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	must(tryTucker(t, x, []int{2}, Options{Init: InitSVD, MaxIter: new(2)}))
+	must(tryTucker(t, x, []int{2}, Options{Method: APG, Init: InitSVD, MaxIter: new(2)})) // which has no drafts
 	runtime.ReadMemStats(&after)
 	if used, data := after.TotalAlloc-before.TotalAlloc, uint64(8*len(x.Data())); used > data/2 {
 		t.Errorf("allocated %d bytes beside %d of data", used, data)

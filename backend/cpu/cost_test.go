@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/internal/team/spread"
@@ -18,21 +18,21 @@ import (
 
 // flopCounter counts the flops of the kernels that multiply matrices.
 type flopCounter struct {
-	kernels.Set[float64]
+	kernels.Set[float32]
 	flops int
 }
 
-func (k *flopCounter) Inner(c, a, b kernels.Matrix[float64]) {
+func (k *flopCounter) Inner(c, a, b kernels.Matrix[float32]) {
 	k.flops += 2 * c.Rows * c.Cols * a.Cols
 	k.Set.Inner(c, a, b)
 }
 
-func (k *flopCounter) Outer(c, a, b kernels.Matrix[float64], flags kernels.Flags) {
+func (k *flopCounter) Outer(c, a, b kernels.Matrix[float32], flags kernels.Flags) {
 	k.flops += 2 * c.Rows * c.Cols * b.Rows
 	k.Set.Outer(c, a, b, flags)
 }
 
-func (k *flopCounter) HALS(a, m kernels.Matrix[float64], table []float64, least, most float64) {
+func (k *flopCounter) HALS(a, m kernels.Matrix[float32], table []float32, least, most float64) {
 	k.flops += 2 * a.Rows * a.Rows * a.Cols
 	k.Set.HALS(a, m, table, least, most)
 }
@@ -42,17 +42,20 @@ func (k *flopCounter) HALS(a, m kernels.Matrix[float64], table []float64, least,
 func TestCostModel(t *testing.T) {
 	const rank = 16
 	shape := []int{192, 96, 80}
-	x, err := tensor.Reconstruct[float64](synth.CP(shape, 2*rank, 1))
+	x, err := tensor.NewDense[float32](shape, nil) // noise in float32 has no drafts
 	if err != nil {
 		t.Fatal(err)
 	}
+	for i, rng := 0, rand.New(rand.NewPCG(1, 2)); i < len(x.Data()); i++ {
+		x.Data()[i] = rng.Float32()
+	}
 	for _, size := range []int{2, 4, 12} {
 		if err := errors.Join(teamtest.Run(size, func(m *team.Team) error {
-			own, err := spread.Read(t.Context(), m, 0, func(context.Context) (tensor.Tensor[float64], error) { return x, nil })
+			own, err := spread.Read(t.Context(), m, 0, func(context.Context) (tensor.Tensor[float32], error) { return x, nil })
 			if err != nil {
 				return err
 			}
-			be, link := open[float64](t, "generic", 1), m.Link.(*teamtest.Link)
+			be, link := open[float32](t, "generic", 1), m.Link.(*teamtest.Link)
 			k := &flopCounter{Set: be.tier.Set}
 			be.tier.Set = k
 			var counts [][3]int
@@ -65,8 +68,8 @@ func TestCostModel(t *testing.T) {
 			others := shape[1] + shape[2]
 			for i, want := range []int{
 				4*ops.Product(shape)*rank/size + 18*rank*rank*(shape[0]/size+others),
-				rank*others + rank*rank + 2*rank,
-				2 * (len(shape) + 2),
+				rank*others + rank*rank + 2*rank + 9,
+				2 * (len(shape) + 3),
 			} {
 				got := counts[2][i] - counts[1][i]
 				t.Logf("%d ranks: %d %s for a model of %d", size, got, []string{"flops", "numbers", "sums"}[i], want)

@@ -79,10 +79,10 @@ func (d *device[T]) write(a ops.Matrix) kernels.Matrix[T] {
 
 func values(s ops.Sums) []float64 { return (*s.Buffer.(*[]float64))[s.Offset:][:s.Len] }
 
-// grow returns n numbers of a buffer, whose contents it may drop.
+// grow returns n numbers of a buffer, whose contents it may drop. A small one gets room to spare.
 func grow[T tensor.Float](buffer *[]T, n int) []T {
 	if n > len(*buffer) {
-		*buffer = hostmem.Aligned[T](n)
+		*buffer = hostmem.Aligned[T](n + min(n, 1<<10))
 	}
 	return (*buffer)[:n]
 }

@@ -6,7 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -49,7 +48,7 @@ func newPool[T tensor.Float](threads int) *pool[T] {
 func (p *pool[T]) run(t task[T], pieces, scratch int) {
 	if scratch > len(p.scratch[0]) {
 		for i := range p.scratch {
-			p.scratch[i] = hostmem.Aligned[T](scratch)
+			grow(&p.scratch[i], scratch)
 		}
 	}
 	if pieces == 1 || len(p.scratch) == 1 {

@@ -26,6 +26,8 @@ const (
 	leastEntries, leastFlops = 1 << 16, 4e6
 	// A mode is long with so many rows for each component.
 	longMode = 50
+	// Where a copy in float32 would take more bytes than this, memory counts for more than speed.
+	largestCopy = 128 << 20
 )
 
 // A Level is one way to approximate the data. The zero Level is the data itself.
@@ -102,7 +104,7 @@ func (l *Ladder[T]) Pays(job ops.Job) bool {
 // affords reports whether every process has so many bytes to spare, twice over.
 func (l *Ladder[T]) affords(bytes float64) bool {
 	short := []float64{0}
-	if 2*bytes > l.room || hostmem.Check(2*bytes) != nil {
+	if 2*bytes >= l.room || hostmem.Check(2*bytes) != nil {
 		short[0] = 1
 	}
 	return slab.Together(l.x, short, nil) == nil && short[0] == 0
@@ -125,7 +127,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	}
 	l.sample = nil
 	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
-	l.copies = l.single != nil && !l.data.Storage.OnDisk && l.affords(l.data.Storage.Held/2)
+	l.copies = l.single != nil && l.affords(l.copyBytes())
 	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}
 
 	// A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
@@ -135,6 +137,14 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	}
 	l.first = l.possible(l.first)
 	return l.first, nil
+}
+
+// copyBytes returns what this process would need for its data in float32, which is infinite if that is not to be had.
+func (l *Ladder[T]) copyBytes() float64 {
+	if _, onDisk := slab.Local(l.x).(*slab.Streamed[T]); onDisk || l.data.Storage.Held/2 > largestCopy {
+		return math.Inf(1)
+	}
+	return l.data.Storage.Held / 2
 }
 
 // possible returns a level, or else the data itself.

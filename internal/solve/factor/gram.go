@@ -3,34 +3,40 @@ package factor
 import (
 	"math"
 
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 )
 
-// Inverse returns, row by row, that of a Gram matrix whose diagonal is raised by a share. It spoils the matrix.
-// The row and the column of a vector that is zero are zero.
-func Inverse(g *mat.SymDense, share float64) []float64 {
-	n := g.SymmetricDim()
-	scales, inverse := make([]float64, n), make([]float64, n*n)
-	for i := range n {
-		if v := g.At(i, i); v > 1e-200 {
-			scales[i] = 1 / math.Sqrt(v)
+// Invert replaces a Gram matrix by the inverse that it has once its diagonal is raised by a share. The row and the
+// column of a vector that is zero become zero. It works in scales, which has a number for each row.
+func Invert(g, scales []float64, share float64) {
+	n := len(scales)
+	for i := range scales {
+		if scales[i] = 0; g[i*n+i] > 1e-200 {
+			scales[i] = 1 / math.Sqrt(g[i*n+i])
 		}
 	}
 	for i := range n {
 		for j := i + 1; j < n; j++ {
-			g.SetSym(i, j, g.At(i, j)*scales[i]*scales[j])
+			g[i*n+j] *= scales[i] * scales[j]
 		}
-		g.SetSym(i, i, 1+share)
+		g[i*n+i] = 1 + share
 	}
-	var c mat.Cholesky
-	if !c.Factorize(g) {
-		return inverse
+	root, ok := lapack64.Potrf(blas64.Symmetric{Uplo: blas.Upper, N: n, Stride: n, Data: g})
+	if ok {
+		_, ok = lapack64.Potri(root)
 	}
-	_ = c.InverseTo(g) // which only doubts its condition
-	for k := range inverse {
-		inverse[k] = g.At(k/n, k%n) * scales[k/n] * scales[k%n]
+	if !ok {
+		clear(g)
 	}
-	return inverse
+	for i := range n {
+		for j := i; j < n; j++ {
+			g[i*n+j] *= scales[i] * scales[j]
+			g[j*n+i] = g[i*n+j]
+		}
+	}
 }
 
 // Eigen finds the eigenvectors of a Gram matrix, which it spoils, and reports whether it could.

@@ -1,8 +1,6 @@
 package rule
 
 import (
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
@@ -16,12 +14,13 @@ func SolveAnew(p *problem.Problem, at *problem.Point, n int) error {
 		}
 	}
 	p.Form(n, n, at.Blocks)
-	g := mat.NewSymDense(rank, nil)
-	if err := p.D.Fetch(g.RawSymmetric().Data, b.G); err != nil {
+	g := make([]float64, rank*rank)
+	if err := p.D.Fetch(g, b.G); err != nil {
 		return err
 	}
 	inverse := p.D.NewSums(rank * rank)
-	p.D.Store(inverse, factor.Inverse(g, 1024*p.Data.Epsilon))
+	factor.Invert(g, make([]float64, rank), 1024*p.Data.Epsilon)
+	p.D.Store(inverse, g)
 	p.D.Product(a, b.M, inverse)
 	b.Combine(a, 1, a, 0, a)
 	p.D.HALS(a, a, b.Fused(), halsPasses)

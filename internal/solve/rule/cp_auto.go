@@ -23,7 +23,7 @@ var extrapolatedHALSRule = Rule{
 		}
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
-		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p), damper: newDamper(p)}
+		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p)}
 		auto.reseeder = newReseeder(auto.frame, s)
 		if auto.byRows = wantsRowGrams(p.Spec, s); auto.byRows {
 			auto.tether = newTether(p, s.Pace.taut)
@@ -37,7 +37,6 @@ type cpAuto struct {
 	p        *problem.Problem
 	frame    *extrapolation
 	reviver  *reviver
-	damper   *damper
 	reseeder *reseeder // or nil
 	balance  *balance  // nil without penalties
 	byRows   bool      // each row has a G of its own, from its observed entries
@@ -60,14 +59,11 @@ func (s *cpAuto) Sweep() (float64, error) {
 		}
 	}
 	plain := e.landing > 0 && !s.p.Spec.ScaleMatters() && e.best.Score == e.trial.Score // so Â is the best point
-	change, restarted, stalled := e.adapt()
-	rings, err := s.damper.rings(e.hat, e.sweeps)
+	change, restarted, stalled, err := e.adapt()
 	if err != nil {
 		return 0, err
 	} else if !restarted {
-		if s.p.Assign(e.iterates(), e.hat); rings {
-			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
-		}
+		s.p.Assign(e.iterates(), e.hat)
 	}
 
 	// After a real rise, what died may have died of the extrapolation alone.
@@ -126,7 +122,6 @@ func (s *cpAuto) passes(v problem.Variable) int {
 func (s *cpAuto) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	s.tether.keep(state)
-	s.damper.keep(state)
 	s.reseeder.keep(state)
 	state.Ints("deaths", s.reviver.deaths)
 	state.Floats("lengths", s.reviver.lengths)

@@ -3,9 +3,9 @@ package rule
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -40,21 +40,34 @@ type reseeder struct {
 	looked  bool       // at this stall
 	onTrial int        // sweeps that are left to a swap
 
-	// These are made for the first search.
 	wide    []ops.Matrix // Â with the candidate as one more column
 	columns []ops.Matrix // the candidate
 	pulls   []ops.Matrix // the data times its other modes
 	product *problem.Product
 	sums    ops.Sums
+
+	// Room on the host.
+	grams, crosses      [][]float64 // by mode: Â's Gram, and the last row of the wide one
+	square, row, column []float64
 }
 
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
-	p := e.p
-	if !s.Large && p.Data.Rows()*float64(p.Spec.Vars[0].Cols) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.ScaleMatters() || p.Spec.Vars[0].Cols < 2 {
+	p, rank := e.p, e.p.Spec.Vars[0].Cols
+	if !s.Large && p.Data.Rows()*float64(rank) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.ScaleMatters() || rank < 2 {
 		return nil
 	}
-	return &reseeder{p: p, e: e, rng: s.Rng, due: firstLook}
+	r := &reseeder{
+		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(1 + rank + (rank+1)*(rank+1)),
+		square: make([]float64, (rank+1)*(rank+1)), row: make([]float64, rank+1),
+	}
+	for _, v := range p.Spec.Vars {
+		like := func(cols int) ops.Matrix { return ops.NewFactor(p.D, v.Mode, v.Rows, cols) }
+		r.wide, r.columns, r.pulls = append(r.wide, like(rank+1)), append(r.columns, like(1)), append(r.pulls, like(1))
+		r.grams, r.crosses = append(r.grams, make([]float64, rank*rank)), append(r.crosses, make([]float64, rank+1))
+		r.column = slices.Grow(r.column, v.Rows)
+	}
+	return r
 }
 
 // after follows a sweep, and reports whether it has moved Â.
@@ -98,33 +111,38 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 // A removal is how the other components would take over one's work, by changing one factor.
 type removal struct {
 	mode, component int
-	loss            float64   // of misfit, were they free of constraints
-	inverse         []float64 // of that mode's G
+	loss            float64 // of misfit, were they free of constraints
 }
 
 // weakest returns the removal with the least loss, ‖aⱼ‖²/(G⁻¹)ⱼⱼ.
 func (r *reseeder) weakest() (removal, error) {
 	least, rank := removal{loss: math.Inf(1)}, r.p.Spec.Vars[0].Cols
-	grams := make([][]float64, len(r.p.Blocks))
 	for n, gram := range r.p.Parts[0].Former.(*model.CPFormer).Grams {
-		grams[n] = make([]float64, gram.Len)
-		if err := r.p.D.Fetch(grams[n], gram); err != nil {
+		if err := r.p.D.Fetch(r.grams[n], gram); err != nil {
 			return least, err
 		}
 	}
-	for n, own := range grams {
-		inverse := factor.Inverse(mat.NewSymDense(rank, hadamard(grams, n)), 16*r.p.Data.Epsilon)
+	for n, own := range r.grams {
+		inverse := r.inverse(n)
 		for j := range rank {
 			if loss := own[j*rank+j] / inverse[j*rank+j]; loss < least.loss {
-				least = removal{n, j, loss, inverse}
+				least = removal{n, j, loss}
 			}
 		}
 	}
 	return least, nil
 }
 
-func hadamard(grams [][]float64, skip int) []float64 {
-	product := make([]float64, len(grams[0]))
+// inverse returns that of a mode's G.
+func (r *reseeder) inverse(n int) []float64 {
+	g := hadamard(r.square, r.grams, n)
+	factor.Invert(g, r.row[1:], 16*r.p.Data.Epsilon)
+	return g
+}
+
+func hadamard(room []float64, grams [][]float64, skip int) []float64 {
+	product := room[:len(grams[0])]
+	clear(product)
 	floats.AddConst(1, product)
 	for n, gram := range grams {
 		if n != skip {
@@ -137,34 +155,25 @@ func hadamard(grams [][]float64, skip int) []float64 {
 // search alternates over the modes of a rank-one term from a random start, and returns the misfit that it would take off.
 func (r *reseeder) search() (gain float64, err error) {
 	p, d, rank := r.p, r.p.D, r.p.Spec.Vars[0].Cols
-	r.makeRoom()
-	none, weights, gram := r.sums.Slice(0, 1), r.sums.Slice(1, rank), r.sums.Slice(1+rank, (rank+1)*(rank+1))
-	last := make([][]float64, len(p.Blocks)) // of each wide Gram, its last row
-	measure := func(n int) error {
-		whole := make([]float64, gram.Len)
-		r.product.Refresh(n, r.columns[n])
-		d.Mix(r.wide[n], rank, r.columns[n], none, 1, r.columns[n], 0, ops.Linear)
-		d.Gram(gram, r.wide[n])
-		last[n] = whole[rank*(rank+1):]
-		return d.Fetch(whole, gram)
-	}
+	none, weights := r.sums.Slice(0, 1), r.sums.Slice(1, rank)
 	for n, b := range p.Blocks {
 		for j := range rank {
 			d.Mix(r.wide[n], j, r.columns[n], none, 1, r.e.hat[n], j, ops.Linear)
 		}
-		column := make([]float64, b.Var.Rows)
+		column := r.column[:b.Var.Rows]
 		for i := range column {
-			column[i] = math.Pow(r.rng.Float64(), 4)
+			u := r.rng.Float64()
+			column[i] = u * u * u * u
 		}
-		floats.Scale(1/floats.Norm(column, 2), column)
+		floats.Scale(1/math.Sqrt(floats.Dot(column, column)), column)
 		d.SetColumn(r.columns[n], 0, column)
-		if err := measure(n); err != nil {
+		if err := r.measure(n); err != nil {
 			return 0, err
 		}
 	}
 	for step := range searchRounds * len(p.Blocks) {
 		n := step % len(p.Blocks)
-		cross := hadamard(last, n)
+		cross := hadamard(r.row, r.crosses, n)
 		size := cross[rank]
 		if !(size > p.Data.Negligible) {
 			return 0, nil
@@ -173,34 +182,34 @@ func (r *reseeder) search() (gain float64, err error) {
 		d.Store(weights, cross[:rank])
 		r.product.Form(r.pulls[n], r.columns, n)
 		d.Mix(r.columns[n], 0, r.e.hat[n], weights, 1/size, r.pulls[n], 0, p.Blocks[n].Terms.Fused)
-		if err := measure(n); err != nil {
+		if err := r.measure(n); err != nil {
 			return 0, err
 		}
-		gain = size * last[n][rank]
+		gain = size * r.crosses[n][rank]
 	}
 	return gain, nil
 }
 
-func (r *reseeder) makeRoom() {
-	if r.product != nil {
-		return
-	}
+// measure follows a change of the candidate's column of mode n.
+func (r *reseeder) measure(n int) error {
 	d, rank := r.p.D, r.p.Spec.Vars[0].Cols
-	r.product, r.sums = r.p.NewProduct(r.p.Parts[0], 1), d.NewSums(1+rank+(rank+1)*(rank+1))
-	for _, v := range r.p.Spec.Vars {
-		like := func(cols int) ops.Matrix { return ops.NewFactor(d, v.Mode, v.Rows, cols) }
-		r.wide, r.columns, r.pulls = append(r.wide, like(rank+1)), append(r.columns, like(1)), append(r.pulls, like(1))
-	}
+	gram := r.sums.Slice(1+rank, len(r.square))
+	r.product.Refresh(n, r.columns[n])
+	d.Mix(r.wide[n], rank, r.columns[n], r.sums.Slice(0, 1), 1, r.columns[n], 0, ops.Linear)
+	d.Gram(gram, r.wide[n])
+	return d.Fetch(r.crosses[n], gram.Slice(rank*(rank+1), rank+1))
 }
 
 // swap hands a component's work to the others, and puts the candidate in its place.
 func (r *reseeder) swap(out removal) {
 	d, e, b, j, rank := r.p.D, r.e, r.p.Blocks[out.mode], out.component, r.p.Spec.Vars[0].Cols
-	mixing := make([]float64, rank*rank)
+	mixing := r.inverse(out.mode)
+	shares := floats.ScaleTo(r.row[:rank], -1/mixing[j*rank+j], mixing[j*rank:][:rank])
+	clear(mixing)
 	for k := range rank {
-		mixing[k*rank+k] = 1
-		mixing[j*rank+k] -= out.inverse[j*rank+k] / out.inverse[j*rank+j]
+		mixing[k*rank+k], mixing[j*rank+k] = 1, shares[k]
 	}
+	mixing[j*rank+j] = 0
 	d.Store(b.G, mixing)
 	d.Product(b.M, e.hat[out.mode], b.G)
 	b.Combine(e.hat[out.mode], 1, b.M, 0, b.M)

@@ -34,6 +34,7 @@ type extrapolation struct {
 	last     int              // the factor last updated
 	outside  bool             // the best point is beyond its bounds
 	hals     *hals
+	damper   *damper // or nil
 	spares   [][3]ops.Matrix
 }
 
@@ -49,7 +50,8 @@ func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *ex
 	return &extrapolation{
 		landing: landing, p: p, best: best, a: a, hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
 		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), previous: best.Objective(), tol: set.Tol,
-		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
+		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p),
+		damper: newDamper(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
 	}
 }
 
@@ -118,12 +120,11 @@ func (e *extrapolation) keepIfBest(b *balance) error {
 	return err
 }
 
-// adapt ends a sweep. After a rise it drops the extrapolation and lowers β. So it does after a
-// slight fall at a β near 1, where a block is mirrored in its solution and hardly comes nearer.
-func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
+// adapt ends a sweep. After a rise it drops the extrapolation and lowers β.
+func (e *extrapolation) adapt() (change float64, restarted, stalled bool, err error) {
 	f := e.trial.Objective()
 	change = math.Abs(f - e.previous)
-	restarted = !(f <= e.previous) || e.beta >= 0.99 && change <= 1e-3*f
+	restarted = !(f <= e.previous)
 	e.previous = f
 	e.sweeps++
 	if change < e.landing/2 {
@@ -131,6 +132,7 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	} else {
 		e.landing = 0
 	}
+	rings, err := e.damper.rings(e.hat, e.sweeps)
 	if restarted {
 		if e.p.Assign(e.hat, e.a); e.p.Spec.Lean {
 			e.previous = e.best.Objective()
@@ -138,8 +140,11 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 		e.beta, e.betaMax = e.beta/1.5, e.beta
 	} else {
 		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
+		if rings && (!e.p.Holes || e.beta > 0.8) { // up to there, refilling damps enough
+			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
+		}
 	}
-	return change, restarted, change <= max(e.tol*f, e.p.Grain())
+	return change, restarted, change <= max(e.tol*f, e.p.Grain()), err
 }
 
 // landed reports whether the gains have fallen so steeply to the tolerance that the rest of them together are below it.
@@ -153,6 +158,7 @@ func (e *extrapolation) keep(state checkpoint.State) {
 	}
 	state.Scalars("extrapolation", &e.beta, &e.betaMax, &e.previous, &e.sweeps, &e.last, &e.outside)
 	e.schedule.Keep(state)
+	e.damper.keep(state)
 	if !e.p.Spec.Lean {
 		e.p.KeepBlocks(state, "a", e.a)
 	}

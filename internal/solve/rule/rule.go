@@ -95,7 +95,7 @@ func (r Rule) Drafts(spec *problem.Spec) bool { return r.drafts != nil && r.draf
 func (r Rule) Prepare(spec *problem.Spec, s Settings) Wants {
 	w := Wants{Copies: 7, Start: start.Wants{Rotated: s.Method == Auto}}
 	if s.Method == Auto && s.Order != engine.Greedy && spec.AllScalable() {
-		w.Copies = 4
+		w.Copies = 5
 	}
 	if r.prepare != nil {
 		r.prepare(spec, s, &w)

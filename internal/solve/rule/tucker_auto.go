@@ -79,7 +79,10 @@ func (s *tuckerAuto) Sweep() (float64, error) {
 		return 0, err
 	}
 	s.frame.push(core)
-	change, restarted, stalled := s.frame.adapt()
+	change, restarted, stalled, err := s.frame.adapt()
+	if err != nil {
+		return 0, err
+	}
 	changed, err := s.tend(stalled || !restarted)
 	if restarted || changed {
 		s.p.MoveTo(s.frame.hat)

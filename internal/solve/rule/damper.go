@@ -23,9 +23,9 @@ type damper struct {
 
 const trail = 3
 
-// newDamper returns nil for data with holes, whose refilling damps enough, and where memory comes first.
+// newDamper returns nil where memory comes first, and for a model with a core, which gains nothing.
 func newDamper(p *problem.Problem) *damper {
-	if p.Holes || p.Spec.Lean {
+	if p.Spec.Lean || p.Spec.Data[0].HasCore() {
 		return nil
 	}
 	signs := make([]float64, p.Spec.Vars[0].Cols)

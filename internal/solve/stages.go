@@ -73,7 +73,7 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
 			return next, err
 		}
-		level = f.ladder.Next(level, next.End)
+		level = f.ladder.Next(level, next.End, next.Sweeps())
 	}
 	return plan.From, nil
 }

@@ -26,6 +26,8 @@ const (
 	leastEntries, leastFlops = 1 << 16, 4e6
 	// A mode is long with so many rows for each component.
 	longMode = 50
+	// A fit that has taken more sweeps than this will need many to regain even the little that a fine compression has lost.
+	slowFit = 40
 	// Where a copy in float32 would take more bytes than this, memory counts for more than speed.
 	largestCopy = 128 << 20
 )
@@ -155,8 +157,8 @@ func (l *Ladder[T]) possible(level Level) Level {
 	return level
 }
 
-// Next returns the level that follows one.
-func (l *Ladder[T]) Next(level Level, end End) Level {
+// Next returns the level that follows one, which ended when the fit had taken so many sweeps.
+func (l *Ladder[T]) Next(level Level, end End, sweeps int) Level {
 	switch {
 	case end == Stopped:
 		return Level{}
@@ -168,7 +170,7 @@ func (l *Ladder[T]) Next(level Level, end End) Level {
 		level.Rows *= 4
 	case level.Rows > 0:
 		level.Rows = 0
-	case level.Compressed && level.Single && end == Settled && l.small.rough:
+	case level.Compressed && level.Single && end == Settled && (l.small.rough || sweeps > slowFit):
 		level.Compressed = false
 	default:
 		return Level{}

@@ -38,6 +38,7 @@ func (kullbackLeibler[T]) add(k kernels.Set[T], sum float64, given, m, excess []
 	if all := k.SumAbs(excess); 16*all < k.SumAbs(m) {
 		// So close a fit would be lost in the rounding of q = x/m. That cancels if m − x is taken as m(1 − q).
 		q := excess
+		k.Clamp(m, ops.Negligible[T](), math.Inf(1))
 		k.Fill(q, given, m, scale, 0)
 		k.Divide(q, q, m, 1, ops.Negligible[T]())
 		k.Fill(q, q, q, -1, 1)

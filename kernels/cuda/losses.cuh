@@ -37,8 +37,8 @@ DEVICE Slopes<T> slopes(Index loss, T x, T model, double negligible) {
       return {ratio * inverse, inverse, -1, ratio, double(ratio) - 1};
     }
     default: {
-      const T ratio = quotient(x, model, negligible);
-      return {ratio, 1, x, ratio, model * (1 - double(ratio))};  // m - x, with the ratio's rounding, which cancels
+      const T m = model > T(negligible) ? model : T(negligible), ratio = x / m;
+      return {ratio, 1, x, ratio, m * (1 - double(ratio))};  // m - x, with the ratio's rounding, which cancels
     }
   }
 }

@@ -26,8 +26,8 @@ type Report struct {
 	Iterations int           // sweeps over all the factors
 	Elapsed    time.Duration // of the start and the solve
 
-	// RelativeError is ‖X − model‖/‖X‖, computed from the residual itself. Over the
-	// unlisted zeros of a sparse tensor it comes from the factors' Grams instead, and
+	// RelativeError is ‖X − model‖/‖X‖, of the returned model on the data itself. Over the
+	// unlisted zeros of a sparse tensor it comes from the factors' Grams, and
 	// is then resolved only down to 4e-8, or 1e-3 in float32.
 	RelativeError float64
 	// Objective is the loss plus the penalties.

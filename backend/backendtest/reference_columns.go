@@ -58,7 +58,7 @@ func (reference[T]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total 
 		}
 		if v := at(hi); floats.Sum(v) > 0 {
 			// What the multiplier's rounding leaves belongs to the entry that is nearest to its pole.
-			v[floats.MaxIdx(floats.SubTo(make([]float64, rows), at(lo), v))] += total - floats.Sum(v)
+			v[floats.MaxIdx(floats.SubTo(make([]float64, rows), at(lo), v))] += total - floats.SumCompensated(v)
 			column = v
 		}
 		dense(dst).SetCol(j, column)

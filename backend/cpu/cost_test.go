@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"sync/atomic"
 	"testing"
 
 	"github.com/ntf-gpu/ntf/core"
@@ -19,21 +20,21 @@ import (
 // flopCounter counts the flops of the kernels that multiply matrices.
 type flopCounter struct {
 	kernels.Set[float32]
-	flops int
+	flops atomic.Int64
 }
 
 func (k *flopCounter) Inner(c, a, b kernels.Matrix[float32]) {
-	k.flops += 2 * c.Rows * c.Cols * a.Cols
+	k.flops.Add(int64(2 * c.Rows * c.Cols * a.Cols))
 	k.Set.Inner(c, a, b)
 }
 
 func (k *flopCounter) Outer(c, a, b kernels.Matrix[float32], flags kernels.Flags) {
-	k.flops += 2 * c.Rows * c.Cols * b.Rows
+	k.flops.Add(int64(2 * c.Rows * c.Cols * b.Rows))
 	k.Set.Outer(c, a, b, flags)
 }
 
 func (k *flopCounter) HALS(a, m kernels.Matrix[float32], table []float32, least, most float64) {
-	k.flops += 2 * a.Rows * a.Rows * a.Cols
+	k.flops.Add(int64(2 * a.Rows * a.Rows * a.Cols))
 	k.Set.HALS(a, m, table, least, most)
 }
 
@@ -60,7 +61,7 @@ func TestCostModel(t *testing.T) {
 			be.tier.Set = k
 			var counts [][3]int
 			_, err = core.CP(t.Context(), spread.Backend(be, m), own, rank, core.Options{MaxIter: new(2), Progress: func(core.Step) {
-				counts = append(counts, [3]int{k.flops, link.Numbers, link.Sums})
+				counts = append(counts, [3]int{int(k.flops.Load()), link.Numbers, link.Sums})
 			}})
 			if m.Rank != 0 || err != nil {
 				return err

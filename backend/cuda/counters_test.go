@@ -22,8 +22,8 @@ func TestSteadySweep(t *testing.T) {
 		method    string
 		precision int
 	}{
-		{[]int{41, 43, 47}, "auto", 32}, // no length is a multiple of a sector
-		{[]int{3, 37, 601}, "auto", 64},
+		{[]int{37, 41, 43}, "auto", 32}, // no length is a multiple of a sector; any more entries would have drafts
+		{[]int{3, 37, 587}, "auto", 64},
 		{[]int{601, 37, 3}, "apg", 32},
 	} {
 		t.Run(fmt.Sprint(c.shape, c.method, c.precision), func(t *testing.T) {

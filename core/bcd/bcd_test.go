@@ -110,17 +110,17 @@ func TestCancelling(t *testing.T) {
 
 func TestMistakesAreErrors(t *testing.T) {
 	for want, spoil := range map[string]func(*bcd.Problem, *bcd.Options){
-		"a smooth part":      func(p *bcd.Problem, _ *bcd.Options) { p.Smooth = nil },
-		"block 1: it has no": func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Start = nil },
-		"needs Gradient":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Gradient = nil },
-		"needs Minimise":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Update, p.Blocks[1].Minimise = bcd.Exact, nil },
-		"go together":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Update = bcd.Proximal },
-		"Prox of its":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Penalty, p.Blocks[1].Prox = floats.Sum, nil },
-		"NaN after 0 sweeps": func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Start[0] = math.NaN() },
-		"constant is -1":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return -1 } },
-		"against Smooth":     func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return 0.1 } },
-		"unknown order":      func(_ *bcd.Problem, o *bcd.Options) { o.Order = "odd" },
-		"`Options.Tol` must be":        func(_ *bcd.Problem, o *bcd.Options) { o.Tol = new(-1.0) },
+		"a smooth part":         func(p *bcd.Problem, _ *bcd.Options) { p.Smooth = nil },
+		"block 1: it has no":    func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Start = nil },
+		"needs Gradient":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Gradient = nil },
+		"needs Minimise":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Update, p.Blocks[1].Minimise = bcd.Exact, nil },
+		"go together":           func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Update = bcd.Proximal },
+		"Prox of its":           func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Penalty, p.Blocks[1].Prox = floats.Sum, nil },
+		"NaN after 0 sweeps":    func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Start[0] = math.NaN() },
+		"constant is -1":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return -1 } },
+		"against Smooth":        func(p *bcd.Problem, _ *bcd.Options) { p.Blocks[1].Lipschitz = func([][]float64) float64 { return 0.1 } },
+		"unknown order":         func(_ *bcd.Problem, o *bcd.Options) { o.Order = "odd" },
+		"`Options.Tol` must be": func(_ *bcd.Problem, o *bcd.Options) { o.Tol = new(-1.0) },
 	} {
 		p, o := chain(1, "", true), bcd.Options{}
 		spoil(&p, &o)

@@ -20,7 +20,7 @@ func (p *Problem) Resume(s checkpoint.State) *Point {
 
 // Keep lists what one sweep leaves to the next. Restoring comes after Resume.
 func (p *Problem) Keep(s checkpoint.State, best *Point) {
-	s.Floats("ledger", p.Fetched)
+	s.Floats("ledger", p.Fetched[:len(p.Fetched)-p.Aside.Len])
 	// The format stores the loss only where it does not follow from the misfit.
 	own := !p.estimates
 	if s.Scalars("score", &best.Misfit, &best.Penalty, &best.Exact, &own, &best.Loss); !own {

@@ -31,6 +31,9 @@ type Problem struct {
 	// sums over each data term, and then each block's column norms.
 	Ledger  ops.Sums
 	Fetched []float64
+	// Aside is room at its end, in which a rule's own sums come along to AsideFetched.
+	Aside        ops.Sums
+	AsideFetched []float64
 
 	// Thrifty spares passes over the data that would change only the last bits of a score.
 	Thrifty bool
@@ -80,6 +83,9 @@ type Point struct {
 	Score
 }
 
+// asideEach numbers are set aside for each variable.
+const asideEach = 9
+
 // New loads the data, which has been surveyed, and makes room for the blocks.
 func New(s *Spec, d ops.Ops) (*Problem, error) {
 	p := &Problem{Spec: s, D: d, Data: s.Data[0].Data, Movable: s.Where(Movable), Free: s.Where(Free), Scalable: s.Where(Scalable)}
@@ -94,7 +100,9 @@ func New(s *Spec, d ops.Ops) (*Problem, error) {
 	for _, v := range s.Vars {
 		length += 2 * v.Cols
 	}
-	p.Ledger, p.Fetched = d.NewSums(length), make([]float64, length)
+	aside := asideEach * len(s.Vars)
+	p.Ledger, p.Fetched = d.NewSums(length+aside), make([]float64, length+aside)
+	p.Aside, p.AsideFetched = p.Ledger.Slice(length, aside), p.Fetched[length:]
 	for n, v := range s.Vars {
 		b := newBlock(p, &s.Vars[n])
 		b.Norms, b.Sums, b.Squares = p.Ledger.Slice(at, 2*v.Cols), p.Fetched[at:][:v.Cols], p.Fetched[at+v.Cols:][:v.Cols]

@@ -59,15 +59,14 @@ func (s *cpAuto) Sweep() (float64, error) {
 		}
 	}
 	plain := e.landing > 0 && !s.p.Spec.ScaleMatters() && e.best.Score == e.trial.Score // so Â is the best point
-	change, restarted, stalled, err := e.adapt()
-	if err != nil {
-		return 0, err
-	} else if !restarted {
+	change, restarted, stalled := e.adapt()
+	if !restarted {
 		s.p.Assign(e.iterates(), e.hat)
 	}
 
 	// After a real rise, what died may have died of the extrapolation alone.
 	var revived bool
+	var err error
 	if stalled || !restarted {
 		revived, err = s.reviver.revive(e.iterates(), e.hat, stalled)
 	}

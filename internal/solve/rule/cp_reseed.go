@@ -89,7 +89,7 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 		}
 		return false, nil
 	}
-	if !(stalled && !r.looked) && (e.sweeps < r.due || best < slow*before) {
+	if (!stalled || r.looked) && (e.sweeps < r.due || best < slow*before) {
 		return false, nil
 	}
 	r.due, r.looked = 2*e.sweeps+len(r.recent), r.looked || stalled

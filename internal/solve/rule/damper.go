@@ -17,8 +17,6 @@ type damper struct {
 	p      *problem.Problem
 	trails []ops.Matrix // by mode: the mixture after the last sweep, and its last two steps
 	mixing ops.Sums
-	grams  ops.Sums
-	host   []float64
 }
 
 const trail = 3
@@ -32,7 +30,7 @@ func newDamper(p *problem.Problem) *damper {
 	for j := range signs {
 		signs[j] = float64(1 - 2*(j%2)) // in which what the columns have in common cancels
 	}
-	d := &damper{p: p, mixing: p.D.NewSums(len(signs)), grams: p.D.NewSums(len(p.Free) * trail * trail), host: make([]float64, len(p.Free)*trail*trail)}
+	d := &damper{p: p, mixing: p.D.NewSums(len(signs))}
 	p.D.Store(d.mixing, signs)
 	for _, n := range p.Free {
 		d.trails = append(d.trails, ops.NewFactor(p.D, p.Spec.Vars[n].Mode, p.Spec.Vars[n].Rows, trail))
@@ -40,26 +38,33 @@ func newDamper(p *problem.Problem) *damper {
 	return d
 }
 
-// rings takes the point at the end of a sweep.
-func (d *damper) rings(at []ops.Matrix, sweep int) (bool, error) {
+// follow takes the point at the end of a sweep.
+func (d *damper) follow(at []ops.Matrix, sweep int) {
 	if d == nil {
-		return false, nil
+		return
 	}
 	device := d.p.D
 	for i, t := range d.trails {
 		a := at[d.p.Free[i]]
 		device.Mix(t, 1+sweep%2, a, d.mixing, -1, t, 0, ops.Linear)
 		device.Mix(t, 0, a, d.mixing, 0, a, 0, ops.Linear)
-		device.Gram(d.grams.Slice(i*trail*trail, trail*trail), t)
+		device.Gram(d.p.Aside.Slice(i*trail*trail, trail*trail), t)
 	}
-	sum, err := 0.0, device.Fetch(d.host, d.grams)
+}
+
+// rings judges that point, once it has been scored.
+func (d *damper) rings() bool {
+	if d == nil {
+		return false
+	}
+	sum := 0.0
 	for i := range d.trails {
-		g := d.host[i*trail*trail:]
+		g := d.p.AsideFetched[i*trail*trail:]
 		if size := math.Sqrt(g[trail+1]) * math.Sqrt(g[2*trail+2]); size > 0 {
 			sum += g[trail+2] / size
 		}
 	}
-	return sum < ringing*float64(len(d.trails)), err
+	return sum < ringing*float64(len(d.trails))
 }
 
 func (d *damper) keep(s checkpoint.State) {

@@ -88,6 +88,7 @@ func (e *extrapolation) iterates() []ops.Matrix {
 // scoreTrial scores the point at which the sweep's last block was solved. That
 // is free, unless there are holes, which it may refill.
 func (e *extrapolation) scoreTrial(refill bool) error {
+	e.damper.follow(e.hat, e.sweeps)
 	copy(e.trial.Blocks, e.hat)
 	e.trial.Blocks[e.last] = e.iterates()[e.last]
 	if e.p.Holes {
@@ -121,7 +122,7 @@ func (e *extrapolation) keepIfBest(b *balance) error {
 }
 
 // adapt ends a sweep. After a rise it drops the extrapolation and lowers β.
-func (e *extrapolation) adapt() (change float64, restarted, stalled bool, err error) {
+func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	f := e.trial.Objective()
 	change = math.Abs(f - e.previous)
 	restarted = !(f <= e.previous)
@@ -132,7 +133,6 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool, err er
 	} else {
 		e.landing = 0
 	}
-	rings, err := e.damper.rings(e.hat, e.sweeps)
 	if restarted {
 		if e.p.Assign(e.hat, e.a); e.p.Spec.Lean {
 			e.previous = e.best.Objective()
@@ -140,11 +140,11 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool, err er
 		e.beta, e.betaMax = e.beta/1.5, e.beta
 	} else {
 		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
-		if rings && (!e.p.Holes || e.beta > 0.8) { // up to there, refilling damps enough
+		if e.damper.rings() && (!e.p.Holes || e.beta > 0.8) { // up to there, refilling damps enough
 			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
 		}
 	}
-	return change, restarted, change <= max(e.tol*f, e.p.Grain()), err
+	return change, restarted, change <= max(e.tol*f, e.p.Grain())
 }
 
 // landed reports whether the gains have fallen so steeply to the tolerance that the rest of them together are below it.

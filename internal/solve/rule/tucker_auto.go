@@ -79,10 +79,7 @@ func (s *tuckerAuto) Sweep() (float64, error) {
 		return 0, err
 	}
 	s.frame.push(core)
-	change, restarted, stalled, err := s.frame.adapt()
-	if err != nil {
-		return 0, err
-	}
+	change, restarted, stalled := s.frame.adapt()
 	changed, err := s.tend(stalled || !restarted)
 	if restarted || changed {
 		s.p.MoveTo(s.frame.hat)

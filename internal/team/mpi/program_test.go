@@ -117,7 +117,7 @@ func TestRanksGiveTheAnswerOfOneProcess(t *testing.T) {
 // The text is sorted by another mode than the longest, so each rank sends the other more than fits one call.
 func TestRanksExchangeALargeText(t *testing.T) {
 	prepare(t, "synth --shape 100,100,220 -r 3 --noise 0.1 -o x.npy", "convert x.npy x.tns")
-	const fit = "cp x.tns -r 2 --max-iter 2 -o "
+	const fit = "cp x.tns -r 2 --method hals --max-iter 2 -o "
 	run(t, 0, "", fit+"one.npz")
 	run(t, 2, "ntf-gpu-mpi", fit+"two.npz")
 	sameModels(t, "two.npz", "one.npz", 1e-9)

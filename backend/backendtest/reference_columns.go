@@ -57,8 +57,10 @@ func (reference[T]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total 
 			}
 		}
 		if v := at(hi); floats.Sum(v) > 0 {
-			// What the multiplier's rounding leaves belongs to the entry that is nearest to its pole.
-			v[floats.MaxIdx(floats.SubTo(make([]float64, rows), at(lo), v))] += total - floats.SumCompensated(v)
+			// What the multiplier's rounding leaves belongs to the entry that is nearest to its pole. The sum's own is nobody's.
+			if left := total - floats.SumCompensated(v); math.Abs(left) > 32*ops.Epsilon[float64]()*total {
+				v[floats.MaxIdx(floats.SubTo(make([]float64, rows), at(lo), v))] += left
+			}
 			column = v
 		}
 		dense(dst).SetCol(j, column)

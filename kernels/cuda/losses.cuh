@@ -38,7 +38,8 @@ DEVICE Slopes<T> slopes(Index loss, T x, T model, double negligible) {
     }
     default: {
       const T m = model > T(negligible) ? model : T(negligible), ratio = x / m;
-      return {ratio, 1, x, ratio, m * (1 - double(ratio))};  // m - x, with the ratio's rounding, which cancels
+      // The rest is model - x, with the ratio's rounding, which cancels.
+      return {ratio, 1, x, ratio, m * (1 - double(ratio)) - (m - model)};
     }
   }
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/codec"
 )
@@ -19,6 +20,9 @@ const (
 	smallestBlock = 16 << 10
 	mostBlocks    = 1 << 18
 	known         = 1 << 32 // marks a checksum, which may be 0
+	// A writer moves the stamps before the contents, and may write again within their resolution. So the
+	// sums are compared soon after the stamps have moved, and once more later.
+	soon, later = 20 * time.Millisecond, 2 * time.Second
 )
 
 // A File is a plain one until Start.
@@ -31,6 +35,7 @@ type File struct {
 
 	mu      sync.Mutex
 	trusted os.FileInfo // as it was when the sums last held
+	again   time.Time   // when to compare them once more, or zero
 }
 
 // New takes a file of which nothing has been read.
@@ -109,22 +114,30 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 	return n, err
 }
 
-// Check returns ErrChanged unless all that has been read is still in the file. After new stamps it takes a pass.
+// Check returns ErrChanged unless all that has been read is still in the file. After new stamps it takes two passes.
 func (f *File) Check() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if now := f.stat(); now.Size() != f.size {
 		f.changed.Store(true)
 	} else if !sameStamps(now, f.trusted) {
-		f.trusted = now
-		for i := 0; i < len(f.sums) && !f.changed.Load(); i++ {
-			if f.sums[i].Load() != 0 {
-				f.visit(int64(i))
-			}
-		}
+		f.trusted, f.again = now, time.Now().Add(later)
+		time.Sleep(soon)
+		f.compare()
+	} else if !f.again.IsZero() && time.Now().After(f.again) {
+		f.again = time.Time{}
+		f.compare()
 	}
 	if f.changed.Load() {
 		return ErrChanged
 	}
 	return nil
+}
+
+func (f *File) compare() {
+	for i := 0; i < len(f.sums) && !f.changed.Load(); i++ {
+		if f.sums[i].Load() != 0 {
+			f.visit(int64(i))
+		}
+	}
 }

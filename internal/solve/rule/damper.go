@@ -60,8 +60,9 @@ func (d *damper) rings() bool {
 	sum := 0.0
 	for i := range d.trails {
 		g := d.p.AsideFetched[i*trail*trail:]
-		if size := math.Sqrt(g[trail+1]) * math.Sqrt(g[2*trail+2]); size > 0 {
-			sum += g[trail+2] / size
+		// A factor that a sweep passed over has moved by rounding alone, which has no direction.
+		if a, b := math.Sqrt(g[trail+1]), math.Sqrt(g[2*trail+2]); min(a, b) > 64*d.p.Data.Epsilon*math.Sqrt(g[0]) {
+			sum += g[trail+2] / (a * b)
 		}
 	}
 	return sum < ringing*float64(len(d.trails))

@@ -53,8 +53,10 @@ generate: ## regenerate the assembly kernels
 bench: ## run the benchmarks of the CPU backend and the solvers
 	$(GO) test -run '^$$' -bench . ./backend/cpu ./core ./regress
 
-race: all build/peers/installed ## race the peers into docs/performance.md; needs NTF_DATA; JOBS picks some
+race: all wheel build/peers/installed ## race the peers into docs/performance.md; needs NTF_DATA; JOBS picks some
 	@test -d "$(NTF_DATA)/data" || { echo 'set NTF_DATA to the folder that holds data/orl_faces.npy and the rest' >&2; exit 1; }
+	build/peers/bin/pip install --quiet --force-reinstall --no-deps --no-index --find-links dist ntf-gpu
+	$(if $(JOBS),,build/peers/bin/python bench/race/overheads.py)
 	build/peers/bin/python bench/race/race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE RSCRIPT=build/rcppml/bin/Rscript build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 
@@ -84,6 +86,7 @@ dist: ## pack the program and its docs into dist/, for each of PLATFORMS
 		rm -rf build/dist; mkdir -p build/dist/$$name; \
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build $(BUILD_FLAGS) -o build/dist/$$name/ ./cmd/ntf-gpu; \
 		cp -R README.md $(wildcard LICENSE*) docs build/dist/$$name; \
+		$(GO) run ./releases/internal/licences $$platform > build/dist/$$name/THIRD_PARTY_LICENSES.txt; \
 		if [ $$os = windows ]; then $(GO) run ./releases/internal/zipdir build/dist > dist/$$name.zip; \
 		else tar -czf dist/$$name.tar.gz -C build/dist $$name; fi; \
 	done
@@ -94,6 +97,7 @@ clean: ## remove bin/, build/ and dist/
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z][a-z0-9-]*:.*## / { printf "  %-20s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
+-include python/rules.mk
 -include testdriver/rules.mk
 -include backend/cuda/rules.mk
 -include internal/team/mpi/rules.mk

@@ -16,7 +16,7 @@ const module = "github.com/ntf-gpu/ntf/"
 // layers run from the top down. A package belongs with the longest of these
 // folders that holds it, and imports from that folder or from layers below.
 var layers = [][]string{
-	{"cmd", "releases"},
+	{"cmd", "releases", "python"},
 	{"bench"},
 	{"internal/job"},
 	{"rank", "regress", "report"},
@@ -42,7 +42,7 @@ var layers = [][]string{
 	{"tensor/tensorio", "internal/array/match", "internal/array/noise", "internal/array/synth", "internal/array/unfold"},
 	{"internal/array/slab"},
 	{"tensor"},
-	{"internal/array/bulk", "internal/array/bucket"},
+	{"internal/array/bulk", "internal/array/bucket", "internal/array/held"},
 	{"internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
 	{"internal/checkpoint"},
 	{"internal/host/hostmem", "internal/host/safefile", "internal/team/wire"},

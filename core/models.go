@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -68,7 +70,11 @@ func Tucker[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 	if err == nil {
 		err = q.stateTucker(ranks)
 	}
-	return run[*tensor.Tucker](ctx, be, q, err)
+	res, err := run[*tensor.Tucker](ctx, be, q, err)
+	if err == nil && o.Form == Orthonormal {
+		model.HigherOrderSVD(res.Model, q.Spec.Where(problem.Free))
+	}
+	return res, err
 }
 
 // HOPCA is sparse higher-order principal component analysis, problem (28) of Xu

@@ -67,6 +67,9 @@ type Options struct {
 	// Fixed lists the modes that keep their factors of Start.
 	Fixed []int
 
+	// Form is that in which a model of CP, NMF or Tucker is returned.
+	Form Form
+
 	// Memory limits the bytes that the fit holds at once, the data included, on the
 	// host and on a GPU. Zero means what is free there. Dense data that does not fit
 	// is met in slabs, which gives the same model to rounding.
@@ -133,6 +136,16 @@ const (
 	InitAuto   Init = "auto"   // the best there is for the job
 	InitRandom Init = "random" // Gaussian, cut off at zero in nonnegative modes; for MU, MUR, KL and IS, uniform
 	InitSVD    Init = "svd"    // from the leading singular vectors
+)
+
+// Form is one of the ways to write the same model.
+type Form string
+
+// The forms. The empty Form is Sorted.
+const (
+	Sorted      Form = "sorted"      // unit columns, largest component first; as solved, where scale has a meaning
+	Solved      Form = "solved"      // in the order of the start, with weights of 1
+	Orthonormal Form = "orthonormal" // the higher-order SVD of a Tucker model that has no constraint or penalty; fixed modes stay
 )
 
 // OptionError says that a rank or an option is wrong, rather than the data.

@@ -82,7 +82,7 @@ func (q *request) stateTucker(ranks []int) error {
 // state makes the Spec: a factor for each mode, any core, and one data term over them all.
 func (q *request) state(ranks []int, withCore bool) error {
 	o, data := q.options, problem.DataTerm{Data: q.data, Model: model.CP{}}
-	q.Spec, q.Plan.Maker = &problem.Spec{}, start.CP{}
+	q.Spec, q.Plan.Maker = &problem.Spec{AsSolved: o.Form != Sorted}, start.CP{}
 	errs := make([]error, 1)
 	data.Loss, errs[0] = loss.Parse(string(o.Loss))
 	add := func(v problem.Variable, c Constraint, l1, l2 float64) {
@@ -104,6 +104,13 @@ func (q *request) state(ranks []int, withCore bool) error {
 	}
 	if q.Spec.Data = []problem.DataTerm{data}; engine.First(errs...) != nil {
 		return &OptionError{engine.First(errs...)}
+	}
+	held := func(v problem.Variable) bool {
+		return !v.Fixed && (v.Constraint != term.Unconstrained || v.Terms != nil)
+	}
+	if o.Form == Orthonormal && (!withCore || q.Spec.Any(held)) {
+		return &OptionError{errors.New("`Options.Form = \"orthonormal\"` rotates the factors, so it needs tucker with no penalty, " +
+			"`Options.Constraints = \"none\"` and `Options.CoreConstraint = \"none\"`")}
 	}
 	return nil
 }

@@ -41,6 +41,7 @@ func (o Options) resolve(model string, order int) (Options, error) {
 		engine.Choose("method", (*string)(&o.Method), rule.Names()...),
 		engine.Choose("order", &o.Order, engine.Orders...),
 		engine.Choose("init", &o.Init, InitAuto, InitRandom, InitSVD),
+		engine.Choose("form", &o.Form, Sorted, Solved, Orthonormal),
 		engine.Choose("core constraint", &o.CoreConstraint, constraints...),
 		engine.AtLeastZero("`Options.TargetError`", o.TargetError),
 		engine.AtLeastZero("`Options.Starts`", float64(o.Starts)),

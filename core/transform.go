@@ -130,7 +130,7 @@ func newTransform[T tensor.Float](ctx context.Context, be backend.Backend[T], mo
 		}
 		return q, q.stateCP(model.(*tensor.CP).Rank())
 	}
-	o.Start, o.Init, o.Fixed, o.Mu = nil, "", nil, nil
+	o.Start, o.Init, o.Fixed, o.Mu, o.Form = nil, "", nil, nil, ""
 	var err error
 	if t.trained, err = state(o); err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ func (d *device[T]) compare(dst ops.Sums, c comparison[T], model ops.Model) {
 	} else {
 		x.bind(model.Factors)
 		cols := newCut(x.Cols, modelCols, tileUnit)
-		height := modelRows * min(8, max(1, modelCols/cols.size))
+		height := min(modelRows*min(8, max(1, modelCols/cols.size)), roundUp(x.Rows, modelRows))
 		rows, rank := newCut(x.Rows, 8*height, 8), x.factors[0].Rows
 		d.cpBlocks = cpBlocks[T]{&d.comparison, rows, cols, height}
 		d.comparison.over(&d.cpBlocks, rows.count*cols.count, rank*(stride[T](height)+stride[T](cols.size))+2*height*cols.size)

@@ -1,4 +1,4 @@
-"""Races ntf-gpu against its peers, and rewrites the table and the plot in docs/performance.md.
+"""Races ntf-gpu against its peers, and rewrites the tables and the plot in docs/performance.md.
 
 race.py PROGRAM DATA [JOB ...] takes the program, and the folder that holds the data sets. With
 the names of some jobs it runs only those, and only prints.
@@ -13,16 +13,21 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import numpy as np
-from peers import CORES, METHODS, Array, read_model, relative_error, whole
+from peers import CORES, METHODS, Array, read_model, relative_error, weighted, whole
+
+import ntf_gpu
 
 ROOT = Path(__file__).resolve().parents[2]
 CAP = float(os.environ.get("RACE_CAP", 30))  # seconds that a Python peer gets
 NATIVE_CAP = 5.0
+# These two hold OpenBLAS to slower kernels.
+ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
 PACKAGES = ["scikit-learn", "tensorly", "pyttb", "pyplanc", "pygenten", "numpy"]
 
 
@@ -124,11 +129,42 @@ def ours(program: str, job: Job, x: Array, folder: Path) -> Runner:
     return Runner("ntf-gpu", seconds, error <= job.target, [*curve[:-1], (seconds, error)])
 
 
+def in_process(job: Job, x: Array, folder: Path) -> float:
+    """Times the call from Python, on arrays in memory."""
+    fit, start, times = ntf_gpu.tucker if job.kind == "tucker" else ntf_gpu.cp, ntf_gpu.load(folder / "start.npz"), []
+    for _ in range(7):
+        began = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"):
+            scale, factors = fit(x, job.rank, init=start, target_error=job.target, progress=False)
+        times.append(time.perf_counter() - began)
+    if relative_error(x, [*factors, scale] if job.kind == "tucker" else weighted(scale, factors)) > job.target:
+        sys.exit("ntf_gpu did not reach the target")
+    return statistics.median(times)
+
+
+def with_defaults(job: Job, folder: Path) -> list[str]:
+    """Returns the time and the error of each side, and the ratio of the times."""
+    cells, times = [], []
+    for side in ("ours", "theirs"):
+        command = [
+            sys.executable,
+            str(Path(__file__).with_name("defaults.py")),
+            str(folder),
+            side,
+            job.kind,
+            str(job.rank),
+        ]
+        try:
+            seconds, error = map(float, subprocess.check_output(command, env=ENVIRONMENT, timeout=2 * CAP).split())
+        except subprocess.TimeoutExpired:
+            return [*cells, f"not done in {2 * CAP:g} s", ""]
+        cells, times = [*cells, f"{seconds:.3g} s, {error:.4g}"], [*times, seconds]
+    return [*cells, f"{times[1] / times[0]:.1f}"]
+
+
 def peer(name: str, job: Job, folder: Path, cap: float) -> Runner | None:
-    # These two hold OpenBLAS to slower kernels.
-    environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
     command = [sys.executable, str(Path(__file__).with_name("peers.py")), str(folder), name, str(job.target), str(cap)]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     if done.returncode:
         print(f"  {name} cannot run: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
         return None
@@ -195,17 +231,25 @@ def main() -> None:
         "| Job | Target | ntf-gpu | Fastest Python peer | Ratio | Fastest native peer | Ratio |",
         "|---|---|---|---|---|---|---|",
     ]
-    results, ratios, exact = {}, [], True
+    called = [
+        "| Job | To the target | Ratio | Our defaults: time, error | The peer's defaults | Ratio |",
+        "|---|---|---|---|---|---|",
+    ]
+    results, ratios, call_ratios, exact = {}, [], [], True
     for title, job in JOBS.items():
         if chosen and not any(word in title for word in chosen):
             continue
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            us = ours(program, job, prepare(program, data, job, folder), folder)
+            x = prepare(program, data, job, folder)
+            us, call = ours(program, job, x, folder), in_process(job, x, folder)
             print(f"{title}\n  {us.cell()}", file=sys.stderr)
             if not us.reached:
                 sys.exit("ntf-gpu did not reach the target")
             python, native = field_of(job, folder, False, CAP), field_of(job, folder, True, NATIVE_CAP)
+            call_ratios.append(python[0].seconds / call)
+            ratio = f"{'' if python[0].reached else '> '}{call_ratios[-1]:.1f}"
+            called.append(f"| {' | '.join([title, f'{call:.3g} s', ratio, *with_defaults(job, folder)])} |")
         results[title], cells = [us, *python, *native], [title, f"{job.target:g}", f"{us.seconds:.3g} s"]
         for runners in python, native:
             best = runners[0] if runners else None
@@ -225,9 +269,14 @@ def main() -> None:
         f"**{statistics.geometric_mean(ratios):.1f}**.\n"
         f"Run on {CORES} cores of an {used['device']} ({used['kernels']}), with {versions()}.\n"
     )
-    print(text)
+    from_python = (
+        "\n".join(called)
+        + f"\n\nTo the target, the geometric mean is **{statistics.geometric_mean(call_ratios):.1f}**.\n"
+    )
+    print(text, from_python, sep="\n")
     if not chosen:
         rewrite("race", text)
+        rewrite("calls", from_python)
         plot(results, ROOT / "docs" / "plots" / "race.png")
 
 

@@ -70,6 +70,7 @@ leading =`},
 // standIns are for commands that would change the machine, start these tests again or need a cluster.
 const standIns = `
 sudo() { :; }
+pip() { :; }
 make() { command make -n -C "$ROOT" "$@" >/dev/null; }
 mpirun() { command $NTF_MPIRUN "$@"; }
 srun() { shift; mpirun -n 2 "$@"; }
@@ -140,7 +141,7 @@ func (r *reader) follow(language, code string) string {
 		}
 		return r.run(r.folder, code, "sh", "-ec", standIns+code)
 	case "python":
-		if python := os.Getenv("NTF_PYTHON"); python != "" {
+		if python := os.Getenv("NTF_PYTHON"); python != "" && !strings.Contains(code, "ntf_gpu") { // python/tests runs those
 			return r.run(r.folder, code, python, "-c", code)
 		}
 	case "go":

@@ -36,25 +36,20 @@ type verb struct {
 	help    string
 }
 
-func verbs() []verb {
-	return []verb{
-		{"cp", &cpCmd{}, "Factorize a tensor into a sum of rank-one components."},
-		{"nmf", &nmfCmd{}, "Factorize a matrix, or a tensor unfolded into one."},
-		{"tucker", &tuckerCmd{}, "Factorize a tensor into a core and a factor for each mode."},
-		{"hopca", &hopcaCmd{}, "Find sparse, nearly orthogonal components of each mode."},
-		{"rank1", &rank1Cmd{}, "Find the best rank-one approximation."},
-		{"regress", &regressCmd{}, "Fit a sparse linear model: the lasso, MCP or SCAD."},
-		{"rank", &rankCmd{}, "Gather evidence on the number of components, and recommend one."},
-		{"report", &reportCmd{}, "Draw a model as one HTML page."},
-		{"transform", &transformCmd{}, "Fit new samples to a model."},
-		{"reconstruct", &reconstructCmd{}, "Write a model's values: all, in the data's holes, or at given points."},
-		{"info", &infoCmd{}, "Say what a data file or a model file holds."},
-		{"convert", &convertCmd{}, "Write data or a model in another format."},
-		{"synth", &synthCmd{}, "Make test data with known factors."},
-		{"backends", &backendsCmd{}, "List what this machine can run on, and test it."},
-		{"bench", &benchCmd{}, "Compare the speed of the backends."},
-		{"demo", &demoCmd{}, "Run a first fit that needs no file."},
+func verbs() (all []verb) {
+	commands := map[string]any{
+		"cp": &cpCmd{}, "nmf": &nmfCmd{}, "tucker": &tuckerCmd{}, "hopca": &hopcaCmd{}, "rank1": &rank1Cmd{}, "regress": &regressCmd{},
+		"rank": &rankCmd{}, "report": &reportCmd{}, "transform": &transformCmd{}, "reconstruct": &reconstructCmd{},
+		"info": &infoCmd{}, "convert": &convertCmd{}, "synth": &synthCmd{},
 	}
+	for _, v := range job.Verbs() {
+		all = append(all, verb{v.Name, commands[v.Name], v.Summary})
+	}
+	return append(all,
+		verb{"backends", &backendsCmd{}, "List what this machine can run on, and test it."},
+		verb{"bench", &benchCmd{}, "Compare the speed of the backends."},
+		verb{"demo", &demoCmd{}, "Run a first fit that needs no file."},
+	)
 }
 
 type commonFlags struct {

@@ -13,7 +13,7 @@ import (
 
 // Convert asks for data or a model in another format.
 type Convert struct {
-	Input  string `arg:"" help:"A data file or folder, or a model."`
+	Input  string `holds:"data" arg:"" help:"A data file or folder, or a model."`
 	Output string `arg:"" help:"The file to write, in the format of its extension."`
 	// The last file that is named is the output, however many there are.
 	More []string `arg:"" optional:"" help:"With more than two files the last is the output, and the others together have one more mode."`
@@ -39,9 +39,9 @@ func (q *Convert) Run(c *Caller) (*Converted, error) {
 	}
 	if err := check(q.Check()); err != nil {
 		return nil, err
-	} else if err := tensorio.CheckWrite(q.Output, append([]string{q.Input, q.Mask}, q.More...)...); err != nil && len(q.More) > 0 {
+	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, append([]string{q.Input, q.Mask}, q.More...)...); err != nil && len(q.More) > 0 {
 		return nil, err
-	} else if err != nil && tensorio.CheckWriteModel(q.Output, q.Input) != nil {
+	} else if err != nil && c.checkOutput(tensorio.CheckWriteModel, q.Output, q.Input) != nil {
 		return nil, err
 	}
 	shape, err := inPrecision(q.Width, convert[float32], convert[float64], c, q)
@@ -63,7 +63,7 @@ func convert[T tensor.Float](c *Caller, q *Convert) ([]int, error) {
 }
 
 func (q *Convert) convertModel(c *Caller) (*Converted, error) {
-	if err := tensorio.CheckWriteModel(q.Output, q.Input); err != nil {
+	if err := c.checkOutput(tensorio.CheckWriteModel, q.Output, q.Input); err != nil {
 		return nil, fmt.Errorf("%s is a model: %w", q.Input, err)
 	}
 	model, meta, err := tensorio.ReadModel(q.Input, c.Files()...)

@@ -38,7 +38,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := tensorio.CheckWriteModel(f.Output, append([]string{f.Input, f.Mask}, f.More...)...); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, append([]string{f.Input, f.Mask}, f.More...)...); err != nil {
 			return nil, err
 		}
 	}
@@ -64,7 +64,7 @@ func every(o option.Checkpoints) time.Duration { return cmp.Or(o.CheckpointEvery
 // options reads the start, if Init names a file, and returns the option that aligns the data with it, and the table that it may be.
 func (f factorization) options(c *Caller, note func(string)) (o core.Options, aligned tensorio.Option, table *known, err error) {
 	option.Apply(&o, f.request)
-	o.CheckpointEvery, o.Memory, o.Progress = every(f.Checkpoints), c.limit(f.Budget), c.Progress
+	o.CheckpointEvery, o.Memory, o.Progress, o.Watch = every(f.Checkpoints), c.limit(f.Budget), c.Progress, c.Watch
 	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD}, o.Init) {
 		return o, nil, nil, nil
 	}

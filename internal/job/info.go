@@ -10,7 +10,7 @@ import (
 
 // Info asks what a file holds.
 type Info struct {
-	File string `arg:"" help:"A data file or a model file."`
+	File string `holds:"data" arg:"" help:"A data file or a model file."`
 	option.Several
 	option.Reading
 	option.Budget

@@ -8,8 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
-	"sync"
 
 	"github.com/ntf-gpu/ntf/backend/auto"
 	"github.com/ntf-gpu/ntf/core"
@@ -18,6 +18,7 @@ import (
 	"github.com/ntf-gpu/ntf/rank"
 	"github.com/ntf-gpu/ntf/regress"
 	"github.com/ntf-gpu/ntf/report"
+	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
@@ -39,20 +40,22 @@ type Caller struct {
 	Note func(string)
 	// Fitting says that there is, or will be, a model to save.
 	Fitting func()
-	// Progress and Surveyed may be nil.
+	// The rest may be nil.
 	Progress func(core.Step)
+	Watch    func(core.Step, func() (tensor.Model, error))
 	Surveyed func(rank.Evidence)
 }
 
 func (c *Caller) leads() bool { return c.Team == nil || c.Team.Rank == 0 }
 
-// options are those of every request.
-var options = sync.OnceValue(func() (all []option.Option) {
-	for _, request := range []any{option.AnyFit{}, NMF{}, Transform{}, Rank{}, Regress{}, Reconstruct{}, Report{}, Synth{}} {
-		all = append(all, option.Of(reflect.TypeOf(request))...)
+// allOptions returns those of every request.
+func allOptions() (all []option.Option) {
+	all = slices.Clone(option.Of(reflect.TypeFor[option.AnyFit]()))
+	for _, v := range Verbs() {
+		all = append(all, v.Options()...)
 	}
 	return all
-})
+}
 
 // Reword puts the options that a message names in a caller's terms. A job does so itself for its notes
 // and warnings, and leaves its error to the caller.
@@ -60,7 +63,7 @@ func Reword(message string, spell option.Spelling) string {
 	if !strings.Contains(message, "`") {
 		return message
 	}
-	return option.Reword(message, options(), spell)
+	return option.Reword(message, allOptions(), spell)
 }
 
 // reword never returns nil, so that JSON has a list.

@@ -16,7 +16,7 @@ import (
 
 // Rank asks for rank.Survey.
 type Rank struct {
-	Input string `arg:"" help:"The data, as for cp."`
+	Input string `holds:"data" arg:"" help:"The data, as for cp."`
 	option.Several
 	Ranks   rankList `default:"1-8" placeholder:"LIST" help:"The ranks to try, such as 1-8 (the default), 2,4,8 or 5-50:5."`
 	Output  string   `short:"o" placeholder:"FILE.svg" help:"Also draw the evidence in this file."`

@@ -17,10 +17,10 @@ import (
 
 // Reconstruct asks for a model's values.
 type Reconstruct struct {
-	Model  string `arg:"" help:"A model file."`
+	Model  string `holds:"model" arg:"" help:"A model file."`
 	Output string `short:"o" required:"" placeholder:"FILE" help:"The file to write, in the format of its extension."`
-	Fill   string `xor:"part" placeholder:"INPUT" help:"Write this data instead, with only its missing entries taken from the model."`
-	At     string `xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
+	Fill   string `holds:"data" xor:"part" placeholder:"INPUT" help:"Write this data instead, with only its missing entries taken from the model."`
+	At     string `holds:"data" xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
 	Maps   bool   `xor:"part" help:"Write the components' maps instead: the modes of the image or the volume, and then a band for each component."`
 	option.Data
 	option.Width
@@ -33,7 +33,7 @@ func (q *Reconstruct) Run(c *Caller) (*Written, error) {
 		return nil, err
 	} else if q.Mask != "" && q.Fill == "" || q.Var != "" && q.Fill+q.At == "" {
 		return nil, Wrong("`Mask` goes with `Fill`, and `Var` with `Fill` or `At`")
-	} else if err := tensorio.CheckWrite(q.Output, q.Model, q.Fill, q.At, q.Mask); err != nil {
+	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Fill, q.At, q.Mask); err != nil {
 		return nil, err
 	}
 	shape, err := inPrecision(q.Width, reconstruct[float32], reconstruct[float64], c, q)

@@ -19,8 +19,8 @@ import (
 
 // Regress asks for regress.Solve.
 type Regress struct {
-	X      string `arg:"" help:"A matrix with a row for each sample." json:"x"`
-	Y      string `arg:"" help:"A value for each sample." json:"y"`
+	X      string `holds:"data" arg:"" help:"A matrix with a row for each sample." json:"x"`
+	Y      string `holds:"data" arg:"" help:"A value for each sample." json:"y"`
 	Output string `short:"o" placeholder:"FILE" help:"Save the coefficients and the intercept as this .npz file." json:"-"`
 	Var    string `placeholder:"NAME" help:"Which array of X's file." json:"var,omitempty"`
 	YVar   string `name:"y-var" placeholder:"NAME" help:"Which array of Y's file." json:"y_var,omitempty"`
@@ -52,7 +52,7 @@ func (q *Regress) Run(c *Caller) (*Regression, error) {
 	case err != nil:
 		return nil, err
 	case q.Output != "":
-		if err := tensorio.CheckWriteModel(q.Output, q.X, q.Y); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, q.Output, q.X, q.Y); err != nil {
 			return nil, err
 		}
 	}
@@ -173,7 +173,7 @@ func (q *Regress) save(c *Caller, path string, res *regress.Result, result *Regr
 	for _, s := range res.Fits[len(res.Fits)-1].History {
 		history = append(history, core.Step(s))
 	}
-	meta, err := NewMeta(q, result, history)
+	meta, err := NewMeta(c.withoutHeld(q), result, history)
 	if err = errors.Join(append(errs, err)...); err != nil {
 		return err
 	}

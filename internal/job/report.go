@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -19,8 +20,8 @@ import (
 
 // Report asks for report.Write.
 type Report struct {
-	Model  string   `arg:"" help:"A model file."`
-	Input  string   `arg:"" optional:"" help:"Its data, for the residual of each slice. It is read with the fit's flags, unless any are given."`
+	Model  string   `holds:"model" arg:"" help:"A model file."`
+	Input  string   `holds:"data" arg:"" optional:"" help:"Its data, for the residual of each slice. It is read with the fit's flags, unless any are given."`
 	Output string   `short:"o" required:"" placeholder:"FILE.html" help:"The page to write."`
 	Title  string   `placeholder:"TEXT" help:"The heading (default: the model's file name)."`
 	Image  []string `sep:"none" placeholder:"WHAT" help:"What to draw as pictures, instead of a guess: two modes, as in 0,1; one whose indices are pixels, as in 0=112x92; or none."`
@@ -43,7 +44,7 @@ func CheckReport(path string, inputs ...string) error {
 func (q *Report) Run(c *Caller) (*Page, error) {
 	if q.Output == "" {
 		return nil, Wrong("`Output` needs a file's name")
-	} else if err := cmp.Or(check(q.Check()), CheckReport(q.Output, q.Model, q.Input, q.Mask)); err != nil {
+	} else if err := cmp.Or(check(q.Check()), c.checkOutput(CheckReport, q.Output, q.Model, q.Input, q.Mask)); err != nil {
 		return nil, err
 	}
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
@@ -83,6 +84,9 @@ func (c *Caller) WriteReport(path string, model tensor.Model, o report.Options) 
 	var page bytes.Buffer
 	if err := report.Write(c.Abort, &page, model, o); err != nil {
 		return err
+	} else if store := held.Of(c.Abort); store.Takes(path) {
+		store.Result = &held.Object{Text: page.String()}
+		return nil
 	}
 	return cannotWrite(path, safefile.Write(c.Abort, path, func(w io.Writer) error {
 		_, err := page.WriteTo(w)

@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"strings"
 
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
+	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -59,8 +62,25 @@ func NewMeta(request, result any, history []core.Step) (meta tensorio.Meta, err 
 	return meta, err
 }
 
+// withoutHeld returns a copy of a request that names nothing that was in memory. It names no input either,
+// since no command would repeat it.
+func (c *Caller) withoutHeld(request any) any {
+	store := held.Of(c.Abort)
+	if store == nil || len(store.Inputs) == 0 {
+		return request
+	}
+	copied := reflect.New(reflect.TypeOf(request).Elem())
+	copied.Elem().Set(reflect.ValueOf(request).Elem())
+	for o, v := range option.Values(copied.Interface()) {
+		if o.Arg || o.Holds != "" && store.Find(v.String()) != nil {
+			v.SetZero()
+		}
+	}
+	return copied.Interface()
+}
+
 func (c *Caller) saveModel(f factorization, model tensor.Model, data tensorio.Meta, result *record.Result, history []core.Step) (string, error) {
-	meta, err := NewMeta(f.request, result, history)
+	meta, err := NewMeta(c.withoutHeld(f.request), result, history)
 	if err != nil {
 		return "", err
 	}
@@ -75,7 +95,7 @@ func (c *Caller) saveOrRescue(output string, write func(path string) error) (str
 	if err == nil {
 		return output, nil
 	}
-	if c.Abort.Err() != nil {
+	if c.Abort.Err() != nil || held.Of(c.Abort).Takes(output) {
 		return "", err
 	}
 	folder, again := os.MkdirTemp("", Program+"-")
@@ -87,6 +107,14 @@ func (c *Caller) saveOrRescue(output string, write func(path string) error) (str
 		_ = os.Remove(folder)
 	}
 	return "", fmt.Errorf("%w\nThe temporary folder failed too: %w", err, again)
+}
+
+// checkOutput applies a check to a file that is to be written, unless the caller keeps the output in memory.
+func (c *Caller) checkOutput(check func(path string, inputs ...string) error, path string, inputs ...string) error {
+	if held.Of(c.Abort).Takes(path) {
+		return nil
+	}
+	return check(path, inputs...)
 }
 
 // checkPage is for an output that is not an array, if there is one.

@@ -62,11 +62,11 @@ func (q *Synth) Run(c *Caller) (*Synthesized, error) {
 	case q.Truth != "" && safefile.Same(q.Truth, q.Output):
 		return nil, Wrong("`Truth` and `Output` both name %s; give two files", q.Output)
 	}
-	if err := tensorio.CheckWrite(q.Output); err != nil {
+	if err := c.checkOutput(tensorio.CheckWrite, q.Output); err != nil {
 		return nil, err
 	}
 	if q.Truth != "" {
-		if err := tensorio.CheckWriteModel(q.Truth); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, q.Truth); err != nil {
 			return nil, err
 		}
 	}

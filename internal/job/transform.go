@@ -19,8 +19,8 @@ import (
 
 // Transform asks for core.Transform.
 type Transform struct {
-	Model  string `arg:"" help:"A model file, or a table with a column for each known component."`
-	Input  string `arg:"" help:"New data, like the model's but for its length along --mode."`
+	Model  string `holds:"model" arg:"" help:"A model file, or a table with a column for each known component."`
+	Input  string `holds:"data" arg:"" help:"New data, like the model's but for its length along --mode."`
 	Mode   int    `required:"" placeholder:"N" help:"The mode of the new samples, counted from 0. For nmf, 0 is the rows and 1 the columns."`
 	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
 	Loss   string `placeholder:"NAME" help:"By default the model's, and ls for a table: ${losses}."`
@@ -39,7 +39,7 @@ type Transformed struct {
 
 // Run fits the new samples, and writes their factor.
 func (q *Transform) Run(c *Caller) (*Transformed, error) {
-	if err := cmp.Or(check(q.Check(), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), tensorio.CheckWrite(q.Output, q.Model, q.Input, q.Mask)); err != nil {
+	if err := cmp.Or(check(q.Check(), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Input, q.Mask)); err != nil {
 		return nil, err
 	}
 	return inPrecision(q.Width, transform[float32], transform[float64], c, new(*q))

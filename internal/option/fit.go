@@ -2,7 +2,9 @@ package option
 
 import (
 	"errors"
+	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
@@ -15,18 +17,29 @@ func Vars() map[string]string {
 	return map[string]string{"losses": loss.Help(), "constraints": term.Help(), "methods": strings.Join(rule.Names(), ", ")}
 }
 
+// Expand fills those in.
+func Expand(tag string) string {
+	if !strings.Contains(tag, "${") {
+		return tag
+	}
+	return os.Expand(tag, func(name string) string { return vars()[name] })
+}
+
+var vars = sync.OnceValue(Vars)
+
 // Fit has the options that every factorization takes.
 type Fit struct {
-	Input string `arg:"" help:"The data: a NumPy, MATLAB, HDF5, table, image or sparse file, or a folder. NaN marks a missing entry." json:"input"`
+	Input string `arg:"" holds:"data" help:"The data: a NumPy, MATLAB, HDF5, table, image or sparse file, or a folder. NaN marks a missing entry." json:"input"`
 	Several
 	Output string `short:"o" placeholder:"MODEL" help:"Save the model as .npz, .mat, .xlsx, or a folder of tables named .csv. Without it nothing is written." json:"-"`
 	Data
 
 	Objective
-	Fix []int `go:"Options.Fixed" fact:"list of fixed modes" group:"Model" placeholder:"MODE" help:"Hold these modes, counted from 0, at their values in --init FILE." json:"fix,omitempty"`
+	Form string `go:"Options.Form" only:"cp tucker" group:"Model" placeholder:"NAME" help:"How the model is returned: sorted (the default), with unit columns; solved, in the start's order and unscaled; or, for a signed Tucker model, orthonormal." json:"form,omitempty"`
+	Fix  []int  `go:"Options.Fixed" fact:"list of fixed modes" group:"Model" placeholder:"MODE" help:"Hold these modes, counted from 0, at their values in --init FILE." json:"fix,omitempty"`
 
 	Solver
-	Init   string `go:"Options.Init" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, a model file to start from, or a table with a column for each known component." json:"init"`
+	Init   string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, a model file to start from, or a table with a column for each known component." json:"init"`
 	Starts int    `go:"Options.Starts" fact:"number of starts" group:"Solver" default:"1" placeholder:"N" help:"Fit from this many starts, keep the best, and count those that agree with it." json:"starts"`
 
 	Limits

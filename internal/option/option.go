@@ -1,7 +1,8 @@
-// Package option describes each option once, as a field of a struct. The command's flags, the options in a
+// Package option describes each option once, as a field of a struct. The command's flags, Python's keywords, the options in a
 // model file, the facts of a checkpoint and the wording of errors all follow from the field's type and tags:
 //
 //	name, short, placeholder, group, help, default, enum    how a user meets it; kong reads these
+//	holds   data or model, for the name of a file in whose place a front end may put what it has in memory
 //	json    its key in a model file, or - to leave it out
 //	go      what the library calls it. Options.X is a field of a solver's options, which [Apply] sets
 //	only    the models that take it, if not all
@@ -14,6 +15,7 @@ import (
 	"iter"
 	"reflect"
 	"strings"
+	"sync"
 	"unicode"
 )
 
@@ -22,6 +24,7 @@ type Option struct {
 	Field       string // as in MaxIter
 	Name, Short string // as in max-iter and r
 	Default     string
+	Holds       string
 	Key         string   // in a model file, or empty
 	Go          []string // several, if it is a list with a value for each
 	Only        []string
@@ -30,25 +33,37 @@ type Option struct {
 	Fact     string
 	OfStarts bool
 
+	Arg, Required bool // it is given by position; it cannot be left out
+	Type          reflect.Type
+	Tag           reflect.StructTag
+
 	index []int
 }
 
-// Of describes the fields of a struct, and of those that it embeds.
+var described sync.Map // by type
+
+// Of describes the fields of a struct, and of those that it embeds. Callers share the result.
 func Of(t reflect.Type) (options []Option) {
+	if known, ok := described.Load(t); ok {
+		return known.([]Option)
+	}
 	for _, field := range reflect.VisibleFields(t) {
 		if _, isOption := field.Tag.Lookup("help"); isOption {
 			options = append(options, describe(field))
 		}
 	}
+	described.Store(t, options)
 	return options
 }
 
 func describe(field reflect.StructField) Option {
 	tag := field.Tag.Get
 	o := Option{
-		Field: field.Name, Name: cmp.Or(tag("name"), dashed(field.Name)), Short: tag("short"), Default: tag("default"),
-		Go: strings.Split(tag("go"), ","), Only: strings.Fields(tag("only")), index: field.Index,
+		Field: field.Name, Name: cmp.Or(tag("name"), dashed(field.Name)), Short: tag("short"), Default: tag("default"), Holds: tag("holds"),
+		Go: strings.Split(tag("go"), ","), Only: strings.Fields(tag("only")), index: field.Index, Type: field.Type, Tag: field.Tag,
 	}
+	has := func(key string) bool { _, ok := field.Tag.Lookup(key); return ok }
+	o.Arg, o.Required = has("arg"), has("required") || has("arg") && !has("optional")
 	if key, _, _ := strings.Cut(tag("json"), ","); key != "-" {
 		o.Key = key
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/stage"
 	"github.com/ntf-gpu/ntf/internal/solve/start"
@@ -36,7 +37,15 @@ func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	lane := func(own bool) {
 		for k := int(next.Add(1)) - 1; k < len(results) && !over.Load(); k = int(next.Add(1)) - 1 {
-			results[k], errs[k] = f.runOne(ctx, q.forStart(k, own))
+			run := func() (err error) {
+				results[k], err = f.runOne(ctx, q.forStart(k, own))
+				return err
+			}
+			if own {
+				errs[k] = run()
+			} else {
+				errs[k] = parallel.Guard(run)
+			}
 			if errs[k] != nil || cutShort(results[k]) {
 				over.Store(true)
 			}

@@ -41,6 +41,10 @@ func (to *axes) align(a *array, s settings) (*array, error) {
 	aligned, own, labels := *a, a.Labels(s.forFormat()), make([]format.Labels, len(a.Shape))
 	aligned.Shape, aligned.places = slices.Clone(a.Shape), make([][]int32, len(a.Shape))
 	for n, length := range a.Shape {
+		name := format.LabelsOf(own, n).Mode
+		if m := slices.IndexFunc(to.labels, func(l format.Labels) bool { return l.Mode == name }); name != "" && m >= 0 && format.LabelsOf(to.labels, n).Mode != name {
+			return nil, fmt.Errorf("%.40q is its mode %d, but mode %d of %s; put the modes in the same order", name, n, m, to.owner)
+		}
 		if labels[n] = format.LabelsOf(own, n); len(labels[n].Names) != length || slices.Contains(to.free, n) {
 			continue
 		}

@@ -22,6 +22,10 @@ type array struct {
 	places [][]int32
 }
 
+func (a *array) rearranged() bool {
+	return slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil })
+}
+
 // load returns what it can with an error that wraps [raster.ErrTooLarge].
 func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) {
 	defer func() {
@@ -54,7 +58,9 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 		return sparse, nil
 	}
 	bytes := format.StoredBytes(raster.TypeOf[T](), a.storedShape())
-	if a.staysOnDisk(s, bytes) {
+	if x := inPlace[T](a, order, s); x != nil {
+		return x, nil
+	} else if a.staysOnDisk(s, bytes) {
 		source, err := newOnDisk[T](a, order, s)
 		if err != nil {
 			return nil, err

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -64,11 +65,15 @@ type versioned struct {
 	Version int `json:"format_version"`
 }
 
-func (m Meta) encode() ([]byte, error) {
-	text, err := json.MarshalIndent(struct {
+func (m Meta) versioned() any {
+	return struct {
 		versioned
 		Meta
-	}{versioned{modelVersion}, m}, "", "  ")
+	}{versioned{modelVersion}, m}
+}
+
+func (m Meta) encode() ([]byte, error) {
+	text, err := json.MarshalIndent(m.versioned(), "", "  ")
 	return append(text, '\n'), err
 }
 
@@ -129,6 +134,19 @@ func WriteArrays(path string, arrays map[string]*tensor.Dense[float64], meta Met
 }
 
 func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) error {
+	if len(meta.History) > 0 {
+		history := make([]float64, 0, 3*len(meta.History))
+		for _, row := range meta.History {
+			history = append(history, row[:]...)
+		}
+		arrays = append(arrays, format.NewBlock(format.HistoryName, history, len(meta.History), 3))
+	}
+	if store := held.Of(s.ctx); store != nil {
+		text, err := json.Marshal(meta.versioned())
+		if store.Result = heldBlocks(arrays, text); err != nil || store.Takes(path) {
+			return err
+		}
+	}
 	f, err := outputFormat(path, true)
 	if err != nil {
 		return err
@@ -136,13 +154,6 @@ func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) erro
 	text, err := meta.encode()
 	if err != nil {
 		return err
-	}
-	if len(meta.History) > 0 {
-		history := make([]float64, 0, 3*len(meta.History))
-		for _, row := range meta.History {
-			history = append(history, row[:]...)
-		}
-		arrays = append(arrays, format.NewBlock(format.HistoryName, history, len(meta.History), 3))
 	}
 	m := format.Model{Arrays: arrays, Meta: text, Labels: inward(meta.Labels), RowLabels: meta.rowLabels}
 	if f.ModelFolder != nil {

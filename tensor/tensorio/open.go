@@ -10,6 +10,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
@@ -48,12 +49,14 @@ func withArchive[V any](path string, options []Option, use func(*archive, settin
 }
 
 func openArchive(path string, files *format.Files, s settings) (*archive, error) {
-	info, err := os.Stat(path)
 	if err := checkTable(s.table); err != nil {
 		return nil, err
 	} else if len(s.more) > 0 {
 		return openStack(append([]string{path}, s.more...), s)
+	} else if object := held.Of(s.ctx).Find(path); object != nil {
+		return openHeld(object), nil
 	}
+	info, err := os.Stat(path)
 	if err != nil {
 		if paths := matching(path); len(paths) > 0 {
 			return openStack(paths, s)

@@ -1,6 +1,7 @@
 package tensorio
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,6 @@ import (
 	"os"
 	"slices"
 	"sync/atomic"
-	"unsafe"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
@@ -34,13 +34,15 @@ func Memory(bytes int64) Option {
 
 // staysOnDisk decides for a dense array that would take so many bytes.
 func (a *array) staysOnDisk(s settings, bytes float64) bool {
-	if a.Chunks == nil && (a.Place == nil || a.Place.In.Gzipped) || slices.ContainsFunc(a.places, func(p []int32) bool { return p != nil }) {
+	if a.Chunks == nil && a.Memory == nil && (a.Place == nil || a.Place.In.Gzipped) || a.rearranged() {
 		return false
 	}
 	return s.onDisk || s.streams && (a.inSlabs() || s.streamsAny) && slab.TooLarge(bytes, s.memory)
 }
 
-func (a *array) inSlabs() bool { return a.Chunks != nil || a.Place != nil && a.Place.InSlabs }
+func (a *array) inSlabs() bool {
+	return a.Chunks != nil || a.Memory != nil || a.Place != nil && a.Place.InSlabs
+}
 
 // checkRoom refuses a dense array that has to be loaded, and cannot be.
 func (a *array) checkRoom(s settings, bytes float64) error {
@@ -61,8 +63,9 @@ func (a *array) checkRoom(s settings, bytes float64) error {
 
 // onDisk is a slab.Source whose modes are those of a stored array, in some order.
 type onDisk[T tensor.Float] struct {
-	// It has packed numbers, or else chunks.
+	// It has packed numbers in a file or in memory, or else chunks.
 	packed *format.Place
+	memory []byte
 	chunks *chunked.Reader
 
 	file     *watch.File // nil for a folder
@@ -72,8 +75,10 @@ type onDisk[T tensor.Float] struct {
 }
 
 func newOnDisk[T tensor.Float](a *array, order []int, s settings) (d *onDisk[T], err error) {
-	d = &onDisk[T]{packed: a.Place, layout: a.Layout, order: order}
-	if a.Chunks == nil {
+	d = &onDisk[T]{packed: a.Place, memory: a.Memory, layout: a.Layout, order: order}
+	if a.Memory != nil {
+		return d, nil
+	} else if a.Chunks == nil {
 		d.file = a.Place.In.File
 		d.file.Start(a.Place.Offset)
 	} else if d.chunks, err = a.chunkReader(s); err != nil {
@@ -116,6 +121,8 @@ func (d *onDisk[T]) window(b slab.Box) (src raster.Source, l raster.Layout, runs
 	if d.chunks != nil {
 		src, l = d.chunks.Window(stored)
 		return src, l, runs
+	} else if d.memory != nil {
+		return raster.Window(bytes.NewReader(d.memory), d.layout, stored)
 	}
 	return raster.Window(io.NewSectionReader(d.file, d.packed.Offset, d.packed.In.Size()-d.packed.Offset), d.layout, stored)
 }
@@ -160,6 +167,8 @@ func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	size := d.layout.Type.Size
 	if d.chunks != nil || !asWanted[T](d.packed, d.layout, d.order) {
 		return nil, nil
+	} else if d.memory != nil {
+		return view[T](d.memory)[first:][:count], func() {}
 	}
 	offset := d.packed.Offset + int64(first*size)
 	if d.file.Cover(offset, int64(count*size)); d.file.Check() != nil {
@@ -169,12 +178,12 @@ func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	if mapped == nil {
 		return nil, nil
 	}
-	return unsafe.Slice((*T)(unsafe.Pointer(&mapped[0])), count), unmap
+	return view[T](mapped), unmap
 }
 
 // asWanted reports whether packed numbers lie in the file as they would in memory.
 func asWanted[T tensor.Float](p *format.Place, l raster.Layout, order []int) bool {
-	return l.Type == raster.TypeOf[T]() && l.Recoding == nil && slices.Equal(order, l.Order) && p.Offset%int64(l.Type.Size) == 0
+	return l.Type == raster.TypeOf[T]() && l.Recoding == nil && slices.Equal(order, l.Order) && (p == nil || p.Offset%int64(l.Type.Size) == 0)
 }
 
 // borrow returns the array in place, if the caller offers a loan and nothing will change the entries. Otherwise it returns nil.
@@ -187,7 +196,7 @@ func borrow[T tensor.Float](a *array, order []int, s settings) *tensor.Dense[T] 
 	if entries == nil {
 		return nil
 	}
-	x, _ := tensor.NewDense(raster.Pick(a.Shape, order), unsafe.Slice((*T)(unsafe.Pointer(&entries[0])), count))
+	x, _ := tensor.NewDense(raster.Pick(a.Shape, order), view[T](entries))
 	return x
 }
 

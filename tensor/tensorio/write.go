@@ -11,6 +11,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
@@ -27,6 +28,9 @@ func Write[T tensor.Float](path string, x tensor.Tensor[T], options ...Option) e
 }
 
 func write[T tensor.Float](path string, x tensor.Tensor[T], s settings) error {
+	if store := held.Of(s.ctx); store.Takes(path) {
+		return writeHeld(store, x, s)
+	}
 	f, err := outputFormat(path, false)
 	if err != nil {
 		return err

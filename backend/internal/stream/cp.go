@@ -10,6 +10,7 @@ func (d *device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Mat
 	x, skip := d.slabsOf(data)
 	switch {
 	case x == nil:
+		data, factors, mode = asLoaded(data, factors, mode)
 		d.machine.MTTKRP(dst, data, factors, mode)
 	case skip:
 	case slices.Contains(x.near, mode):
@@ -81,6 +82,7 @@ func (x *slabs[T, A]) gather(dst, term ops.Matrix, k, mode int) {
 
 func (d *device[T, A]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
 	if x, skip := d.slabsOf(data); x == nil {
+		data, factors, mode = asLoaded(data, factors, mode)
 		d.machine.Slopes(loss, pull, push, sums, data, factors, mode)
 	} else if !skip {
 		_, rank := factors[0].Dims()

@@ -93,9 +93,15 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	if t.ranks == nil {
 		t.ranks = slices.Repeat([]int{1}, len(t.shape))
 	}
-	if !d.fitsWhole(t, onDisk) {
+	mirror, isMirror := source.(slab.Mirror[T])
+	if isMirror && !as.Tucker && d.fitsWhole(t, false) {
+		return newMirrored(d.machine.Load(mirror.Image, as))
+	} else if isMirror || !d.fitsWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
 		if err == nil {
+			if isMirror && d.Card() == nil { // or the slabs would add up to a copy
+				p.resident = 0
+			}
 			return d.newSlabs(source, as, p)
 		}
 		d.err = err

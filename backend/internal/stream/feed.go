@@ -4,6 +4,7 @@ import (
 	"runtime"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -80,14 +81,17 @@ func (f *feed[T, A]) request(k int) {
 	f.turn, f.reading = f.turn+1, true
 	go func() {
 		var entries []T
-		if l.release(); inPlace {
-			entries, l.giveBack = f.source.Lend(b)
-		}
-		if entries != nil {
-			f.arrived <- arrival[T]{entries, nil}
-			return
-		}
-		f.arrived <- arrival[T]{l.buffer[:b.Size()], f.source.Read(l.buffer[:b.Size()], b)}
+		err := parallel.Guard(func() error {
+			if l.release(); inPlace {
+				entries, l.giveBack = f.source.Lend(b)
+			}
+			if entries != nil {
+				return nil
+			}
+			entries = l.buffer[:b.Size()]
+			return f.source.Read(entries, b)
+		})
+		f.arrived <- arrival[T]{entries, err}
 	}()
 	runtime.Gosched() // or it would wait until the cores are idle, and overlap nothing
 }

@@ -158,6 +158,7 @@ func (x *slabs[T, A]) compare(dst ops.Sums, factors []ops.Matrix, operation func
 
 func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	if x, skip := d.slabsOf(data); x == nil {
+		data, model.Factors, _ = asLoaded(data, model.Factors, 0)
 		d.machine.Residual(dst, data, model)
 	} else if !skip {
 		x.compare(dst.Slice(0, 1), model.Factors, func(k int, sums ops.Sums, factors []ops.Matrix) {
@@ -168,6 +169,7 @@ func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) 
 
 func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	if x, skip := d.slabsOf(data); x == nil {
+		data, model.Factors, _ = asLoaded(data, model.Factors, 0)
 		d.machine.Refill(dst, data, model)
 	} else if !skip {
 		ops.CopyModel(d, &x.filling, model)
@@ -183,7 +185,9 @@ func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 // Weights keeps no partial products for the near half.
 func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 	x, _ := d.slabsOf(data)
-	if x == nil {
+	if m, ok := data.(*mirrored); ok {
+		return newMirrored(d.machine.Weights(m.image))
+	} else if x == nil {
 		return d.machine.Weights(data)
 	}
 	mask := &slabs[T, A]{
@@ -196,6 +200,7 @@ func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 
 func (d *device[T, A]) RowHALS(data ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
 	if x, skip := d.slabsOf(data); x == nil {
+		data, factors, mode = asLoaded(data, factors, mode)
 		d.machine.RowHALS(data, factors, mode, b, passes)
 	} else if !skip {
 		d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)

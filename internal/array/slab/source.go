@@ -71,6 +71,12 @@ func (m inMemory[T]) Lend(b Box) ([]T, func()) {
 	return nil, nil
 }
 
+// A Mirror is a source that lies in memory in Fortran order. Its Image is the same entries, with the modes reversed.
+type Mirror[T tensor.Float] struct {
+	Source[T]
+	Image *tensor.Dense[T]
+}
+
 // Part returns the source that is one slab of another.
 func Part[T tensor.Float](s Source[T], mode, lo, hi int) Source[T] {
 	return part[T]{s, All(s.Shape()).Cut(mode, lo, hi), mode}

@@ -9,21 +9,30 @@ import (
 )
 
 // Each does the items 0 to n−1, in any order. Every goroutine calls start once,
-// for a function that may keep buffers between items.
+// for a function that may keep buffers between items. A panic comes to the caller, once all have ended.
 func Each(n int, start func() (do func(i int))) {
 	var next atomic.Int64
-	work := func() {
+	var failure atomic.Pointer[error]
+	work := func() error {
 		do := start()
 		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
 			do(i)
 		}
+		return nil
+	}
+	guarded := func() {
+		if err := Guard(work); err != nil {
+			failure.Store(&err)
+		}
 	}
 	var wg sync.WaitGroup
 	for range min(runtime.GOMAXPROCS(0), n) - 1 {
-		wg.Go(work)
+		wg.Go(guarded)
 	}
-	work()
-	wg.Wait()
+	guarded()
+	if wg.Wait(); failure.Load() != nil {
+		panic(*failure.Load())
+	}
 }
 
 // For is Each for items that need no buffers.

@@ -36,7 +36,7 @@ func (CP) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 func (CP) Assemble(s *problem.Spec, factors []*mat.Dense) tensor.Model {
 	_, rank := factors[0].Dims()
 	model := &tensor.CP{Weights: slices.Repeat([]float64{1}, rank), Factors: factors}
-	if !s.ScaleMatters() && len(s.Data) == 1 {
+	if s.Standard() {
 		for _, a := range factors {
 			floats.Mul(model.Weights, factor.Normalise(a))
 		}

@@ -55,7 +55,7 @@ func (Tucker) Assemble(s *problem.Spec, values []*mat.Dense) tensor.Model {
 	for _, a := range model.Factors {
 		shape = append(shape, a.RawMatrix().Cols)
 	}
-	if model.Core, _ = tensor.NewDense(shape, factor.Entries(values[len(shape)])); !s.ScaleMatters() && len(s.Data) == 1 {
+	if model.Core, _ = tensor.NewDense(shape, factor.Entries(values[len(shape)])); s.Standard() {
 		standardise(model)
 	}
 	return model
@@ -87,6 +87,31 @@ func standardise(model *tensor.Tucker) {
 				slab.SetRow(j, old.RawRowView(from))
 			}
 		})
+	}
+}
+
+// HigherOrderSVD gives some modes orthonormal factors, along which the core's slices are orthogonal, largest first.
+func HigherOrderSVD(model *tensor.Tucker, modes []int) {
+	var product mat.Dense
+	turn := func(n int, by mat.Matrix) {
+		eachSlab(model.Core, n, func(slab *mat.Dense) {
+			product.Reset()
+			product.Mul(by, slab)
+			slab.Copy(&product)
+		})
+	}
+	for _, n := range modes {
+		turn(n, factor.Orthonormalise(model.Factors[n]))
+	}
+	for _, n := range modes {
+		gram := mat.NewSymDense(model.Core.Shape()[n], nil)
+		eachSlab(model.Core, n, func(slab *mat.Dense) { gram.SymRankK(gram, 1, slab) })
+		rotation := mat.DenseCopyOf(gram)
+		factor.Orthonormalise(rotation) // to its singular vectors
+		turn(n, rotation.T())
+		product.Reset()
+		product.Mul(model.Factors[n], rotation)
+		model.Factors[n].Copy(&product)
 	}
 }
 

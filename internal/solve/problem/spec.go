@@ -24,6 +24,8 @@ type Spec struct {
 	Data []DataTerm
 	// Lean says that the factors take most of the memory, and that the rule needs a block's M only until it forms the next.
 	Lean bool
+	// AsSolved keeps the model from being normalised and sorted.
+	AsSolved bool
 }
 
 // A Variable is a factor or a core.
@@ -112,6 +114,9 @@ func (s *Spec) ScaleMatters() bool {
 		return v.Fixed || slices.ContainsFunc(v.Traits(), func(t term.Traits) bool { return !t.Scalable })
 	})
 }
+
+// Standard reports whether its model is returned with unit columns, largest first.
+func (s *Spec) Standard() bool { return !s.AsSolved && !s.ScaleMatters() && len(s.Data) == 1 }
 
 // Carrier returns the first of some variables that is free to take a model's scale or, if none is,
 // the first that is not fixed.

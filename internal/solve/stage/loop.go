@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
@@ -18,11 +20,19 @@ const (
 	DefaultMaxIter = 5000
 )
 
+// histories have room for a whole fit, so that a sweep allocates nothing. Clearing one would take as long as a tiny fit does.
+var histories = sync.Pool{New: func() any { return new([DefaultMaxIter + 1]Step) }}
+
 // loop puts the solver on the engine's, with what a factorization adds to that: the relative
 // error, its history and the tests on it.
 func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
 	limits, history := &r.plan.Limits, &r.result.History
-	*history = make([]Step, 0, min(limits.MaxIter, DefaultMaxIter)+1)
+	room := histories.Get().(*[DefaultMaxIter + 1]Step)
+	*history = room[:0]
+	defer func() {
+		*history = slices.Clone(*history)
+		histories.Put(room)
+	}()
 	limits.Any, limits.Between = func(holds bool) bool { return ops.Any(r.p.D, holds) }, r.between
 	r.snapshot = func() (tensor.Model, error) {
 		if r.p.Data.StandsIn() {

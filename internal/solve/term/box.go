@@ -34,11 +34,13 @@ func parseBox(numbers []string) Constraint {
 }
 
 func (b box) Traits() Traits {
-	name := fmt.Sprintf("box:%v:%v", b.lo, b.hi)
-	if b.cone {
-		name = map[bool]string{true: "nonneg", false: "none"}[b.lo == 0]
+	switch {
+	case !b.cone:
+		return Traits{Name: fmt.Sprintf("the constraint box:%v:%v", b.lo, b.hi)}
+	case b.lo == 0:
+		return Traits{Name: "the constraint nonneg", Scalable: true}
 	}
-	return Traits{Name: "the constraint " + name, Scalable: b.cone}
+	return Traits{Name: "the constraint none", Scalable: true}
 }
 
 func (b box) Join(s *Sum, at Site) {

@@ -31,6 +31,7 @@ type Array struct {
 	With   func(s Settings, use func(raster.Source) error) error
 	Layout raster.Layout
 	Place  *Place // or nil
+	Memory []byte // those bytes, if a front end lends them for the whole job
 	// Chunks stands in for With, if the array is stored so. Such an array may stay on disk.
 	Chunks func(Settings) (*chunked.Grid, error)
 

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
@@ -26,9 +27,11 @@ func LendNumbers(use func(raster.Source) error, produce func(emit func([]float64
 	r, w := io.Pipe()
 	done := make(chan error)
 	go func() {
-		err := produce(func(numbers []float64) error {
-			_, err := w.Write(hostmem.Bytes(numbers))
-			return err
+		err := parallel.Guard(func() error {
+			return produce(func(numbers []float64) error {
+				_, err := w.Write(hostmem.Bytes(numbers))
+				return err
+			})
 		})
 		w.CloseWithError(err)
 		done <- err

@@ -10,10 +10,10 @@ import (
 	"io"
 	"math"
 	"runtime"
-	"sync"
 	"sync/atomic"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -76,19 +76,15 @@ func load[T tensor.Float](ctx context.Context, dst []T, p plan, src Source, layo
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	var next atomic.Int64
-	var wg sync.WaitGroup
-	for n := range workers {
+	parallel.For(len(workers), func(n int) {
 		w := &workers[n]
 		*w = worker[T]{plan: p, src: src, stored: layout.Type, recoding: layout.Recoding, run: layout.run(), dst: dst}
-		wg.Go(func() {
-			for i := int(next.Add(1)) - 1; i < p.tiles() && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				if err := w.do(p.tile(i)); err != nil {
-					fail(err)
-				}
+		for i := int(next.Add(1)) - 1; i < p.tiles() && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
+			if err := w.do(p.tile(i)); err != nil {
+				fail(err)
 			}
-		})
-	}
-	wg.Wait()
+		}
+	})
 	if err := context.Cause(ctx); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return errors.New("the data ends early; copy or save the file again")
 	} else if err != nil {

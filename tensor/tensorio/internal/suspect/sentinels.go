@@ -32,7 +32,7 @@ func Sentinels[T tensor.Float](values []T, all tensor.Summary) (sentences []stri
 		size, gap, verb := math.Abs(code), 3.0, byte('f')
 		if size >= huge {
 			gap, verb = 1e6, 'g'
-		} else if !slices.Contains(typeEnds, code) && !nines().MatchString(spelt(code, verb)) {
+		} else if size < 99 || !slices.Contains(typeEnds, code) && !nines().MatchString(spelt(code, verb)) {
 			continue
 		}
 		count, nearest, informative := 0, math.Inf(-1), false

@@ -17,6 +17,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 const (
@@ -176,7 +178,7 @@ func Parse[R any](s *Scanner, parse func(r *R, chunk []byte, first int) error, m
 		}
 		first := s.Number + 1
 		j.buffer, s.lines, s.Number = s.lines, nil, s.Number+bytes.Count(s.lines, []byte{'\n'})
-		go func() { j.done <- parse(&j.result, j.buffer, first) }()
+		go func() { j.done <- parallel.Guard(func() error { return parse(&j.result, j.buffer, first) }) }()
 		queue = append(queue, j)
 	}
 	for len(queue) > 0 {

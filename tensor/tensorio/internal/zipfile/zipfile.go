@@ -14,6 +14,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
@@ -95,7 +96,7 @@ func (m Member) Lend(ctx context.Context, start int64, use func(raster.Source) e
 		return err
 	}
 	checked := make(chan error)
-	go func() { checked <- format.Drain(ctx, r) }()
+	go func() { checked <- parallel.Guard(func() error { return format.Drain(ctx, r) }) }()
 	err = use(raster.Source{At: io.NewSectionReader(m.whole, offset+start, int64(m.UncompressedSize64)-start)})
 	if damage := <-checked; damage != nil {
 		return damage

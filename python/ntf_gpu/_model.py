@@ -1,0 +1,144 @@
+"""A fitted model."""
+
+from __future__ import annotations
+
+import html
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import ntf_gpu
+
+from ._inputs import Data, Path
+from ._labels import Labelling
+from ._native import Held, Json
+
+Array = NDArray[np.float64]
+
+
+class Page(str):
+    """The HTML of a report, which a notebook draws."""
+
+    def _repr_html_(self) -> str:
+        return f'<iframe sandbox srcdoc="{html.escape(self)}" style="width: 100%; height: 40em; border: 0"></iframe>'
+
+
+class Model(tuple[Array, list[Array]]):
+    """TensorLy's pair of NumPy arrays, (weights, factors) or (core, factors). Each key of the JSON is an attribute.
+
+    Attributes
+    ----------
+    factors
+        A matrix for each mode, with a column for each component. It is a DataFrame or a DataArray if the data was.
+    weights, core
+        Whichever of the two the model has.
+    labels
+        For each mode of the data, the names of its indices as text, or None.
+    history
+        A row for the start and for each sweep: seconds, objective and relative error.
+    """
+
+    _held: Held
+    _labelling: Labelling | None
+
+    def __new__(cls, held: Held, labelling: Labelling | None = None) -> Model:
+        arrays = held.arrays
+        factors = [a for name, a in arrays.items() if name.startswith("factor_")]
+        self = super().__new__(cls, (arrays["core" if "core" in arrays else "weights"], factors))
+        self._held, self._labelling = held, labelling
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._as_held().arrays, self._held.meta, self._labelling)
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def _as_held(self) -> Held:
+        """Follow the pair, whose list of factors TensorLy's functions edit."""
+        edited = {f"factor_{n}": ntf_gpu._inputs.dense("model", a) for n, a in enumerate(self[1])}
+        return Held(self._held.arrays | edited, self._held.meta)
+
+    @property
+    def _meta(self) -> Json:
+        return self._held.meta or {}
+
+    def _attributes(self) -> Json:
+        others = {name: a for name, a in self._held.arrays.items() if not name.startswith("factor_")}
+        ranks = list(self[0].shape)
+        return {"shape": [len(a) for a in self[1]], "rank": ranks, **self._meta.get("result", {}), **others}
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in (attributes := self._attributes()):
+            raise AttributeError(f"this model has no {name!r}")
+        return attributes[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._attributes()]
+
+    @property
+    def labels(self) -> list[list[str] | None]:
+        modes = len(self._meta["unfolding"]["shape"] if "unfolding" in self._meta else self[1])
+        return [said.get("names") for said in self._meta.get("labels") or [{}] * modes]
+
+    @cached_property
+    def factors(self) -> list[Any]:
+        if self._labelling is None:
+            return self[1]
+        modes: list[int | None] = list(range(len(self[1])))
+        if unfolding := self._meta.get("unfolding"):
+            modes = [1 - unfolding["mode"] if len(unfolding["shape"]) == 2 else None, unfolding["mode"]]
+        said = self._meta.get("labels") or [{}] * len(self.labels)
+        return [
+            a if mode is None else self._labelling.attach(a, [mode, None], [said[mode], {}])
+            for a, mode in zip(self[1], modes, strict=True)
+        ]
+
+    def reconstruct(self, **options: Any) -> Any:
+        """Return the model's values. The options, such as `fill` and `at`, are those of ntf_gpu.reconstruct."""
+        return ntf_gpu.reconstruct(self, **options)
+
+    def transform(self, x: Data, mode: int, **options: Any) -> Any:
+        """Return the factor of new samples along a mode. The options are those of ntf_gpu.transform."""
+        return ntf_gpu.transform(self, x, mode, **options)
+
+    def report(self, x: Data = None, **options: Any) -> Any:
+        """Return an HTML page, with residuals if the data is given. The options are those of ntf_gpu.report."""
+        return ntf_gpu.report(self, x, **options)
+
+    def save(self, path: Path) -> None:
+        """Write it as .npz, .mat, .xlsx, or a folder of tables named .csv."""
+        ntf_gpu.convert(self, path)
+
+    def annotate(self, adata: Any, key: str = "nmf") -> None:
+        """Put a model of AnnData there, so that obsm["X_nmf"] @ varm["nmf"].T is the fit; uns["nmf"] describes it."""
+        if len(self[1]) != 2 or "weights" not in self._held.arrays:
+            raise ValueError("only a model from nmf, or from cp of a matrix, has a place in AnnData")
+        parts = []
+        for a, names, index in zip((self[1][0] * self[0], self[1][1]), self.labels, (adata.obs_names, adata.var_names)):  # noqa: B905
+            if len(a) != len(index) or names not in (None, list(index)):
+                raise ValueError(
+                    "`adata` has other observations or variables than the model, or has them in another order"
+                )
+            parts.append(a.copy())
+        adata.obsm[f"X_{key}"], adata.varm[key] = parts
+        plain = {name: v for name, v in self._meta.get("result", {}).items() if isinstance(v, (str, int, float))}
+        adata.uns[key] = plain | {"weights": self[0].copy()}
+
+    def __repr__(self) -> str:
+        a = self._attributes()
+        shape, rank = ("×".join(map(str, a[key])) for key in ("shape", "rank"))
+        outcome = f", relative error {a['relative_error']:.4g}, {a['status']}" if "status" in a else ""
+        return f"<ntf_gpu.Model: {a.get('kind', 'tucker' if 'core' in a else 'cp')} of {shape}, rank {rank}{outcome}>"
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        return Page(self.report())._repr_html_()
+
+
+def _restore(arrays: dict[str, Array], meta: Json | None, labelling: Labelling | None) -> Model:
+    """Pickles name this function, so it keeps its place and its arguments."""
+    return Model(Held(arrays, meta), labelling)

@@ -1,4 +1,4 @@
-package core_test
+package core
 
 import (
 	"errors"
@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
-	. "github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/tensor"
 )

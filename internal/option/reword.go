@@ -18,7 +18,7 @@ var mention = sync.OnceValue(func() *regexp.Regexp {
 })
 
 // Mention returns how the library names it.
-func (o Option) Mention() string { return "`" + o.Go[0] + "`" }
+func (o Option) Mention() string { return "`" + cmp.Or(o.Go[0], o.Field) + "`" }
 
 // A Spelling writes an option in a caller's own terms. The value is a Go literal, or is empty.
 type Spelling func(o Option, value string) string

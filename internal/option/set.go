@@ -19,17 +19,17 @@ func Set(request any, given map[string][]string) error {
 		items, ok := given[o.Name]
 		if group := o.Tag.Get("xor"); ok {
 			if found++; chosen[group] != "" {
-				return fmt.Errorf("`%s` and `%s` cannot be used together", chosen[group], o.Field)
+				return fmt.Errorf("%s and %s cannot be used together", chosen[group], o.Mention())
 			} else if group != "" {
-				chosen[group] = o.Field
+				chosen[group] = o.Mention()
 			}
 		} else if items = []string{o.Default}; o.Required {
-			return fmt.Errorf("`%s` is needed", o.Field)
+			return fmt.Errorf("%s is needed", o.Mention())
 		} else if o.Default == "" {
 			continue
 		}
 		if err := o.set(v, items); err != nil {
-			return fmt.Errorf("`%s`: %w", o.Field, err)
+			return fmt.Errorf("%s: %w", o.Mention(), err)
 		}
 	}
 	if found < len(given) {
@@ -52,7 +52,7 @@ func (o Option) set(v reflect.Value, items []string) (err error) {
 			}
 		}
 	}
-	if checked, ok := v.Addr().Interface().(interface{ Validate() error }); ok && err == nil {
+	if checked, ok := reflect.TypeAssert[interface{ Validate() error }](v.Addr()); ok && err == nil {
 		return checked.Validate()
 	}
 	return err

@@ -96,7 +96,8 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	mirror, isMirror := source.(slab.Mirror[T])
 	if isMirror && !as.Tucker && d.fitsWhole(t, false) {
 		return newMirrored(d.machine.Load(mirror.Image, as))
-	} else if isMirror || !d.fitsWhole(t, onDisk) {
+	}
+	if isMirror || !d.fitsWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
 		if err == nil {
 			if isMirror && d.Card() == nil { // or the slabs would add up to a copy

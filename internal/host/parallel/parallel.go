@@ -13,15 +13,14 @@ import (
 func Each(n int, start func() (do func(i int))) {
 	var next atomic.Int64
 	var failure atomic.Pointer[error]
-	work := func() error {
-		do := start()
-		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-			do(i)
-		}
-		return nil
-	}
 	guarded := func() {
-		if err := Guard(work); err != nil {
+		if err := Guard(func() error {
+			do := start()
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				do(i)
+			}
+			return nil
+		}); err != nil {
 			failure.Store(&err)
 		}
 	}

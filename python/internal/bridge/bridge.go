@@ -137,7 +137,7 @@ func (j *Job) Next(stop bool) []byte {
 	}
 	text, err := j.shown.encode()
 	if err != nil {
-		text, _ = failure(parallel.Panic{Cause: err}).encode()
+		text, _ = failure(parallel.PanicError{Cause: err}).encode()
 	}
 	return text
 }

@@ -48,7 +48,7 @@ func (e *event) fail(err error) {
 		return
 	}
 	e.Error = job.Reword(err.Error(), Spell)
-	if _, caught := errors.AsType[parallel.Panic](err); caught {
+	if _, caught := errors.AsType[parallel.PanicError](err); caught {
 		e.Fault = "internal"
 	} else if errors.Is(err, fs.ErrNotExist) {
 		e.Fault = "missing"

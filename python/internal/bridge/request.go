@@ -64,7 +64,7 @@ func (q *request) readsFile(o option.Option) bool {
 func (q *request) checkTables() error {
 	for _, o := range option.Of(reflect.TypeFor[option.Tables]()) {
 		if q.Options[o.Name] != nil && !slices.ContainsFunc(q.verb.Options(), func(o option.Option) bool { return o.Holds == "data" && o.Name != "mask" && q.readsFile(o) }) {
-			return fmt.Errorf("`%s` says how to read a table's file, but the data is in memory; arrange it there, as with pandas' set_index and to_xarray", o.Field)
+			return fmt.Errorf("%s says how to read a table's file, but the data is in memory; arrange it there, as with pandas' set_index and to_xarray", o.Mention())
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ package main
 import (
 	"encoding"
 	"fmt"
+	"os"
 	"reflect"
 	"regexp"
 	"slices"
@@ -54,7 +55,7 @@ func main() {
 		names = append(names, strconv.Quote(v.Name))
 		function(&b, v)
 	}
-	fmt.Printf("%s__all__ = [%s]\n%s", preamble, strings.Join(names, ", "), b.String())
+	fmt.Fprintf(os.Stdout, "%s__all__ = [%s]\n%s", preamble, strings.Join(names, ", "), b.String())
 }
 
 func function(b *strings.Builder, v job.Verb) {

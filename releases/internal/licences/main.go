@@ -25,7 +25,7 @@ func main() {
 		log.Fatal(err)
 	}
 	// Not every installation of Go has its licence.
-	fmt.Print("Go's runtime and standard library have the same licence as golang.org/x/sys, below.\n\n")
+	fmt.Fprint(os.Stdout, "Go's runtime and standard library have the same licence as golang.org/x/sys, below.\n\n")
 	printed := map[string]bool{}
 	for _, line := range slices.Compact(slices.Sorted(strings.Lines(string(out)))) {
 		parts := strings.Split(strings.TrimSpace(line), "\t")
@@ -39,7 +39,7 @@ func main() {
 			if err != nil {
 				log.Fatal(err)
 			} else if !printed[file] {
-				fmt.Printf("======== %s%s\n\n%s\n", module, filepath.ToSlash(strings.TrimPrefix(file, root)), text)
+				fmt.Fprintf(os.Stdout, "======== %s%s\n\n%s\n", module, filepath.ToSlash(strings.TrimPrefix(file, root)), text)
 			}
 			printed[file] = true
 		}

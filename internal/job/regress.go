@@ -74,11 +74,16 @@ func (q *Regress) Run(c *Caller) (*Regression, error) {
 }
 
 func (q *Regress) read(c *Caller) (*mat.Dense, []float64, error) {
-	x, err := ReadDense(q.X, c.Files(tables(q.Tables), tensorio.Var(q.Var))...)
+	var labels []tensorio.Labels
+	x, err := ReadDense(q.X, c.Files(tables(q.Tables), tensorio.Var(q.Var), tensorio.Labelled(&labels))...)
 	if err != nil {
 		return nil, nil, err
 	}
-	y, err := ReadDense(q.Y, c.Files(tables(q.Tables), tensorio.Var(q.YVar))...)
+	// Y's rows are matched to X's by label, as to a model of one column.
+	rows := x.Shape()[0]
+	column := &tensor.CP{Factors: []*mat.Dense{mat.NewDense(rows, 1, nil), mat.NewDense(1, 1, nil)}}
+	aligned := tensorio.AlignedWith(column, tensorio.Meta{Labels: labels[:min(1, len(labels))]})
+	y, err := ReadDense(q.Y, c.Files(tables(q.Tables), tensorio.Var(q.YVar), aligned)...)
 	switch {
 	case err != nil:
 		return nil, nil, err
@@ -87,7 +92,6 @@ func (q *Regress) read(c *Caller) (*mat.Dense, []float64, error) {
 	case slices.Max(y.Shape()) != len(y.Data()):
 		return nil, nil, fmt.Errorf("%s is %s, but Y is one value for each sample", q.Y, words.Shape(y.Shape()))
 	}
-	rows := x.Shape()[0]
 	return mat.NewDense(rows, len(x.Data())/rows, x.Data()), y.Data(), nil
 }
 

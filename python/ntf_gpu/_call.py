@@ -79,8 +79,16 @@ class Call:
                 self._lend(keyword, value)
             elif keyword == "output":
                 self.options[keyword] = [self._path(keyword, value)]
+            elif isinstance(value, Mapping) and (labelling := self.labellings.get("x") or self.labellings.get("fill")):
+                self.options[keyword] = [place for item in value.items() for place in labelling.places(*item)]
             else:
                 self.options[signature.flags[keyword]] = _items(value)
+        for name, labelling in self.labellings.items():
+            if labelling and not isinstance(arguments[name], Model):
+                compared = (
+                    "drop" in self.options or sum(signature.flags[k] in self.options for k in signature.holds) > 1
+                )
+                self.inputs[name].meta = {"labels": labelling.said(counting=compared)}
         x = self.inputs.get("x")
         if x is None and arguments.get("layer") is not None:
             raise ValueError("`layer` is for an AnnData object; for a file, name the array with `var`")
@@ -95,6 +103,8 @@ class Call:
 
     def _lend(self, keyword: str, value: Any) -> None:
         flags, name = self.signature.flags, keyword
+        if keyword == "at" and isinstance(value, tuple) and all(isinstance(index, np.ndarray) for index in value):
+            value = np.column_stack(value)  # as from np.nonzero
         if _inputs.is_path(value):
             name = self._path(keyword, value)
         elif isinstance(value, Model):
@@ -164,7 +174,8 @@ class Call:
         labelling = next(filter(None, (self.labellings.get(name) for name in ("x", "fill", "model"))), None)
         if labelling is None or self.arguments.get("at") is not None or self.arguments.get("maps"):
             return values
-        said = (held.meta or {}).get("labels") or [{}] * values.ndim
+        meta = self.inputs["model"].meta if labelling is self.labellings.get("model") else held.meta
+        said = (meta or {}).get("labels") or [{}] * values.ndim
         if self.signature.verb != "transform":
             return labelling.attach(values, range(values.ndim), said)
         mode = int(self.options["mode"][0])

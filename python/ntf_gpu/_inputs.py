@@ -30,6 +30,8 @@ def _is(value: object, module: str, *classes: str) -> bool:
 def dense(name: str, value: Any) -> NDArray[Any]:
     """Copy only what the library cannot read as it lies."""
     try:
+        if isinstance(value, (list, tuple)) and any(_is(part, "numpy.ma", "MaskedArray") for part in value):
+            value = np.ma.array(value)
         if _is(value, "numpy.ma", "MaskedArray") and np.ma.is_masked(value):
             a = np.where(value.mask, np.nan, dense(name, value.data))
         elif not isinstance(value, np.ndarray) and hasattr(value, "__dlpack__"):
@@ -96,8 +98,6 @@ def data(name: str, value: Any, layer: str | None = None) -> tuple[Held, Labelli
         held = _sparse(name, value)
     else:
         held = Held({"": dense(name, value)})
-    if labelling:
-        held.meta = {"labels": labelling.said()}
     return held, labelling
 
 
@@ -121,7 +121,7 @@ def model(name: str, value: Any, needs_core: bool) -> Held:
         if held.sparse:
             raise ValueError(f"factor {n} of `{name}` is sparse; give it as a dense array")
         arrays[f"factor_{n}"] = held.arrays[""]
-        labels.append(labelling.said()[0] if labelling else {})
+        labels.append(labelling.said(counting=False)[0] if labelling else {})
     if scale is None and needs_core:
         scale = np.ones([a.shape[-1] for a in arrays.values()])
     if scale is not None:

@@ -6,9 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ._native import Json
+
+
+def _text(label: Any) -> str:
+    return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def _texts(index: Any) -> list[str] | None:
@@ -17,7 +22,7 @@ def _texts(index: Any) -> list[str] | None:
 
     if isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index))):
         return None
-    return [" / ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in index]
+    return [_text(label) for label in index]
 
 
 @dataclass
@@ -27,13 +32,29 @@ class Labelling:
     indexes: list[Any]
     dims: list[Any] | None = None
 
-    def said(self) -> list[Json]:
-        """Return the labels as a model file has them."""
+    def said(self, counting: bool) -> list[Json]:
+        """Return the labels as a model file has them. Those that only count matter only beside others."""
         names = self.dims or [index.name for index in self.indexes]
         return [
-            {"mode": "" if name is None else str(name), "names": _texts(index)}
+            {
+                "mode": "" if name is None else str(name),
+                "names": [_text(i) for i in index] if counting else _texts(index),
+            }
             for name, index in zip(names, self.indexes, strict=True)
         ]
+
+    def places(self, mode: Any, labels: Any) -> list[str]:
+        """Return the indices of a label, or of a list of them, as `drop` takes them."""
+        if mode not in range(len(self.indexes)):
+            raise ValueError(f"`drop` takes modes from 0 to {len(self.indexes) - 1}, not {mode!r}")
+        index, found = self.indexes[mode], []
+        single = index.nlevels > 1 if isinstance(labels, tuple) else isinstance(labels, str) or not np.iterable(labels)
+        for label in [labels] if single else labels:
+            try:
+                found += [f"{mode}:@{i}" for i in np.ravel(np.arange(len(index))[index.get_loc(label)])]
+            except KeyError:
+                raise ValueError(f"`drop`: mode {mode} has no label {label!r}") from None
+        return found
 
     def index(self, mode: int, said: Json, length: int) -> Any:
         """Return the Index of which a result has some labels, perhaps in another order, or None if unknown."""
@@ -46,7 +67,7 @@ class Labelling:
         wanted = wanted or [str(i) for i in range(length)]
         if wanted == texts:
             return own
-        places = {text: i for i, text in enumerate(texts or ())}
+        places = {text: i for i, text in enumerate(texts or map(str, own))}
         return own.take([places[text] for text in wanted]) if places.keys() >= set(wanted) else pd.Index(wanted)
 
     def attach(self, values: NDArray[Any], modes: Sequence[int | None], said: Sequence[Json]) -> Any:

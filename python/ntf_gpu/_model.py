@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -74,6 +75,11 @@ class Model(tuple[Array, list[Array]]):
             raise AttributeError(f"this model has no {name!r}")
         return attributes[name]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("factors", "weights", "core"):
+            raise AttributeError(f"a model's {name} can be edited in place, but not replaced")
+        super().__setattr__(name, value)
+
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._attributes()]
 
@@ -83,17 +89,17 @@ class Model(tuple[Array, list[Array]]):
         return [said.get("names") for said in self._meta.get("labels") or [{}] * modes]
 
     @cached_property
-    def factors(self) -> list[Any]:
+    def factors(self) -> Sequence[Any]:
         if self._labelling is None:
             return self[1]
         modes: list[int | None] = list(range(len(self[1])))
         if unfolding := self._meta.get("unfolding"):
             modes = [1 - unfolding["mode"] if len(unfolding["shape"]) == 2 else None, unfolding["mode"]]
         said = self._meta.get("labels") or [{}] * len(self.labels)
-        return [
+        return tuple(
             a if mode is None else self._labelling.attach(a, [mode, None], [said[mode], {}])
             for a, mode in zip(self[1], modes, strict=True)
-        ]
+        )
 
     def reconstruct(self, **options: Any) -> Any:
         """Return the model's values. The options, such as `fill` and `at`, are those of ntf_gpu.reconstruct."""
@@ -115,13 +121,18 @@ class Model(tuple[Array, list[Array]]):
         """Put a model of AnnData there, so that obsm["X_nmf"] @ varm["nmf"].T is the fit; uns["nmf"] describes it."""
         if len(self[1]) != 2 or "weights" not in self._held.arrays:
             raise ValueError("only a model from nmf, or from cp of a matrix, has a place in AnnData")
+        scores, loadings = self[1][:: -1 if self._meta.get("unfolding", {}).get("mode") == 0 else 1]
         parts = []
-        for a, names, index in zip((self[1][0] * self[0], self[1][1]), self.labels, (adata.obs_names, adata.var_names)):  # noqa: B905
-            if len(a) != len(index) or names not in (None, list(index)):
-                raise ValueError(
-                    "`adata` has other observations or variables than the model, or has them in another order"
-                )
-            parts.append(a.copy())
+        for a, names, index in zip(
+            (scores * self[0], loadings), self.labels, (adata.obs_names, adata.var_names), strict=True
+        ):
+            places = {name: i for i, name in enumerate(names or map(str, range(len(a))))}
+            if (names or list(places)) == list(index) or self._labelling is None and not names and len(a) == len(index):
+                parts.append(a.copy())
+            elif len(places) == len(a) and places.keys() >= set(index):
+                parts.append(a[[places[name] for name in index]])
+            else:
+                raise ValueError("`adata` has observations or variables that the model lacks, or has twice")
         adata.obsm[f"X_{key}"], adata.varm[key] = parts
         plain = {name: v for name, v in self._meta.get("result", {}).items() if isinstance(v, (str, int, float))}
         adata.uns[key] = plain | {"weights": self[0].copy()}

@@ -196,18 +196,13 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
                     RuntimeWarning,
                 )
             start = self._start(X, rng)
-        rank, drawn = (
-            start[0].shape[1],
-            self.shuffle or self.init in ("random", "nndsvdar") or self.random_state is not None,
-        )
-        options |= {
-            "x": X,
-            "rank": rank,
-            "form": "solved",
-            "tol": self.tol * _STRICTER,
-            "seed": rng.randint(2**31) if drawn else 0,
-        }
+        rank = start[0].shape[1]
+        drawn = self.shuffle or self.init in ("random", "nndsvdar") or self.random_state is not None
+        options |= {"x": X, "rank": rank, "form": "solved", "tol": self.tol * _STRICTER}
+        options["seed"] = rng.randint(2**31) if drawn else 0
         options["order"] = "shuffle" if self.shuffle and self.solver == "cd" else None
+        if self.solver == "mu" and self.init == "custom" and not all(a.all() for a in start):
+            options["method"] = "mu"  # which keeps the zeros
         starts = 1 if self.init == "custom" or self.tol == 0 else _STARTS
         penalised = [l1 + l2 > 0 for l1, l2 in zip(options["l1"], options["l2"], strict=True)]
         first = self.max_iter // 2 if sum(penalised) == 1 else 0
@@ -224,11 +219,12 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         else:
             objective = fit["objective"]
         fit["reconstruction_err"] = math.inf if objective is None else math.sqrt(2 * max(0, objective))
-        return np.array(model[1][0], X.dtype), np.array(model[1][1].T, X.dtype, order="C"), fit
+        W, H = _balanced(model[1], start) if options["method"] == "auto" and not any(penalised) else model[1]
+        return np.array(W, X.dtype), np.array(H.T, X.dtype, order="C"), fit
 
     def _project(self, X: Any, H: Matrix) -> tuple[Matrix, int]:
         options = self._objective(X)
-        factors = {"factor_0": np.ones((1, len(H))), "factor_1": np.asarray(H.T, np.float64, order="C")}
+        factors = {"factor_0": np.array([H.any(axis=1)], float), "factor_1": np.asarray(H.T, np.float64, order="C")}
         fitted = options | {"method": "mu", "constraint": ["nonneg"]}  # a method that bounds no factor
         model = Model(Held(factors | {"weights": np.ones(len(H))}, {"options": fitted}))
         W, fit = self._iterate("transform", self.max_iter, model=model, x=X, mode=0, tol=None if self.tol else 0)
@@ -268,6 +264,13 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
 def _run(verb: str, x: Any, **arguments: Any) -> tuple[Any, dict[str, Any]]:
     """Small data gains nothing from float32."""
     return run(verb, _NAMES, x=x, precision=64 if x.size < 2**16 else None, progress=False, **arguments)
+
+
+def _balanced(factors: list[Matrix], start: list[Matrix]) -> list[Matrix]:
+    """Share each component's scale between W and H as the start did. Extrapolation lets it wander."""
+    (w, h), (w0, h0) = ([np.linalg.norm(a, axis=0) for a in pair] for pair in (factors, start))
+    scale = np.sqrt(np.divide(h * w0, w * h0, out=np.ones(len(w)), where=(w * h > 0) & (w0 * h0 > 0)))
+    return [factors[0] * scale, factors[1] / scale]
 
 
 def _checked(name: str, value: Any, shape: tuple[int, int], X: Any) -> Matrix:

@@ -59,10 +59,16 @@ def _numpy(value: Any) -> Any:
     return value if value is None or isinstance(value, (str, np.ndarray)) else tl.to_numpy(value)
 
 
+def _modes(listed: Any, order: int) -> list[int]:
+    modes = [] if listed is None else [int(mode) for mode in listed]
+    if not all(-order <= mode < order for mode in modes):
+        raise ValueError(f"{listed!r} names a mode that a tensor of {order} modes lacks")
+    return sorted({mode % order for mode in modes})
+
+
 def _per_mode(value: Any, order: int) -> list[Any]:
     if isinstance(value, Mapping):
-        if not all(-order <= mode < order for mode in value):
-            raise ValueError(f"{value!r} names a mode that a tensor of {order} modes lacks")
+        _modes(value, order)
         return [value.get(n, value.get(n - order)) for n in range(order)]
     if np.ndim(value) and len(value) != order:
         raise ValueError(f"{value!r} needs a value for each of {order} modes")
@@ -72,10 +78,8 @@ def _per_mode(value: Any, order: int) -> list[Any]:
 def _fit(given: Mapping[str, Any], kind: Any, **options: Any) -> Any:
     """Take the arguments that mean the same in all the functions."""
     _refuse(given, _ONLY)
-    if given.get("cvg_criterion", "rec_error") not in (
-        "abs_rec_error",
-        "rec_error",
-    ):  # alike, as the objective never rises
+    # The two criteria are alike, since the objective never rises.
+    if given.get("cvg_criterion", "rec_error") not in ("abs_rec_error", "rec_error"):
         raise TypeError(f"Unknown convergence criterion {given['cvg_criterion']!r}")
     tensor, init, mask = given["tensor"], _numpy(given["init"]), _numpy(given.get("mask"))
     if isinstance(init, str) and init not in ("svd", "random"):
@@ -86,7 +90,9 @@ def _fit(given: Mapping[str, Any], kind: Any, **options: Any) -> Any:
         )
     x = tensor if isinstance(tensor, np.ndarray) else tl.to_numpy(tensor)
     context = tl.context(tensor) if x.dtype.kind == "f" else {}
-    fixed = sorted({range(x.ndim)[mode] for mode in given.get("fixed_modes") or given.get("fixed_factors") or ()})
+    fixed = _modes(given.get("fixed_modes", given.get("fixed_factors")), x.ndim)
+    if not isinstance(init, str):
+        init = _completed(init, x, kind, fixed, signed="core_constraint" in options)
 
     def convert(model: Model) -> Any:
         return kind((tl.tensor(model[0], **context), [tl.tensor(a, **context) for a in model[1]]))
@@ -103,9 +109,7 @@ def _fit(given: Mapping[str, Any], kind: Any, **options: Any) -> Any:
         "x": x,
         "rank": x.shape if rank is None else rank,
         "mask": None if mask is None else np.broadcast_to(mask, x.shape),
-        "init": init
-        if isinstance(init, str)
-        else _completed(init, x, kind, fixed, signed="core_constraint" in options),
+        "init": init,
         "seed": 0 if repeatable else tl.check_random_state(given["random_state"]).randint(2**31),
         "max_iter": given["n_iter_max"],
         "tol": max(0, given.get("tol", given.get("tol_outer")) or 0),
@@ -113,6 +117,10 @@ def _fit(given: Mapping[str, Any], kind: Any, **options: Any) -> Any:
     }
     if fixed and isinstance(init, str):  # TensorLy holds them at whatever its start is
         options["init"] = run(_verb(kind), _NAMES, **options | {"max_iter": 0, "callback": None, "form": "solved"})[0]
+    elif isinstance(init, str) and options.get("method") in ("hals", "als") and any(options.get("l1", ())):
+        # These methods cannot revive what a penalty wipes out of a rough start.
+        warm = {"max_iter": min(20, options["max_iter"]), "l1": None, "method": "auto", "callback": None}
+        options["init"] = run("cp", _NAMES, **options | warm | {"form": "solved"})[0]
     if len(fixed) == x.ndim:
         fixed, options["max_iter"] = [], 0
     model, _ = run(_verb(kind), _NAMES, calls, **{"form": "solved", "fix": fixed or None, "progress": False} | options)
@@ -206,9 +214,7 @@ def non_negative_parafac_hals(
 ) -> Any:
     """Return a CPTensor that is nonnegative in nn_modes. With exact, each factor's problem is solved exactly."""
     given, order = dict(locals()), tl.ndim(tensor)
-    kept = (
-        range(order) if isinstance(nn_modes, str) and nn_modes == "all" else {range(order)[n] for n in nn_modes or ()}
-    )
+    kept = range(order) if isinstance(nn_modes, str) and nn_modes == "all" else _modes(nn_modes, order)
     l1 = _per_mode(sparsity_coefficients, order)
     if any(l1[n] for n in range(order) if n not in kept):
         raise Unsupported(
@@ -284,7 +290,7 @@ def tucker(
     verbose: bool = False,
 ) -> Any:
     """Return a TuckerTensor whose factors are orthonormal, but for those that are fixed."""
-    if fixed_factors and isinstance(init, str):
+    if _modes(fixed_factors, tl.ndim(tensor)) and isinstance(init, str):
         raise ValueError(f"fixed_factors={fixed_factors} needs a Tucker tensor as init")
     return _fit(locals(), TuckerTensor, constraint="none", core_constraint="none", form="orthonormal")
 

@@ -116,6 +116,7 @@ def test_three_ways_to_mark_holes():
     spoilt = np.where(hidden, 1e6, x)
     want = ntf_gpu.cp(np.where(hidden, np.nan, x), 3)
     same(ntf_gpu.cp(np.ma.masked_array(spoilt, hidden), 3), want)
+    same(ntf_gpu.cp(list(np.ma.masked_array(spoilt, hidden)), 3), want)
     same(ntf_gpu.cp(spoilt, 3, mask=~hidden), want)
 
 
@@ -177,11 +178,30 @@ def test_labels_of_pandas_come_back(frame):
 
 def test_labels_follow_what_is_dropped_or_reordered(frame):
     frame.index = pd.MultiIndex.from_product([["a", "b,c"], range(6)])
-    model = ntf_gpu.nmf(frame, 2, drop={0: ["b,c / 1", 0]})
+    model = ntf_gpu.nmf(frame, 2, drop={0: [("b,c", 1), ("a", 0)]})
     pd.testing.assert_index_equal(model.factors[0].index, frame.index.delete([0, 7]))
     again = ntf_gpu.nmf(frame.iloc[::-1], 2, init=ntf_gpu.nmf(frame, 2))
     pd.testing.assert_frame_equal(again.reconstruct(), frame, atol=0.02)
-    assert isinstance(ntf_gpu.nmf(frame.reset_index(drop=True), 2, drop={0: 1}).factors[0], np.ndarray)
+    assert list(ntf_gpu.nmf(frame[:4].reset_index(drop=True), 2, drop={0: 1}).factors[0].index) == [0, 2, 3]
+    frame.columns = np.arange(6) / 2
+    assert list(ntf_gpu.nmf(frame, 2, drop={1: [1, 2.0]}).factors[1].index) == [0, 0.5, 1.5, 2.5]
+    with pytest.raises(ValueError, match="no label 3"):
+        ntf_gpu.nmf(frame, 2, drop={1: 3})
+
+
+@holes
+def test_a_default_index_is_matched_with_a_shuffled_one():
+    plain = pd.DataFrame(low((12, 6), 2))
+    shuffled = plain.sample(frac=1, random_state=0).iloc[:, ::-1]
+    model = ntf_gpu.nmf(shuffled, 2)
+    assert ntf_gpu.nmf(plain, 2, init=model, max_iter=0).relative_error == pytest.approx(model.relative_error)
+    pd.testing.assert_frame_equal(model.transform(plain, 0), model.transform(plain.iloc[:, ::-1], 0))
+    for fill in (plain.mask(np.eye(12, 6) > 0), shuffled.to_numpy()):
+        assert (model.reconstruct(fill=fill) - plain).abs().max().max() < 0.05
+    same(ntf_gpu.nmf(shuffled, 2, mask=plain < 0.5), ntf_gpu.nmf(shuffled.where(plain < 0.5), 2))
+    for x, y in ((plain, shuffled[0] + shuffled[1]), (shuffled[[0, 1, 2]], plain[[0]].add(plain[1], axis=0))):
+        fit = ntf_gpu.regress(x[[0, 1]], y, lambda_=1e-9)
+        np.testing.assert_allclose(fit.coefficients, 1, atol=1e-3)
 
 
 @holes
@@ -223,8 +243,11 @@ def test_anndata(tmp_path):
     back = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     np.testing.assert_allclose(back.obsm["X_nmf"] @ back.varm["nmf"].T, full(*model))
     same(ntf_gpu.nmf(back, 3), ntf_gpu.nmf(cells.X, 3))
-    with pytest.raises(ValueError, match="another order"):
-        model.annotate(cells[::-1].copy())
+    other = cells[::-2].copy()
+    ntf_gpu.nmf(cells, 3, unfold=0, layer="counts").annotate(other)
+    np.testing.assert_allclose(other.obsm["X_nmf"] @ other.varm["nmf"].T, full(*model)[::-2], atol=0.1)
+    with pytest.raises(ValueError, match="lacks"):
+        ntf_gpu.nmf(other, 3).annotate(cells)
     with pytest.raises(ValueError, match="no `layer` 'raw'.*counts"):
         ntf_gpu.nmf(cells, 3, layer="raw")
 

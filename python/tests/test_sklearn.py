@@ -103,3 +103,22 @@ def test_what_cannot_be_done_is_said():
         NMF(2).fit(-COUNTS)
     with pytest.warns(ConvergenceWarning):
         NMF(5, max_iter=2).fit(COUNTS)
+
+
+@pytest.mark.parametrize("given", [{}, {"solver": "mu", "beta_loss": 1}])
+def test_a_dead_component_scores_zero(given):
+    h = COUNTS[:3] + 1
+    h[1] = 0
+    assert not non_negative_factorization(COUNTS, H=h, update_H=False, **given)[0][:, 1].any()
+
+
+def test_multiplicative_updates_keep_the_zeros_of_a_start():
+    w, h = COUNTS[:, :3] + 1, COUNTS[:3] + 1
+    h[0, :6] = 0
+    assert not non_negative_factorization(COUNTS, w, h, init="custom", solver="mu", beta_loss=1)[1][0, :6].any()
+
+
+def test_spare_components_keep_the_scale_of_the_data():
+    for x in (np.kron(np.eye(2), np.ones((5, 3))), np.outer(np.arange(1, 9), [1, 0, 0, 0])):
+        estimator = NMF(4)
+        assert max(estimator.fit_transform(x).max(), estimator.components_.max()) < 100

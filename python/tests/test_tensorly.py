@@ -6,6 +6,7 @@ import tensorly as tl
 from conftest import low
 from tensorly import decomposition
 
+import ntf_gpu
 from ntf_gpu import tensorly as ours
 
 X = low((14, 12, 10), noise=0.05)
@@ -79,3 +80,17 @@ def test_constraints_masks_and_callbacks():
 def test_nothing_is_ignored(name, argument, value):
     with pytest.raises(NotImplementedError, match=argument):
         getattr(ours, name)(X, 2, **{argument: value})
+
+
+def test_modes_may_be_an_array():
+    start = tl.random.random_cp(X.shape, 3, random_state=0)
+    assert np.array_equal(ours.parafac(X, 3, init=start, fixed_modes=np.array([0])).factors[0], start.factors[0])
+    assert ours.non_negative_parafac_hals(X - X.mean(), 3, nn_modes=np.array([0])).factors[0].min() >= 0
+    with pytest.raises(ValueError, match="lacks"):
+        ours.parafac(X, 3, fixed_modes=[5])
+
+
+def test_sparsity_in_one_mode_keeps_the_components():
+    x = ntf_gpu.synth((8, 7, 6), 3)
+    model = ours.non_negative_parafac_hals(x, 3, sparsity_coefficients=[0.1, None, None])
+    assert np.linalg.norm(model.to_tensor() - x) < 0.05 * np.linalg.norm(x)

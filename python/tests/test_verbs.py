@@ -116,6 +116,10 @@ def test_values_of_a_model(tmp_path):
     model = ntf_gpu.cp(X, 3)
     np.testing.assert_allclose(model.reconstruct(), full(*model))
     np.testing.assert_allclose(model.reconstruct(at=[[1, 2, 3], [0, 9, 7]]), full(*model)[[1, 0], [2, 9], [3, 7]])
+    points = np.nonzero(np.sort(X, None)[-4] < X)
+    np.testing.assert_allclose(model.reconstruct(at=points), full(*model)[points])
+    with pytest.raises(AttributeError, match="in place"):
+        model.weights = 0 * model.weights
     assert model.reconstruct(output=tmp_path / "x.mat").shape == [12, 10, 8]
     np.testing.assert_allclose(ntf_gpu.read(tmp_path / "x.mat"), full(*model))
     with pytest.raises(ValueError, match="`fill`.*`at`"):

@@ -30,6 +30,9 @@ type axes struct {
 
 // align leaves a dense array of another shape for its user to refuse.
 func (to *axes) align(a *array, s settings) (*array, error) {
+	if to != nil && len(a.Shape) == 1 && len(to.shape) == 2 && to.shape[1] == 1 && to.free == nil { // a vector is a column
+		to = &axes{to.owner, to.shape[:1], to.labels, nil}
+	}
 	if to == nil || a.Labels == nil || len(a.Shape) != len(to.shape) {
 		return a, nil
 	}
@@ -92,6 +95,8 @@ func (to *axes) places(mode int, names []string, note func(string)) ([]int32, er
 		return nil, fmt.Errorf("mode %d has the label %.40q, which %s lacks", mode, names[lacking], to.owner)
 	case len(found) < len(names) || slices.Contains(places, repeated):
 		return nil, fmt.Errorf("the labels of mode %d are not in the order of those of %s, and some occur twice", mode, to.owner)
+	case alike && slices.IsSorted(places):
+		return nil, nil
 	}
 	return places, nil
 }

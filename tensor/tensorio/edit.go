@@ -56,6 +56,15 @@ func (a *array) edited(s settings) (*array, error) {
 			return nil, fmt.Errorf("`tensorio.Drop` would leave nothing of mode %d", mode)
 		}
 	}
+	if a.Labels != nil { // labels that only count will no longer do so
+		all := a.Labels(s.forFormat())
+		labels = append(labels, make([]format.Labels, len(a.Shape)-len(labels))...)
+		for n, length := range a.Shape {
+			if names := format.LabelsOf(all, n).Names; len(names) == length {
+				labels[n].Names = names
+			}
+		}
+	}
 	return b.without(dropped, labels), nil
 }
 

@@ -30,9 +30,7 @@ func (f *fit[T]) runOne(ctx context.Context, plan stage.Plan) (r *stage.Result, 
 	}
 	if r == nil {
 		if plan.From, err = f.drafts(ctx, plan); err == nil {
-			if f.ladder != nil && f.q.Memory > 0 { // the last stage may use all of that
-				debug.FreeOSMemory()
-			}
+			f.tidy()
 			r, err = f.last(ctx, plan)
 		}
 	}
@@ -73,9 +71,19 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
 			return next, err
 		}
-		level = f.ladder.Next(level, next.End, next.Sweeps())
+		if level = f.ladder.Next(level, next.End, next.Sweeps()); level != (draft.Level{}) {
+			f.tidy()
+		}
 	}
 	return plan.From, nil
+}
+
+// tidy gives back a draft's memory if the next stage may need all that is allowed, or if the data is so large that this takes no time beside it.
+func (f *fit[T]) tidy() {
+	const large = 256 << 20
+	if data := f.q.Spec.Data[0].Data; f.ladder != nil && (f.q.Memory > 0 || data.Storage.Stored*float64(data.Bytes) >= large) {
+		debug.FreeOSMemory()
+	}
 }
 
 // jobOf sizes the job of a draft.

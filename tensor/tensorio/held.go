@@ -82,7 +82,7 @@ func inPlace[T tensor.Float](a *array, order []int, s settings) tensor.Tensor[T]
 	case slices.Equal(order, a.Layout.Order):
 		return stored
 	case slices.Equal(reversed, a.Layout.Order) && len(a.Memory) > smallCopy:
-		return slab.Stream[T](slab.Mirror[T]{Source: &onDisk[T]{memory: a.Memory, layout: a.Layout, order: order}, Image: stored}, s.memory)
+		return slab.Stream[T](slab.Mirror[T]{Source: &onDisk[T]{memory: a.Memory, layout: a.Layout, order: order}, Image: stored}, 2*smallCopy) // in pieces that a cache holds
 	}
 	return nil
 }

@@ -30,6 +30,8 @@ const (
 	slowFit = 40
 	// Where a copy in float32 would take more bytes than this, memory counts for more than speed.
 	largestCopy = 128 << 20
+	// The same holds of a subset of the rows, beyond the first, with more entries than this.
+	largestSubset = 8 << 20
 )
 
 // A Level is one way to approximate the data. The zero Level is the data itself.
@@ -69,6 +71,7 @@ type Ladder[T tensor.Float] struct {
 	sample *sample[T]      // until it has been used
 	small  *compression[T] // or nil
 	long   int             // the mode of which subsets are taken
+	slice  float64         // the entries in each of its rows
 	copies bool            // all of the data can be held in float32
 	specs  map[Level]*problem.Spec
 }
@@ -87,6 +90,7 @@ func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, memory float
 		l.single = ops.Single(be)
 	}
 	if onDisk, ok := l.x.(*slab.Streamed[T]); ok && !t.HasCore() { // the survey's pass can take the sample too
+		l.piece = min(l.piece, onDisk.Piece)
 		if l.sample = l.newSample(); l.sample != nil {
 			onDisk.Overhear(l.sample.take)
 		}
@@ -129,6 +133,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	}
 	l.sample = nil
 	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
+	l.slice = ops.Size(shape) / float64(shape[l.long])
 	l.copies = l.single != nil && l.affords(l.copyBytes())
 	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}
 
@@ -166,7 +171,7 @@ func (l *Ladder[T]) Next(level Level, end End, sweeps int) Level {
 		level = Level{Single: level.Single}
 	case end == Blurred && level.Single:
 		level.Single = false
-	case level.Rows > 0 && end == Settled && 16*level.Rows <= l.data.Shape[l.long]:
+	case level.Rows > 0 && end == Settled && 16*level.Rows <= l.data.Shape[l.long] && 4*float64(level.Rows)*l.slice <= largestSubset:
 		level.Rows *= 4
 	case level.Rows > 0:
 		level.Rows = 0

@@ -47,15 +47,16 @@ func newPool[T tensor.Float](threads int) *pool[T] {
 // run returns when every piece is done. Each gets scratch numbers to work in.
 func (p *pool[T]) run(t task[T], pieces, scratch int) {
 	if scratch > len(p.scratch[0]) {
-		for i := range p.scratch {
-			grow(&p.scratch[i], scratch)
-		}
+		grow(&p.scratch[0], scratch)
 	}
 	if pieces == 1 || len(p.scratch) == 1 {
 		for i := range pieces {
 			t.run(i, p.scratch[0])
 		}
 		return
+	}
+	for i := 1; i < len(p.scratch) && scratch > len(p.scratch[i]); i++ {
+		grow(&p.scratch[i], scratch)
 	}
 	if !p.started {
 		p.started = true

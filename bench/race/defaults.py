@@ -29,7 +29,7 @@ def theirs(kind: str) -> Callable[[Array, int], Model]:
     def fit(x: Array, rank: int) -> Model:
         if kind == "nmf":
             estimator = NMF(rank, random_state=0)
-            return [estimator.fit_transform(x), estimator.components_.T]
+            return [estimator.fit_transform(x if x.min() >= 0 else np.maximum(x, 0)), estimator.components_.T]
         if kind == "tucker":
             core, factors = decomposition.non_negative_tucker_hals(x, [rank] * x.ndim, random_state=0)
             return [*factors, core]

@@ -12,6 +12,7 @@ static inline void *at(uintptr_t address) { return (void *)address; }
 import "C"
 
 import (
+	"runtime"
 	"sync"
 	"unsafe"
 
@@ -66,4 +67,7 @@ func ntfEnd(number C.int64_t) {
 	}
 }
 
-func main() {}
+// ballast is never touched, and so takes no memory. It has the collector run a third as often during a loop of small fits.
+var ballast = make([]byte, 6<<20)
+
+func main() { runtime.KeepAlive(ballast) }

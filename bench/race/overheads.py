@@ -46,8 +46,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     x = np.random.default_rng(0).random((10, 10))
     calls = (lambda: ntf_gpu.nmf(x, 2), lambda: NMF(2).fit(x))
-    rounds = [[timeit.timeit(call, number=50) / 50 for call in calls] for _ in range(60)]
-    ours, theirs = (statistics.median(times) for times in zip(*rounds, strict=True))
+    # One after the other, since the peer's BLAS leaves its threads spinning.
+    ours, theirs = (statistics.median(timeit.repeat(call, number=50, repeat=100)) / 50 for call in calls)
     imported, called = np.median([printed(IMPORT) for _ in range(9)], axis=0)
     lines = [
         "| Measure | Result |",

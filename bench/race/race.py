@@ -144,7 +144,8 @@ def in_process(job: Job, x: Array, folder: Path) -> float:
 
 def with_defaults(job: Job, folder: Path) -> list[str]:
     """Returns the time and the error of each side, and the ratio of the times."""
-    cells, times = [], []
+    cells: list[str] = []
+    times: list[float] = []
     for side in ("ours", "theirs"):
         command = [
             sys.executable,

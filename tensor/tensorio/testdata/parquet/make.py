@@ -20,7 +20,13 @@ frame = pd.DataFrame(
 for codec in ["none", "snappy", "gzip", "zstd", "lz4"]:
     version = "2.0" if codec in ("gzip", "zstd") else "1.0"
     frame.to_parquet(f"same-{codec}.parquet", compression=codec, data_page_version=version, row_group_size=2)
-encodings = dict(real="BYTE_STREAM_SPLIT", signed="DELTA_BINARY_PACKED", unsigned="DELTA_BINARY_PACKED", flag="RLE", who="DELTA_BYTE_ARRAY")
+encodings = dict(
+    real="BYTE_STREAM_SPLIT",
+    signed="DELTA_BINARY_PACKED",
+    unsigned="DELTA_BINARY_PACKED",
+    flag="RLE",
+    who="DELTA_BYTE_ARRAY",
+)
 frame.to_parquet("same-encoded.parquet", compression=None, use_dictionary=False, column_encoding=encodings)
 
 types = {
@@ -33,4 +39,7 @@ pq.write_table(pa.table(types), "types.parquet", store_schema=False)
 pq.write_table(pa.table({"a": [[1, 2], [3]]}), "lists.parquet", store_schema=False)
 pq.write_table(pa.table({"a": [1, 2]}), "brotli.parquet", compression="brotli", store_schema=False)
 pd.DataFrame({"a": [5, 2]}, pd.RangeIndex(400, 404, 2, name="nm")).to_parquet("range.parquet")
-duckdb.sql("copy (select (i * 2654435761 % 4294967296)::uinteger a from range(40) t(i)) to 'wide-steps.parquet' (parquet_version v2)")
+duckdb.sql(
+    "copy (select (i * 2654435761 % 4294967296)::uinteger a from range(40) t(i)) "
+    "to 'wide-steps.parquet' (parquet_version v2)"
+)

@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -18,7 +17,7 @@ import (
 const mostStarts = 100_000
 
 // described are the options as the command, the model file and the checkpoints know them.
-var described = sync.OnceValue(func() []option.Option { return option.Of(reflect.TypeFor[option.AnyFit]()) })
+func described() []option.Option { return option.Of(reflect.TypeFor[option.AnyFit]()) }
 
 // resolve checks the options of a model, which is named as its command is, for a tensor of some order. In
 // what it returns nothing but Mu is left to a default, and lists have a value for each mode.

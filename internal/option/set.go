@@ -58,13 +58,13 @@ func (o Option) set(v reflect.Value, items []string) (err error) {
 	return err
 }
 
-// Choices returns the values that it may have, or nil for any.
-func (o Option) Choices() []string {
+// choices returns the values that it may have, or nil for any.
+func (o Option) choices() []string {
 	return strings.FieldsFunc(Expand(o.Tag.Get("enum")), func(c rune) bool { return c == ',' || c == ' ' })
 }
 
 func (o Option) parse(v reflect.Value, text string) error {
-	if choices := o.Choices(); len(choices) > 0 && !slices.Contains(choices, text) {
+	if choices := o.choices(); len(choices) > 0 && !slices.Contains(choices, text) {
 		if answer := map[string]string{"true": "yes", "false": "no"}[text]; slices.Contains(choices, answer) {
 			return o.parse(v, answer)
 		}

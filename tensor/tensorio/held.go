@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"unsafe"
+	"sync"
 
 	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
@@ -23,7 +23,8 @@ func openHeld(o *held.Object) *archive {
 	if o.Meta != nil {
 		a.Meta = func() ([]byte, error) { return o.Meta, nil }
 	}
-	labels := func(format.Settings) []format.Labels { return storedLabels(a) }
+	decoded := sync.OnceValue(func() []format.Labels { return storedLabels(a) })
+	labels := func(format.Settings) []format.Labels { return decoded() }
 	if o.Sparse != nil {
 		a.Add(format.Array{
 			Type: heldArray(o.Arrays[len(o.Sparse)]).Type, Shape: o.Sparse, Sparse: true, Err: format.CheckShape(o.Sparse), Labels: labels,
@@ -59,14 +60,10 @@ func listHeld(o *held.Object, s format.Settings) (l *format.Listing, err error) 
 		return l, err
 	}
 	for n := range l.Indices {
-		l.Indices[n] = append(l.Indices[n], view[int32](o.Arrays[n].Data)...)
+		l.Indices[n] = append(l.Indices[n], raster.View[int32](o.Arrays[n].Data)...)
 	}
 	l.Values = l.Values[:values.Shape[0]]
 	return l, raster.Load(s.Ctx, l.Values, []int{0}, raster.Source{At: bytes.NewReader(values.Memory)}, values.Layout)
-}
-
-func view[E any](raw []byte) []E {
-	return unsafe.Slice((*E)(unsafe.Pointer(unsafe.SliceData(raw))), len(raw)/int(unsafe.Sizeof(*new(E))))
 }
 
 // inPlace returns an array in memory as a tensor that makes no copy of it, or else nil. Only a caller that
@@ -75,7 +72,7 @@ func inPlace[T tensor.Float](a *array, order []int, s settings) tensor.Tensor[T]
 	if a.Memory == nil || !s.streams || a.any() || a.rearranged() || s.maskPath != "" || a.Layout.Type != raster.TypeOf[T]() {
 		return nil
 	}
-	stored, _ := tensor.NewDense(raster.Pick(a.Shape, a.Layout.Order), view[T](a.Memory))
+	stored, _ := tensor.NewDense(raster.Pick(a.Shape, a.Layout.Order), raster.View[T](a.Memory))
 	reversed := slices.Clone(order)
 	switch slices.Reverse(reversed); {
 	case s.memory > 0 && slab.TooLarge(float64(len(a.Memory)), s.memory): // then it does not count towards the limit

@@ -168,7 +168,7 @@ func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	if d.chunks != nil || !asWanted[T](d.packed, d.layout, d.order) {
 		return nil, nil
 	} else if d.memory != nil {
-		return view[T](d.memory)[first:][:count], func() {}
+		return raster.View[T](d.memory)[first:][:count], func() {}
 	}
 	offset := d.packed.Offset + int64(first*size)
 	if d.file.Cover(offset, int64(count*size)); d.file.Check() != nil {
@@ -178,7 +178,7 @@ func (d *onDisk[T]) LendFlat(first, count int) ([]T, func()) {
 	if mapped == nil {
 		return nil, nil
 	}
-	return view[T](mapped), unmap
+	return raster.View[T](mapped), unmap
 }
 
 // asWanted reports whether packed numbers lie in the file as they would in memory.
@@ -196,7 +196,7 @@ func borrow[T tensor.Float](a *array, order []int, s settings) *tensor.Dense[T] 
 	if entries == nil {
 		return nil
 	}
-	x, _ := tensor.NewDense(raster.Pick(a.Shape, order), view[T](entries))
+	x, _ := tensor.NewDense(raster.Pick(a.Shape, order), raster.View[T](entries))
 	return x
 }
 

@@ -94,15 +94,13 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 		t.ranks = slices.Repeat([]int{1}, len(t.shape))
 	}
 	mirror, isMirror := source.(slab.Mirror[T])
-	if isMirror && !as.Tucker && d.fitsWhole(t, false) {
+	onDisk = onDisk && !isMirror
+	if isMirror && !as.Tucker && d.fitsWhole(t, onDisk) {
 		return newMirrored(d.machine.Load(mirror.Image, as))
 	}
 	if isMirror || !d.fitsWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
 		if err == nil {
-			if isMirror && d.Card() == nil { // or the slabs would add up to a copy
-				p.resident = 0
-			}
 			return d.newSlabs(source, as, p)
 		}
 		d.err = err

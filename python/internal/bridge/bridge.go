@@ -58,10 +58,13 @@ func Start(text []byte, memory Memory, version string) *Job {
 	c.Abort, j.abort = context.WithCancel(context.Background())
 	c.Stop, j.stop = context.WithCancel(c.Abort)
 	c.Surveyed = func(e rank.Evidence) { j.latest.Store(&event{Kind: "tick", Rank: e.Rank}) }
-	if q.Pause == "model" {
+	switch q.Pause {
+	case "model":
 		c.Watch = func(s core.Step, model func() (tensor.Model, error)) { j.pause(withModel(s, model)) }
-	} else {
-		c.Progress = j.follow(q.Pause != "")
+	case "step":
+		c.Progress = func(s core.Step) { j.pause(stepEvent("step", s)) }
+	default:
+		c.Progress = j.follow()
 	}
 	go func() {
 		defer close(j.over)
@@ -78,12 +81,10 @@ func (j *Job) ended(last *event) {
 }
 
 // follow returns what keeps the latest step for the next tick.
-func (j *Job) follow(pauses bool) func(core.Step) {
+func (j *Job) follow() func(core.Step) {
 	var kept time.Duration
 	return func(s core.Step) {
-		if pauses {
-			j.pause(stepEvent("step", s))
-		} else if (s.Elapsed - kept).Abs() > tick/2 {
+		if (s.Elapsed - kept).Abs() > tick/2 {
 			kept = s.Elapsed
 			j.latest.Store(stepEvent("tick", s))
 		}

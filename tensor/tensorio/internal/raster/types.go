@@ -59,25 +59,25 @@ type number interface {
 	int8 | int16 | int32 | int64 | uint8 | uint16 | uint32 | uint64 | float32 | float64
 }
 
-// view is the reverse of hostmem.Bytes; raw must be aligned for S.
-func view[S number](raw []byte) []S {
+// View is the reverse of hostmem.Bytes; raw must be aligned for S.
+func View[S number](raw []byte) []S {
 	return unsafe.Slice((*S)(unsafe.Pointer(unsafe.SliceData(raw))), len(raw)/int(unsafe.Sizeof(S(0))))
 }
 
 func swapBytes(raw []byte, size int) {
 	switch size {
 	case 2:
-		s := view[uint16](raw)
+		s := View[uint16](raw)
 		for i, v := range s {
 			s[i] = bits.ReverseBytes16(v)
 		}
 	case 4:
-		s := view[uint32](raw)
+		s := View[uint32](raw)
 		for i, v := range s {
 			s[i] = bits.ReverseBytes32(v)
 		}
 	case 8:
-		s := view[uint64](raw)
+		s := View[uint64](raw)
 		for i, v := range s {
 			s[i] = bits.ReverseBytes64(v)
 		}
@@ -94,29 +94,29 @@ func convert[T tensor.Float](dst []T, raw []byte, t Type) (largest float64) {
 			dst[i] = T(min(v, 1))
 		}
 	case Type{Kind: Int, Size: 1}:
-		cast(dst, view[int8](raw))
+		cast(dst, View[int8](raw))
 	case Type{Kind: Int, Size: 2}:
-		cast(dst, view[int16](raw))
+		cast(dst, View[int16](raw))
 	case Type{Kind: Int, Size: 4}:
-		cast(dst, view[int32](raw))
+		cast(dst, View[int32](raw))
 	case Type{Kind: Int, Size: 8}:
-		cast(dst, view[int64](raw))
+		cast(dst, View[int64](raw))
 	case Type{Kind: Uint, Size: 1}:
 		cast(dst, raw)
 	case Type{Kind: Uint, Size: 2}:
-		cast(dst, view[uint16](raw))
+		cast(dst, View[uint16](raw))
 	case Type{Kind: Uint, Size: 4}:
-		cast(dst, view[uint32](raw))
+		cast(dst, View[uint32](raw))
 	case Type{Kind: Uint, Size: 8}:
-		cast(dst, view[uint64](raw))
+		cast(dst, View[uint64](raw))
 	case Type{Kind: Float, Size: 2}:
-		for i, v := range view[uint16](raw) {
+		for i, v := range View[uint16](raw) {
 			dst[i] = T(FromHalf(v))
 		}
 	case Type{Kind: Float, Size: 4}:
-		cast(dst, view[float32](raw))
+		cast(dst, View[float32](raw))
 	case Type{Kind: Float, Size: 8}:
-		for i, v := range view[float64](raw) {
+		for i, v := range View[float64](raw) {
 			dst[i] = T(v)
 			if a := math.Abs(v); a > largest && a <= math.MaxFloat64 {
 				largest = a

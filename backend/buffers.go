@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/show/words"
@@ -70,7 +71,7 @@ func (d *Device[T]) room(operation string, shape ...int) bool {
 		return false
 	} else if len(shape) == 0 || slices.Min(shape) < 1 {
 		return d.fail(operation, "the lengths must be 1 or more, not %v", shape)
-	} else if err := hostmem.Check(8 * (ops.Size(shape) + padding*float64(shape[len(shape)-1]))); err != nil {
+	} else if err := hostmem.Check(8 * (slab.Size(shape) + padding*float64(shape[len(shape)-1]))); err != nil {
 		return d.fail(operation, "%s %w", words.Shape(shape), err)
 	}
 	return true

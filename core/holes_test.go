@@ -63,7 +63,7 @@ func TestBothWaysOfAutoEndAtAStationaryPoint(t *testing.T) {
 	for share, byRows := range map[float64]bool{0.3: true, 0.9: false} {
 		for _, o := range []Options{{}, {L1: []float64{0.05}}, {L2: []float64{0.1}, Constraints: []Constraint{Unconstrained}}} {
 			x := sampled(noisy(3, 14, 15, 16), share, 1)
-			q := must(newRequest(t.Context(), must(cpu.New[float64]("", 1)), x, "cp", o))
+			q := must(newRequest(t.Context(), must(cpu.New[float64]("", 1)), x, nil, "cp", o))
 			if must(0, errors.Join(q.stateCP(3), q.choose(), solve.Survey(t.Context(), q.Spec))); q.Plan.Rule.Prepare(q.Spec, q.Plan.Settings).RowGrams != byRows {
 				t.Fatalf("at a share of %v, per-row Grams are not %v", share, byRows)
 			}

@@ -5,8 +5,6 @@ import (
 	"fmt"
 
 	"github.com/ntf-gpu/ntf/backend"
-	"github.com/ntf-gpu/ntf/internal/solve/model"
-	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -24,11 +22,7 @@ import (
 // If ctx ends, CP returns the best model so far, with the status [Interrupted]
 // and no error.
 func CP[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], rank int, o Options) (*Result[*tensor.CP], error) {
-	q, err := newRequest(ctx, be, x, "cp", o)
-	if err == nil {
-		err = q.stateCP(rank)
-	}
-	return run[*tensor.CP](ctx, be, q, err)
+	return fit[*tensor.CP](modeller[T]{ctx, be, "cp", func(q *request) error { return q.stateCP(rank) }}, x, o)
 }
 
 // NMF fits W·diag(weights)·Hᵀ to a matrix. It is [CP] of order 2: W and H are
@@ -47,12 +41,10 @@ func NMF[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Te
 // ends when a sweep moves the unit vectors by at most 1e-8 and the weight by 1e-12
 // of itself, or by as little as the precision allows.
 func Rank1[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], o Options) (*Result[*tensor.CP], error) {
-	q, err := newRequest(ctx, be, x, "rank1", o)
-	if err == nil {
+	return fit[*tensor.CP](modeller[T]{ctx, be, "rank1", func(q *request) error {
 		q.Plan.Settings.RankOne, q.Plan.OwnTest = true, o.Tol == nil
-		err = q.stateCP(1)
-	}
-	return run[*tensor.CP](ctx, be, q, err)
+		return q.stateCP(1)
+	}}, x, o)
 }
 
 // Tucker fits to x a core of shape ranks times a factor along each mode, all
@@ -66,15 +58,7 @@ func Rank1[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.
 //
 // Missing values and the end of ctx are treated as by [CP].
 func Tucker[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], ranks []int, o Options) (*Result[*tensor.Tucker], error) {
-	q, err := newRequest(ctx, be, x, "tucker", o)
-	if err == nil {
-		err = q.stateTucker(ranks)
-	}
-	res, err := run[*tensor.Tucker](ctx, be, q, err)
-	if err == nil && o.Form == Orthonormal {
-		model.HigherOrderSVD(res.Model, q.Spec.Where(problem.Free))
-	}
-	return res, err
+	return fit[*tensor.Tucker](modeller[T]{ctx, be, "tucker", func(q *request) error { return q.stateTucker(ranks) }}, x, o)
 }
 
 // HOPCA is sparse higher-order principal component analysis, problem (28) of Xu
@@ -82,15 +66,14 @@ func Tucker[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 // orthogonality by [Options.Mu]. L1 and L1Core make it sparse. Its entries may
 // have either sign unless the options say otherwise, and it is returned as solved.
 func HOPCA[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], ranks []int, o Options) (*Result[*tensor.Tucker], error) {
-	q, err := newRequest(ctx, be, x, "hopca", o)
-	if err == nil {
-		err = q.stateTucker(ranks)
-	}
-	if err == nil {
-		for n := range x.Shape() {
+	return fit[*tensor.Tucker](modeller[T]{ctx, be, "hopca", func(q *request) error {
+		if err := q.stateTucker(ranks); err != nil {
+			return err
+		}
+		for n := range q.Spec.Factors() {
 			v := &q.Spec.Vars[n]
 			v.Terms, v.Capped = append(v.Terms, term.Orthogonality{Mu: o.Mu}), true
 		}
-	}
-	return run[*tensor.Tucker](ctx, be, q, err)
+		return nil
+	}}, x, o)
 }

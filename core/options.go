@@ -1,6 +1,8 @@
 package core
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
@@ -12,6 +14,11 @@ type Options struct {
 	Method Method
 	Order  Order
 	Loss   Loss
+
+	// Weights multiply each entry's loss. Zero or NaN makes it a hole. Sigma gives each entry's standard deviation
+	// instead, for a weight of 1/σ². Either may lack some of the data's modes, or have the length 1 in them, and is
+	// repeated along those. Its modes are matched by their lengths, if that can be done in only one way, or else are the last.
+	Weights, Sigma tensor.Tensor[float64]
 
 	// Init chooses how the start is made, unless Start gives it.
 	Init Init
@@ -39,14 +46,31 @@ type Options struct {
 	// TargetError is a relative error that is good enough. Zero means none.
 	TargetError float64
 
-	// The next three take one value for all modes, or one for each.
+	// The next five take one value for all modes, or one for each.
 
 	// L1 adds L1[n]·Σ|Aₙ| to the objective, in the data's units.
 	L1 []float64
 	// L2 adds ½·L2[n]·‖Aₙ‖² to the objective, in the data's units.
 	L2 []float64
+	// OffsetL2 is the same for the offsets, and by default is L2. Any of the three may be [AutoPenalty].
+	OffsetL2 []float64
+	// Smooth adds ½·Smooth[n]·‖second differences of each column of Aₙ‖², for CP.
+	Smooth []float64
 	// Constraints are Nonnegative unless given; in HOPCA, Unconstrained.
 	Constraints []Constraint
+
+	// The next five are for CP.
+
+	// Positions has, for each mode, where its indices lie for Smooth, or nil for 0, 1, 2, ….
+	Positions [][]float64
+	// Offsets gives the model a mean, and an offset of either sign for each index of each mode.
+	Offsets   bool
+	Known     []Known
+	Graphs    []Graph
+	MinVolume *MinVolume
+
+	// Exclude has the fit leave out some slices, and then score them as [Transform] would. The report covers the rest.
+	Exclude []Slices
 
 	// L1Core adds L1Core·Σ|C| for the core of Tucker and HOPCA.
 	L1Core float64
@@ -69,6 +93,9 @@ type Options struct {
 
 	// Form is that in which a model of CP, NMF or Tucker is returned.
 	Form Form
+	// Unit, unless it is empty, is what is 1 in each of its columns, but for those that are given or whose constraint
+	// has a scale. The weights or the core hold the rest.
+	Unit Unit
 
 	// Memory limits the bytes that the fit holds at once, the data included, on the
 	// host and on a GPU. Zero means what is free there. Dense data that does not fit
@@ -121,11 +148,36 @@ const (
 // Loss is how the objective measures a model m against the observed entries x.
 type Loss string
 
-// The losses. The empty Loss is LeastSquares. The others are for CP, with the methods Auto and MU.
+// The losses. The empty Loss is LeastSquares. The others take the method Auto; for CP, KL, IS and a [Beta] between 0 and 2 take MU too.
 const (
-	LeastSquares Loss = "ls" // ½ Σ (x − m)²
-	KL           Loss = "kl" // Σ x log(x/m) − x + m, for counts
-	IS           Loss = "is" // Σ x/m − log(x/m) − 1, for power spectra
+	LeastSquares Loss = "ls"        // ½ Σ (x − m)²
+	KL           Loss = "kl"        // Σ x log(x/m) − x + m, for counts
+	IS           Loss = "is"        // Σ x/m − log(x/m) − 1, for power spectra
+	Bernoulli    Loss = "bernoulli" // Σ log(1 + m) − x log m, for 0 and 1; m is the odds
+)
+
+// Beta is Σ (x^β + (β − 1)m^β − βxm^(β−1))/(β(β − 1)). At 0, 1 and 2 it is IS, KL and LeastSquares.
+func Beta(beta float64) Loss { return Loss(fmt.Sprint("beta:", beta)) }
+
+// NegativeBinomial is Σ x log(x/m) − (x + θ) log((x + θ)/(m + θ)), for counts whose variance is m + m²/θ. A θ of zero is estimated.
+func NegativeBinomial(theta float64) Loss { return withParameter("nb", theta) }
+
+// Huber is least squares for a residual up to δ, and grows only in proportion beyond, so that outliers count for less. With
+// [Options.Sigma], the residual is in standard deviations. A δ of zero follows a robust estimate of the noise.
+func Huber(delta float64) Loss { return withParameter("huber", delta) }
+
+func withParameter(name string, v float64) Loss {
+	return Loss(strings.TrimSuffix(fmt.Sprint(name, ":", v), ":0"))
+}
+
+// Unit is a way to measure a column.
+type Unit string
+
+// The units.
+const (
+	UnitNorm Unit = "norm"
+	UnitSum  Unit = "sum" // of the magnitudes
+	UnitMax  Unit = "max" // the largest of those
 )
 
 // Init is a way to make a start.
@@ -134,8 +186,9 @@ type Init string
 // The starts. The empty Init is InitAuto.
 const (
 	InitAuto   Init = "auto"   // the best there is for the job
-	InitRandom Init = "random" // Gaussian, cut off at zero in nonnegative modes; for MU, MUR, KL and IS, uniform
+	InitRandom Init = "random" // Gaussian, cut off at zero in nonnegative modes; for MU, MUR and losses such as KL, uniform
 	InitSVD    Init = "svd"    // from the leading singular vectors
+	InitSPA    Init = "spa"    // for CP, from the purest slices of mode 0, by successive projections
 )
 
 // Form is one of the ways to write the same model.

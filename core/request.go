@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/weigh"
+
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -27,24 +29,47 @@ type request struct {
 	model   string  // as its command is named
 	options Options // resolved
 	data    *observed.Data
+	weights *weigh.Weights // or nil
+
+	chosen   Chosen
+	warnings []string
 }
 
-// newRequest checks the options, and has all but the Spec and the rule.
-func newRequest[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], model string, o Options) (*request, error) {
+func (q *request) warn(format string, args ...any) {
+	q.warnings = append(q.warnings, fmt.Sprintf(format, args...))
+}
+
+// checkRequest returns the options resolved.
+func checkRequest[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], model string, o Options) (Options, error) {
 	if ctx == nil || be == nil || x == nil {
-		return nil, errors.New("a fit needs a context, a backend and data, and one of them is nil")
+		return o, errors.New("a fit needs a context, a backend and data, and one of them is nil")
 	} else if len(x.Shape()) < 2 {
-		return nil, fmt.Errorf("a factorization needs two modes or more, but the data has %d", len(x.Shape()))
+		return o, fmt.Errorf("a factorization needs two modes or more, but the data has %d", len(x.Shape()))
 	}
 	o, err := o.resolve(model, len(x.Shape()))
-	limits, errLimits := engine.NewLimits(o.Tol, o.MaxIter, o.MaxTime, engine.Limits{})
+	_, errLimits := engine.NewLimits(o.Tol, o.MaxIter, o.MaxTime, engine.Limits{})
 	if err = engine.First(errLimits, err); err != nil {
-		return nil, &OptionError{err}
+		return o, &OptionError{err}
 	}
-	q := &request{model: model, options: o, data: observed.Of(x)}
+	return o, nil
+}
+
+// newRequest has all but the Spec and the rule. data is nil, or that of x with these weights.
+func newRequest[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], data *observed.Data, model string, o Options) (_ *request, err error) {
+	if o, err = checkRequest(ctx, be, x, model, o); err != nil {
+		return nil, err
+	}
+	limits, _ := engine.NewLimits(o.Tol, o.MaxIter, o.MaxTime, engine.Limits{})
+	q := &request{model: model, options: o, data: data}
+	if q.weights, err = weigh.New(o.Weights, o.Sigma, x.Shape()); err == nil && data == nil {
+		q.data, err = observed.Weighed(ctx, x, q.weights)
+	}
+	if err != nil {
+		return nil, err
+	}
 	q.Memory, q.Plan = float64(o.Memory), stage.Plan{
 		Settings: rule.Settings{Method: string(o.Method), Order: o.Order, Seed: o.Seed, Proximal: o.Proximal, Radius: o.Radius, RadiusDecay: o.RadiusDecay},
-		Start:    start.Options{Given: o.Start, Random: o.Init == InitRandom, SVD: o.Init == InitSVD},
+		Start:    start.Options{Given: o.Start, Random: o.Init == InitRandom, SVD: o.Init == InitSVD, Pure: o.Init == InitSPA},
 		Limits:   limits, TargetError: o.TargetError, Starts: o.Starts,
 		Watch: func(s stage.Step, model func() (tensor.Model, error)) {
 			if o.Progress != nil {
@@ -79,7 +104,8 @@ func (q *request) stateTucker(ranks []int) error {
 	return q.state(ranks, true)
 }
 
-// state makes the Spec: a factor for each mode, any core, and one data term over them all.
+// state makes the Spec: a factor for each mode, any core or offsets, and one data term over them all. One with an open
+// penalty only shows which rule takes it.
 func (q *request) state(ranks []int, withCore bool) error {
 	o, data := q.options, problem.DataTerm{Data: q.data, Model: model.CP{}}
 	q.Spec, q.Plan.Maker = &problem.Spec{AsSolved: o.Form != Sorted}, start.CP{}
@@ -87,10 +113,10 @@ func (q *request) state(ranks []int, withCore bool) error {
 	data.Loss, errs[0] = loss.Parse(string(o.Loss))
 	add := func(v problem.Variable, c Constraint, l1, l2 float64) {
 		constraint, err := term.Parse(string(c))
-		if v.Constraint, errs = constraint, append(errs, err); l1 > 0 {
+		if v.Constraint, errs = constraint, append(errs, err); l1 != 0 {
 			v.Terms = append(v.Terms, term.L1(l1))
 		}
-		if l2 > 0 {
+		if l2 != 0 {
 			v.Terms = append(v.Terms, term.L2(l2))
 		}
 		data.Vars, q.Spec.Vars = append(data.Vars, len(q.Spec.Vars)), append(q.Spec.Vars, v)
@@ -102,6 +128,12 @@ func (q *request) state(ranks []int, withCore bool) error {
 		add(problem.Variable{Mode: problem.Core, Rows: ops.Product(ranks), Cols: 1}, o.CoreConstraint, o.L1Core, 0)
 		data.Model, q.Plan.Maker = model.Tucker{}, start.Tucker{}
 	}
+	for n := 0; o.Offsets && n < len(ranks); n++ {
+		add(problem.Variable{Mode: n, Rows: q.data.Shape[n], Cols: 1, Offset: true}, Unconstrained, 0, 0)
+		if data.Model, q.Plan.Maker = (model.Offsets{}), (start.Offsets{}); o.OffsetL2[n] != 0 {
+			q.Spec.Vars[len(ranks)+n].Terms = []term.Term{term.Spread{V: o.OffsetL2[n], Centred: true}}
+		}
+	}
 	if q.Spec.Data = []problem.DataTerm{data}; engine.First(errs...) != nil {
 		return &OptionError{engine.First(errs...)}
 	}
@@ -112,7 +144,7 @@ func (q *request) state(ranks []int, withCore bool) error {
 		return &OptionError{errors.New("`Options.Form = \"orthonormal\"` rotates the factors, so it needs tucker with no penalty, " +
 			"`Options.Constraints = \"none\"` and `Options.CoreConstraint = \"none\"`")}
 	}
-	return nil
+	return q.addPriors()
 }
 
 // choose finds the rule, or refuses the combination.
@@ -122,30 +154,4 @@ func (q *request) choose() (err error) {
 	}
 	q.options.Method = Method(q.Plan.Settings.Method)
 	return nil
-}
-
-// run solves a request, unless making it ended in an error.
-func run[M tensor.Model, T tensor.Float](ctx context.Context, be backend.Backend[T], q *request, err error) (*Result[M], error) {
-	if err != nil {
-		return nil, err
-	} else if err := q.choose(); err != nil {
-		return nil, err
-	}
-	q.Journal = q.journal()
-	r, err := solve.Run(ctx, be, q.Request)
-	if err != nil {
-		return nil, err
-	}
-	report := Report{
-		Method: q.options.Method, Order: q.options.Order, Loss: q.options.Loss, Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs,
-		Status: r.Status, Iterations: r.Iterations, Elapsed: r.Elapsed, RelativeError: r.RelativeError, Objective: r.Objective, Stationarity: r.Stationarity,
-		History: make([]Step, len(r.History)), Estimates: r.Estimates, Warnings: r.Warnings,
-	}
-	for i, step := range r.History {
-		report.History[i] = step
-	}
-	for _, attempt := range r.Starts {
-		report.Starts = append(report.Starts, attempt)
-	}
-	return &Result[M]{r.Models[0].(M), report}, nil
 }

@@ -33,8 +33,14 @@ type Report struct {
 	// Objective is the loss plus the penalties.
 	Objective float64
 	// Stationarity is √(Σₙ Lₙ‖Aₙ − prox(Aₙ − ∇ₙ/Lₙ)‖²)/‖X‖ over the blocks that
-	// are not fixed, or its like under KL and IS. It is zero exactly at a stationary point.
+	// are not fixed, or its like under other losses and terms. It is zero exactly at a stationary point.
 	Stationarity float64
+
+	// With Options.Sigma, Q is Σ ((x − model)/σ)², and QExpected is how many entries are observed less how many
+	// numbers are fitted. The two are about equal if the model and the deviations are right.
+	Q, QExpected float64
+	// Chosen is what it made of the options that were left open.
+	Chosen Chosen
 
 	// Starts describes each, if Options.Starts asked for several.
 	Starts []Attempt

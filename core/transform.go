@@ -33,12 +33,29 @@ import (
 // The options are those of the fit. Transform follows their loss, constraints and penalties,
 // and whether their method held this mode's scale. It is a convex problem, so it takes no
 // start, and by default it solves to the precision's limit. Of the rest it heeds the limits,
-// Memory and Progress. Under a loss such as [KL], positive entries where the held factors give zero
+// Memory and Progress. Weights and Sigma are those of x. What the fit chose comes through [Options.With].
+// A model with offsets gets new ones for that mode too. Under a loss such as [KL], positive entries where the held factors give zero
 // are left out, with a warning.
 func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.Backend[T], model M, x tensor.Tensor[T], mode int, o Options) (*Result[M], error) {
-	if err := checkTransform(ctx, model, x, mode); err != nil {
+	o.Mu = nil
+	if err := cmp.Or(checkTransform(ctx, model, x, mode), o.refuseOthers(kindOf(model))); err != nil {
 		return nil, err
 	}
+	r, err := transformed(ctx, be, model, x, mode, o)
+	if err != nil {
+		return nil, err
+	}
+	return &Result[M]{r.model.(M), r.Report}, nil
+}
+
+func kindOf(model tensor.Model) string {
+	if _, hasCore := model.(*tensor.Tucker); hasCore {
+		return "tucker"
+	}
+	return "cp"
+}
+
+func transformed[T tensor.Float](ctx context.Context, be backend.Backend[T], model tensor.Model, x tensor.Tensor[T], mode int, o Options) (*answer, error) {
 	x, omitted, err := withinReach(ctx, model, x, mode, o.Loss)
 	if err != nil {
 		return nil, err
@@ -47,14 +64,16 @@ func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.B
 	if err != nil {
 		return nil, err
 	}
-	r, err := run[tensor.Model](ctx, be, t.own, t.prepare(ctx))
+	r, err := modeller[T]{ctx, be, t.trained.model, func(q *request) error { return t.state(ctx, q) }}.run(x, Options{
+		Loss: o.Loss, Weights: o.Weights, Sigma: o.Sigma, Offsets: t.trained.options.Offsets, Tol: cmp.Or(o.Tol, new(max(1e-13, ops.Epsilon[T]()/16))),
+		MaxIter: o.MaxIter, MaxTime: o.MaxTime, TargetError: o.TargetError, Memory: o.Memory, Progress: o.Progress,
+	})
 	if err != nil {
 		return nil, err
 	}
-	fitted := slab.ModelOf(model, slab.All(model.Shape()))
-	slab.Factors(fitted)[mode] = t.conclude(r)
+	r.model = t.conclude(r)
 	r.Warnings = append(omitted, r.Warnings...)
-	return &Result[M]{fitted.(M), r.Report}, nil
+	return r, nil
 }
 
 func checkTransform[T tensor.Float](ctx context.Context, model tensor.Model, x tensor.Tensor[T], mode int) error {
@@ -96,7 +115,9 @@ func withinReach[T tensor.Float](ctx context.Context, model tensor.Model, x tens
 	if l.Value(0, 0) == 0 {
 		nothing = 0 // which is as good as a hole there, and costs less
 	}
-	x, err = slab.Replaced(x, beyond, T(nothing))
+	x, err = slab.Within(ctx, x, func(own tensor.Tensor[T], place slab.Box) (tensor.Tensor[T], error) {
+		return slab.Replaced(own, place.Shifted(beyond), T(nothing))
+	})
 	return x, []string{fmt.Sprintf("%d positive entries, the first at %v, are left out of the fit, its objective and its error: the model is zero "+
 		"there for any scores, as for a word that its own data lacked", found.Count, found.First)}, err
 }
@@ -106,66 +127,79 @@ type transform struct {
 	model    tensor.Model
 	mode     int
 	trained  *request // what the options made of the model's own fit
-	own      *request
+	ranks    []int
 	tolerant bool // the tolerance is the default
 
 	unscale []float64 // takes the fitted columns back to the model's scale, or is nil
 	bounded bool      // as the model's own were
+	loose   bool      // the fit's own samples had terms that tie them together
 	vague   []int     // the samples with fewer entries observed than scores
 }
 
-func newTransform[T tensor.Float](ctx context.Context, be backend.Backend[T], model tensor.Model, x tensor.Tensor[T], mode int, o Options) (*transform, error) {
-	t, kind, fixed := &transform{model: model, mode: mode, tolerant: o.Tol == nil}, "cp", o.Fixed
-	tucker, hasCore := model.(*tensor.Tucker)
-	if hasCore {
-		kind = "tucker"
+func newTransform[T tensor.Float](ctx context.Context, be backend.Backend[T], model tensor.Model, x tensor.Tensor[T], mode int, o Options) (_ *transform, err error) {
+	t, kind, fixed := &transform{model: model, mode: mode, tolerant: o.Tol == nil}, kindOf(model), o.Fixed
+	for _, a := range slab.Factors(model) {
+		t.ranks = append(t.ranks, a.RawMatrix().Cols)
 	}
-	state := func(o Options) (*request, error) {
-		q, err := newRequest(ctx, be, x, kind, o)
-		switch {
-		case err != nil:
-			return nil, err
-		case hasCore: // which may have fewer new slices than its rank
-			return q, q.state(tucker.Core.Shape(), true)
+	if cp, ok := model.(*tensor.CP); ok {
+		if o.Offsets = cp.Offsets != nil; !o.Offsets {
+			o.OffsetL2 = nil
 		}
-		return q, q.stateCP(model.(*tensor.CP).Rank())
 	}
-	o.Start, o.Init, o.Fixed, o.Mu, o.Form = nil, "", nil, nil, ""
-	var err error
-	if t.trained, err = state(o); err != nil {
+	o.Start, o.Init, o.Fixed, o.Form, o.Weights, o.Sigma, o.Exclude = nil, "", nil, "", nil, nil, nil
+	if o, err = checkRequest(ctx, be, x, kind, o); err != nil {
 		return nil, err
-	} else if err := t.trained.choose(); err != nil {
+	} else if o.openPenalties() {
+		return nil, &OptionError{errors.New("a transform needs the penalties that the fit chose: pass its Report.Chosen to Options.With")}
+	}
+	t.loose = o.Smooth[mode] > 0 || o.MinVolume != nil && o.MinVolume.Mode == mode || slices.ContainsFunc(o.Graphs, func(g Graph) bool { return g.Mode == mode })
+	o.Known = slices.DeleteFunc(slices.Clone(o.Known), func(k Known) bool { return k.Mode == mode })
+	o.Graphs = slices.DeleteFunc(slices.Clone(o.Graphs), func(g Graph) bool { return g.Mode == mode })
+	o.Smooth[mode] = 0
+
+	// There may be fewer new slices than a core's rank.
+	if t.trained, err = (modeller[T]{ctx, be, kind, t.stateModel}).request(x, nil, o); err != nil {
 		return nil, err
+	} else if o.Unit != "" && t.trained.Spec.Any(problem.Variable.Penalised) {
+		return nil, &OptionError{errors.New("`Options.Unit` has taken the model's columns from the scale at which its penalties hold: fit it without that")}
 	}
 	for n := range t.trained.Spec.Vars {
 		t.trained.Spec.Vars[n].Fixed = slices.Contains(fixed, n)
 	}
-	t.own, err = state(Options{
-		Loss: o.Loss, Tol: cmp.Or(o.Tol, new(max(1e-13, ops.Epsilon[T]()/16))), MaxIter: o.MaxIter, MaxTime: o.MaxTime,
-		TargetError: o.TargetError, Memory: o.Memory, Progress: o.Progress,
-	})
-	return t, err
+	return t, nil
 }
 
-// prepare gives the one variable its terms, holds the others, and chooses the start and the method.
-func (t *transform) prepare(ctx context.Context) error {
-	spec, plan, start := t.own.Spec, &t.own.Plan, slab.ModelOf(t.model, slab.All(t.model.Shape()))
-	if err := solve.Survey(ctx, spec); err != nil {
+func (t *transform) stateModel(q *request) error {
+	_, hasCore := t.model.(*tensor.Tucker)
+	return q.state(t.ranks, hasCore)
+}
+
+// state gives the one variable its terms, holds the others, and chooses the start and the method.
+func (t *transform) state(ctx context.Context, q *request) error {
+	if err := t.stateModel(q); err != nil {
+		return err
+	} else if err := solve.Survey(ctx, q.Spec); err != nil {
 		return err
 	}
+	spec, plan, start := q.Spec, &q.Plan, slab.ModelOf(t.model, slab.All(t.model.Shape()))
 	v, trained, factors := &spec.Vars[t.mode], t.trained.Spec.Vars[t.mode], slab.Factors(start)
-	if v.Terms = trained.Terms; trained.Constraint.Traits().Ties < term.Columns {
+	v.Terms = slices.DeleteFunc(slices.Clone(trained.Terms), func(t term.Term) bool { return t.Traits().Ties != term.Entries })
+	if trained.Constraint.Traits().Ties < term.Columns {
 		v.Constraint = trained.Constraint
 	}
 	factors[t.mode] = meanRows(factors[t.mode], *v)
-	data, direct := spec.Data[0].Data, v.Constraint.Traits().Ties == term.Entries // als takes it, and without holes one step is the answer
+	data := spec.Data[0].Data
+	plain := spec.Data[0].Loss.Traits().Quadratic && !data.Weighted() && !q.options.Offsets && !problem.General(*v)
+	direct := plain && v.Constraint.Traits().Ties == term.Entries // als takes it, and without holes one step is the answer
 	if t.vague = data.Underdetermined(t.mode, v.Cols); t.vague != nil && t.tolerant {
 		plan.Limits.Tol = max(plan.Limits.Tol, 1e-7) // their loss creeps towards zero along a valley, and no digit of theirs means anything
 	}
 	switch start := start.(type) {
 	case *tensor.CP:
-		if t.foldWeights(start); direct && spec.Data[0].Loss.Traits().Quadratic && data.Holes == 0 {
+		if t.foldWeights(start, v); direct && data.Holes == 0 {
 			plan.Settings.Method = string(ALS)
+		} else if start.Offsets != nil {
+			t.holdOffsets(spec, start)
 		}
 	case *tensor.Tucker:
 		if t.bounded = model.Bounded(t.trained.Spec, trained); t.bounded {
@@ -173,8 +207,10 @@ func (t *transform) prepare(ctx context.Context) error {
 			v.Constraint, _ = term.Parse(string(Box(max(lo, -1), 1)))
 			term.Clip(v.Constraint, factors[t.mode])
 		}
-		if plan.Settings.Method = string(APG); direct && data.Sparsest >= 0.5 {
+		if direct && data.Sparsest >= 0.5 {
 			plan.Settings.Method = string(ALS)
+		} else if plain {
+			plan.Settings.Method = string(APG)
 		}
 		factors = append(slices.Clip(factors), mat.NewDense(1, len(start.Core.Data()), start.Core.Data()))
 	}
@@ -185,6 +221,18 @@ func (t *transform) prepare(ctx context.Context) error {
 	}
 	plan.Start.Given, plan.Convex = start, true
 	return nil
+}
+
+// holdOffsets frees only those of the new samples, which shrink towards the model's mean as its own did.
+func (t *transform) holdOffsets(spec *problem.Spec, start *tensor.CP) {
+	order := len(start.Factors)
+	for n := range order {
+		spec.Vars[order+n].Fixed = n != t.mode
+	}
+	if weight := t.trained.options.OffsetL2[t.mode]; weight > 0 {
+		spec.Vars[order+t.mode].Terms = []term.Term{term.Spread{V: weight}}
+	}
+	start.Offsets[t.mode], spec.Data[0].Model = make([]float64, spec.Vars[t.mode].Rows), model.Offsets{Mean: &start.Mean}
 }
 
 // meanRows returns a start whose rows are like a's mean, which is allowed if they are.
@@ -202,33 +250,56 @@ func meanRows(a *mat.Dense, v problem.Variable) *mat.Dense {
 //
 // If the fit capped this mode's columns, their multipliers acted as a ridge on each. That
 // is an ℓ2 of 1 on columns scaled by the multipliers' roots.
-func (t *transform) foldWeights(start *tensor.CP) {
-	other, trained, o := (t.mode+1)%len(start.Factors), t.trained.Spec, t.trained.options
+func (t *transform) foldWeights(start *tensor.CP, v *problem.Variable) {
+	other, trained := (t.mode+1)%len(start.Factors), t.trained.Spec
 	start.Factors[other] = mat.DenseCopyOf(start.Factors[other])
 	if start.Weights != nil {
 		factor.ScaleColumns(start.Factors[other], start.Weights)
 	}
-	start.Weights = nil
-	if rule.CapUnpenalised(trained); o.Method != Auto || !trained.Vars[t.mode].Capped {
+	start.Weights, t.unscale = nil, nil
+	if rule.CapUnpenalised(trained); t.trained.options.Method != Auto || !trained.Vars[t.mode].Capped || t.loose {
 		return
 	}
-	n := trained.Where(func(v problem.Variable) bool { return problem.Scalable(v) && v.Penalised() })[0]
 	roots := make([]float64, start.Rank())
 	for j := range roots {
-		column := mat.Col(nil, j, slab.Factors(t.model)[n])
-		roots[j] = cmp.Or(math.Sqrt(o.L1[n]*floats.Norm(column, 1)+o.L2[n]*floats.Dot(column, column)), 1)
+		roots[j] = math.Sqrt(t.multiplier(j))
+	}
+	for j, largest := 0, cmp.Or(floats.Max(roots), 1); j < len(roots); j++ {
+		roots[j] = cmp.Or(roots[j], 1e-6*largest) // as good as no ridge
 		t.unscale = append(t.unscale, 1/roots[j])
 	}
 	factor.ScaleColumns(start.Factors[t.mode], roots)
 	factor.ScaleColumns(start.Factors[other], t.unscale)
-	t.own.Spec.Vars[t.mode].Terms = []term.Term{term.L2(1)}
+	v.Terms = []term.Term{term.L2(1)}
 }
 
-// conclude returns the new factor, and completes the report.
-func (t *transform) conclude(r *Result[tensor.Model]) *mat.Dense {
-	a := slab.Factors(r.Model)[t.mode]
-	if t.unscale != nil {
+// multiplier returns how fast the penalty of component j grows with the logarithm of its scale, in the first mode that has both.
+func (t *transform) multiplier(j int) float64 {
+	n := slices.IndexFunc(t.trained.Spec.Vars, func(v problem.Variable) bool { return problem.Scalable(v) && v.Penalised() && j >= v.Frozen() })
+	if n < 0 {
+		return 0
+	}
+	o, column := t.trained.options, mat.Col(nil, j, slab.Factors(t.model)[n])
+	sum := o.L1[n]*floats.Norm(column, 1) + o.L2[n]*floats.Dot(column, column)
+	for _, each := range t.trained.Spec.Vars[n].Terms {
+		if rough, ok := each.(*term.Roughness); ok {
+			sum += 2 * rough.Cost(column)
+		}
+	}
+	return sum
+}
+
+// conclude returns the model of the new samples, and completes the report.
+func (t *transform) conclude(r *answer) tensor.Model {
+	scored, a := slab.ModelOf(t.model, slab.All(t.model.Shape())), slab.Factors(r.model)[t.mode]
+	if slab.Factors(scored)[t.mode] = a; t.unscale != nil {
 		factor.ScaleColumns(a, t.unscale)
+	}
+	if cp, ok := scored.(*tensor.CP); ok && cp.Offsets != nil {
+		cp.Offsets[t.mode] = r.model.(*tensor.CP).Offsets[t.mode]
+	}
+	if t.loose {
+		r.Warnings = append(r.Warnings, "smoothness, a graph or a volume ties the model's own samples together, and is not applied to new ones")
 	}
 	if _, hasCore := t.model.(*tensor.Tucker); hasCore {
 		r.Method = Auto
@@ -244,5 +315,5 @@ func (t *transform) conclude(r *Result[tensor.Model]) *mat.Dense {
 	if c := t.trained.Spec.Vars[t.mode].Constraint.Traits(); c.Ties >= term.Columns {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s ties the model's own samples together; new ones are on their scale, and only nonnegative", c.Name))
 	}
-	return a
+	return scored
 }

@@ -150,6 +150,14 @@ func everyCount[T Float](t *testing.T, k Set[T]) {
 			t.Fatalf("the logarithm of %v is %v, not %v", x, want, v[i])
 		}
 	}
+	copy(given, v)
+	v[0], given[0] = 0, 0
+	k.Exp(v)
+	for i, x := range given {
+		if want := math.Exp(float64(x)); !(math.Abs(float64(v[i])-want) <= 3*epsilon*want) {
+			t.Fatalf("the exponential of %v is %v, not %v", x, want, v[i])
+		}
+	}
 }
 
 func TestKernelsStayInBounds(t *testing.T) {

@@ -155,6 +155,12 @@ func (generic[T]) Log(v []T) {
 	}
 }
 
+func (generic[T]) Exp(v []T) {
+	for i, x := range v {
+		v[i] = T(math.Exp(float64(x)))
+	}
+}
+
 func (generic[T]) Dot(a, b []T) (sum float64) {
 	for i, v := range b[:len(a)] {
 		sum += float64(a[i]) * float64(v)

@@ -53,6 +53,8 @@ type Set[T Float] interface {
 	Stretch(dst, a, b []T, p, q, least float64)
 	// Log takes the logarithm of each entry; of 0 or a denormal, a finite number.
 	Log(v []T)
+	// Exp takes the exponential of each entry, which must be a normal number.
+	Exp(v []T)
 
 	// Dot returns Σ aᵢbᵢ. Only short runs are summed in precision T.
 	Dot(a, b []T) float64

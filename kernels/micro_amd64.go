@@ -152,6 +152,9 @@ func avx2F32Deduct(dst *byte, a *byte, b *byte, n int)
 func avx2F32Log(v *byte, table *byte, n int)
 
 //go:noescape
+func avx2F32Exp(v *byte, table *byte, n int)
+
+//go:noescape
 func avx2F32Dot(a *byte, b *byte, n int) float64
 
 //go:noescape
@@ -306,6 +309,9 @@ func avx2F64Deduct(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
 func avx2F64Log(v *byte, table *byte, n int)
+
+//go:noescape
+func avx2F64Exp(v *byte, table *byte, n int)
 
 //go:noescape
 func avx2F64Dot(a *byte, b *byte, n int) float64
@@ -521,6 +527,9 @@ func avx512F32Deduct(dst *byte, a *byte, b *byte, n int)
 func avx512F32Log(v *byte, table *byte, n int)
 
 //go:noescape
+func avx512F32Exp(v *byte, table *byte, n int)
+
+//go:noescape
 func avx512F32Dot(a *byte, b *byte, n int) float64
 
 //go:noescape
@@ -732,6 +741,9 @@ func avx512F64Deduct(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
 func avx512F64Log(v *byte, table *byte, n int)
+
+//go:noescape
+func avx512F64Exp(v *byte, table *byte, n int)
 
 //go:noescape
 func avx512F64Dot(a *byte, b *byte, n int) float64

@@ -36,6 +36,7 @@ var neonF32 = microKernels{
 	stretch:     neonF32Stretch,
 	deduct:      neonF32Deduct,
 	log:         neonF32Log,
+	exp:         neonF32Exp,
 	dot:         neonF32Dot,
 	sumAbs:      neonF32SumAbs,
 	spin:        neonF32Spin,
@@ -73,6 +74,7 @@ var neonF64 = microKernels{
 	stretch:     neonF64Stretch,
 	deduct:      neonF64Deduct,
 	log:         neonF64Log,
+	exp:         neonF64Exp,
 	dot:         neonF64Dot,
 	sumAbs:      neonF64SumAbs,
 	spin:        neonF64Spin,
@@ -281,6 +283,9 @@ func neonF32Deduct(dst, a, b *byte, n int)
 
 //go:noescape
 func neonF32Log(v, table *byte, n int)
+
+//go:noescape
+func neonF32Exp(v, table *byte, n int)
 
 //go:noescape
 func neonF32Dot(a, b *byte, n int) float64
@@ -494,6 +499,9 @@ func neonF64Deduct(dst, a, b *byte, n int)
 
 //go:noescape
 func neonF64Log(v, table *byte, n int)
+
+//go:noescape
+func neonF64Exp(v, table *byte, n int)
 
 //go:noescape
 func neonF64Dot(a, b *byte, n int) float64

@@ -10237,6 +10237,109 @@ l6:
 l4:
 	RET
 
+TEXT ·neonF32Exp(SB), NOSPLIT, $0-24
+	MOVD v+0(FP), R0
+	MOVD table+8(FP), R1
+	MOVD n+16(FP), R2
+	WORD $0x4ddfc828 // ld1r v8, the table's next
+	WORD $0x4ddfc829 // ld1r v9, the table's next
+	WORD $0x4ddfc82a // ld1r v10, the table's next
+	WORD $0x4ddfc82b // ld1r v11, the table's next
+	WORD $0x4ddfc82c // ld1r v12, the table's next
+	WORD $0x4ddfc82d // ld1r v13, the table's next
+	WORD $0x4ddfc82e // ld1r v14, the table's next
+	WORD $0x4ddfc82f // ld1r v15, the table's next
+	WORD $0x4ddfc830 // ld1r v16, the table's next
+	WORD $0x4ddfc831 // ld1r v17, the table's next
+	WORD $0x4ddfc832 // ld1r v18, the table's next
+	WORD $0x4ddfc833 // ld1r v19, the table's next
+	SUBS $4, R2
+	BLT l2
+l1:
+	FMOVQ 0(R0), F0
+	VMOV V8.B16, V2.B16
+	WORD $0x4e29cc02 // fmla v2, v0, v9
+	WORD $0x4ea8d441 // fsub v1, v2, v8
+	WORD $0x4e2acc20 // fmla v0, v1, v10
+	WORD $0x4e2bcc20 // fmla v0, v1, v11
+	VMOV V12.B16, V3.B16
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2dd463 // fadd v3, v3, v13
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2ed463 // fadd v3, v3, v14
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2fd463 // fadd v3, v3, v15
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e30d463 // fadd v3, v3, v16
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e31d463 // fadd v3, v3, v17
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e32d463 // fadd v3, v3, v18
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e33d463 // fadd v3, v3, v19
+	VSHL $23, V2.S4, V2.S4
+	WORD $0x4ea28463 // add, as integers v3, v3, v2
+	FMOVQ F3, 0(R0)
+	ADD $16, R0
+	SUBS $4, R2
+	BGE l1
+l2:
+	ADD $4, R2
+	CBZ R2, l4
+l3:
+	VEOR V0.B16, V0.B16, V0.B16
+	ADD $0, R0, R26
+	WORD $0x0ddf8340 // ld1 v0[0]
+	CMP $1, R2
+	BLE l5
+	WORD $0x0ddf9340 // ld1 v0[1]
+	CMP $2, R2
+	BLE l5
+	WORD $0x4ddf8340 // ld1 v0[2]
+	CMP $3, R2
+	BLE l5
+	WORD $0x4ddf9340 // ld1 v0[3]
+l5:
+	VMOV V8.B16, V2.B16
+	WORD $0x4e29cc02 // fmla v2, v0, v9
+	WORD $0x4ea8d441 // fsub v1, v2, v8
+	WORD $0x4e2acc20 // fmla v0, v1, v10
+	WORD $0x4e2bcc20 // fmla v0, v1, v11
+	VMOV V12.B16, V3.B16
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2dd463 // fadd v3, v3, v13
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2ed463 // fadd v3, v3, v14
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e2fd463 // fadd v3, v3, v15
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e30d463 // fadd v3, v3, v16
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e31d463 // fadd v3, v3, v17
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e32d463 // fadd v3, v3, v18
+	WORD $0x6e20dc63 // fmul v3, v3, v0
+	WORD $0x4e33d463 // fadd v3, v3, v19
+	VSHL $23, V2.S4, V2.S4
+	WORD $0x4ea28463 // add, as integers v3, v3, v2
+	ADD $0, R0, R26
+	WORD $0x0d9f8343 // st1 v3[0]
+	CMP $1, R2
+	BLE l6
+	WORD $0x0d9f9343 // st1 v3[1]
+	CMP $2, R2
+	BLE l6
+	WORD $0x4d9f8343 // st1 v3[2]
+	CMP $3, R2
+	BLE l6
+	WORD $0x4d9f9343 // st1 v3[3]
+l6:
+	ADD $16, R0
+	SUBS $4, R2
+	BGT l3
+l4:
+	RET
+
 TEXT ·neonF32Dot(SB), NOSPLIT, $0-32
 	MOVD a+0(FP), R0
 	MOVD b+8(FP), R1
@@ -18703,6 +18806,127 @@ l5:
 	CMP $1, R2
 	BLE l6
 	WORD $0x4d9f8740 // st1 v0[1]
+l6:
+	ADD $16, R0
+	SUBS $2, R2
+	BGT l3
+l4:
+	RET
+
+TEXT ·neonF64Exp(SB), NOSPLIT, $0-24
+	MOVD v+0(FP), R0
+	MOVD table+8(FP), R1
+	MOVD n+16(FP), R2
+	WORD $0x4ddfcc28 // ld1r v8, the table's next
+	WORD $0x4ddfcc29 // ld1r v9, the table's next
+	WORD $0x4ddfcc2a // ld1r v10, the table's next
+	WORD $0x4ddfcc2b // ld1r v11, the table's next
+	WORD $0x4ddfcc2c // ld1r v12, the table's next
+	WORD $0x4ddfcc2d // ld1r v13, the table's next
+	WORD $0x4ddfcc2e // ld1r v14, the table's next
+	WORD $0x4ddfcc2f // ld1r v15, the table's next
+	WORD $0x4ddfcc30 // ld1r v16, the table's next
+	WORD $0x4ddfcc31 // ld1r v17, the table's next
+	WORD $0x4ddfcc32 // ld1r v18, the table's next
+	WORD $0x4ddfcc33 // ld1r v19, the table's next
+	WORD $0x4ddfcc34 // ld1r v20, the table's next
+	WORD $0x4ddfcc35 // ld1r v21, the table's next
+	WORD $0x4ddfcc36 // ld1r v22, the table's next
+	WORD $0x4ddfcc37 // ld1r v23, the table's next
+	WORD $0x4ddfcc38 // ld1r v24, the table's next
+	WORD $0x4ddfcc39 // ld1r v25, the table's next
+	SUBS $2, R2
+	BLT l2
+l1:
+	FMOVQ 0(R0), F0
+	VMOV V8.B16, V2.B16
+	WORD $0x4e69cc02 // fmla v2, v0, v9
+	WORD $0x4ee8d441 // fsub v1, v2, v8
+	WORD $0x4e6acc20 // fmla v0, v1, v10
+	WORD $0x4e6bcc20 // fmla v0, v1, v11
+	VMOV V12.B16, V3.B16
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6dd463 // fadd v3, v3, v13
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6ed463 // fadd v3, v3, v14
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6fd463 // fadd v3, v3, v15
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e70d463 // fadd v3, v3, v16
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e71d463 // fadd v3, v3, v17
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e72d463 // fadd v3, v3, v18
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e73d463 // fadd v3, v3, v19
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e74d463 // fadd v3, v3, v20
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e75d463 // fadd v3, v3, v21
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e76d463 // fadd v3, v3, v22
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e77d463 // fadd v3, v3, v23
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e78d463 // fadd v3, v3, v24
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e79d463 // fadd v3, v3, v25
+	VSHL $52, V2.D2, V2.D2
+	WORD $0x4ee28463 // add, as integers v3, v3, v2
+	FMOVQ F3, 0(R0)
+	ADD $16, R0
+	SUBS $2, R2
+	BGE l1
+l2:
+	ADD $2, R2
+	CBZ R2, l4
+l3:
+	VEOR V0.B16, V0.B16, V0.B16
+	ADD $0, R0, R26
+	WORD $0x0ddf8740 // ld1 v0[0]
+	CMP $1, R2
+	BLE l5
+	WORD $0x4ddf8740 // ld1 v0[1]
+l5:
+	VMOV V8.B16, V2.B16
+	WORD $0x4e69cc02 // fmla v2, v0, v9
+	WORD $0x4ee8d441 // fsub v1, v2, v8
+	WORD $0x4e6acc20 // fmla v0, v1, v10
+	WORD $0x4e6bcc20 // fmla v0, v1, v11
+	VMOV V12.B16, V3.B16
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6dd463 // fadd v3, v3, v13
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6ed463 // fadd v3, v3, v14
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e6fd463 // fadd v3, v3, v15
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e70d463 // fadd v3, v3, v16
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e71d463 // fadd v3, v3, v17
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e72d463 // fadd v3, v3, v18
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e73d463 // fadd v3, v3, v19
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e74d463 // fadd v3, v3, v20
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e75d463 // fadd v3, v3, v21
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e76d463 // fadd v3, v3, v22
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e77d463 // fadd v3, v3, v23
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e78d463 // fadd v3, v3, v24
+	WORD $0x6e60dc63 // fmul v3, v3, v0
+	WORD $0x4e79d463 // fadd v3, v3, v25
+	VSHL $52, V2.D2, V2.D2
+	WORD $0x4ee28463 // add, as integers v3, v3, v2
+	ADD $0, R0, R26
+	WORD $0x0d9f8743 // st1 v3[0]
+	CMP $1, R2
+	BLE l6
+	WORD $0x4d9f8743 // st1 v3[1]
 l6:
 	ADD $16, R0
 	SUBS $2, R2

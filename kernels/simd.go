@@ -46,17 +46,17 @@ type microKernels struct {
 	gather, dots [gatherVectors]gatherKernel // by vectors − 1
 	products     func(dst, a, i, b, j *byte, stride, n, lead int)
 
-	combine func(dst, a, b *byte, n int, alpha, beta, lo, hi float64)
-	clamp   func(v *byte, n int, least, most float64)
-	fill    func(dst, a, b *byte, n int, alpha, beta float64)
-	divide  func(dst, a, b *byte, n int, alpha, least float64)
-	share   func(dst, a, b *byte, n int, alpha, floor, steep, cut float64)
-	stretch func(dst, a, b *byte, n int, p, q, least float64)
-	deduct  func(dst, a, b *byte, n int)
-	log     func(v, table *byte, n int)
-	dot     func(a, b *byte, n int) float64
-	sumAbs  func(a *byte, n int) float64
-	spin    func(rounds int)
+	combine  func(dst, a, b *byte, n int, alpha, beta, lo, hi float64)
+	clamp    func(v *byte, n int, least, most float64)
+	fill     func(dst, a, b *byte, n int, alpha, beta float64)
+	divide   func(dst, a, b *byte, n int, alpha, least float64)
+	share    func(dst, a, b *byte, n int, alpha, floor, steep, cut float64)
+	stretch  func(dst, a, b *byte, n int, p, q, least float64)
+	deduct   func(dst, a, b *byte, n int)
+	log, exp func(v, table *byte, n int)
+	dot      func(a, b *byte, n int) float64
+	sumAbs   func(a *byte, n int) float64
+	spin     func(rounds int)
 }
 
 // simd is the loops around the micro-kernels.

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -24,7 +25,7 @@ const largestCore = 1 << 22
 func coreConsistency[T tensor.Float](be backend.Backend[T], x tensor.Tensor[T], model *tensor.CP, memory int64) (float64, error) {
 	shape, rank, summary := x.Shape(), model.Rank(), x.Summary()
 	ranks := slices.Repeat([]int{rank}, len(shape))
-	if len(shape) < 3 || rank > slices.Min(shape) || ops.Size(ranks) > largestCore {
+	if len(shape) < 3 || rank > slices.Min(shape) || slab.Size(ranks) > largestCore {
 		return math.NaN(), nil
 	}
 	_, exponent := math.Frexp(max(summary.Max, -summary.Min))

@@ -9,10 +9,13 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
+
+	"github.com/ntf-gpu/ntf/internal/array/holdout"
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -37,14 +40,14 @@ type Evidence struct {
 	// RelativeError is that of the best start, on all the data.
 	RelativeError float64
 	// HeldOut is the relative error on entries that the fit did not see. Under any other loss than
-	// least squares, it is the root of their loss over their loss from the data's mean.
+	// least squares, or weights, it is the root of their loss over their loss from zero or, for a loss such as KL, from their mean.
 	HeldOut float64
 	// Stability is the mean match score of the other starts with the best. It is NaN for one start.
 	Stability float64
 	// Agreeing is how many of the Starts found the best solution.
 	Agreeing, Starts int
 	// CoreConsistency is Bro and Kiers's diagnostic, in percent: 100 if the components need not
-	// interact. It is NaN for Tucker, for a matrix, and where a factor's columns are dependent.
+	// interact. It is NaN for Tucker, for a matrix, with weights, offsets, excluded slices, Huber or Bernoulli, and where a factor's columns are dependent.
 	CoreConsistency float64
 
 	unfinished bool      // the best start reached MaxIter
@@ -54,6 +57,8 @@ type Evidence struct {
 // Result is a survey.
 type Result struct {
 	Ranks []Evidence // in rising order
+	// Loss is that of every fit. A parameter that was left open is estimated once, at the highest rank.
+	Loss core.Loss
 	// Recommended is the best guess, and Reason says why in a sentence or two.
 	Recommended int
 	Reason      string
@@ -77,20 +82,25 @@ const (
 )
 
 // Survey fits each rank several times, to all of x and with entries held out. It holds a
-// second copy of x in memory. If ctx ends, it judges the ranks that are done, if any are.
+// second copy of x in memory. If ctx ends, it judges the ranks that are done, if any are. Ranks below the number of known columns are passed over.
 func Survey[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], ranks []int, o Options) (*Result, error) {
 	ranks = slices.Compact(slices.Sorted(slices.Values(ranks)))
 	if err := o.resolve(ranks); err != nil {
 		return nil, &OptionError{err}
 	}
-	if x != nil && o.Rounds == 0 {
-		observed := ops.Size(x.Shape()) - float64(x.Summary().Missing)
-		if sparse, ok := x.(*tensor.Sparse[T]); ok {
-			observed = float64(len(sparse.Values()))
+	for _, k := range o.Fit.Known { // and if that leaves none, the fit says why
+		for len(ranks) > 1 && k.Columns != nil && ranks[0] < k.Columns.RawMatrix().Cols {
+			ranks = ranks[1:]
 		}
-		o.Rounds = int(min(max(2, math.Ceil(enoughHeld/(o.Holdout*observed))), 10))
+	}
+	if x != nil && o.Rounds == 0 {
+		o.Rounds = int(min(max(2, math.Ceil(enoughHeld/(o.Holdout*holdout.Observed(x)))), 10))
 	}
 	s, r := &survey[T]{ctx: ctx, be: be, Options: o}, &Result{}
+	if err := s.settleLoss(x, ranks[len(ranks)-1]); err != nil {
+		return nil, err
+	}
+	r.Loss = cmp.Or(s.Fit.Loss, core.LeastSquares)
 	for _, rank := range ranks {
 		e, warnings, err := s.examine(x, rank)
 		if ctx != nil && ctx.Err() != nil && len(r.Ranks) > 0 {
@@ -135,7 +145,7 @@ type survey[T tensor.Float] struct {
 }
 
 func (s *survey[T]) examine(x tensor.Tensor[T], rank int) (e Evidence, warnings []string, err error) {
-	model, report, err := s.fit(x, rank, s.Fit.Starts)
+	model, report, err := s.fit(x, rank, s.Fit, s.Fit.Starts)
 	if err != nil {
 		return e, nil, err
 	}
@@ -149,17 +159,32 @@ func (s *survey[T]) examine(x tensor.Tensor[T], rank int) (e Evidence, warnings 
 		}
 		e.Stability = max(0, e.Stability/float64(e.Starts-1))
 	}
-	if cp, ok := model.(*tensor.CP); ok {
+	if cp, ok := model.(*tensor.CP); ok && s.plain() {
 		if e.CoreConsistency, err = coreConsistency(s.be, x, cp, s.Fit.Memory); err != nil {
 			return e, nil, err
 		}
 	}
-	e.losses, e.HeldOut, err = s.heldOut(x, rank)
+	e.losses, e.HeldOut, err = s.heldOut(x, rank, report.Chosen)
 	return e, report.Warnings, err
 }
 
-func (s *survey[T]) fit(x tensor.Tensor[T], rank, starts int) (tensor.Model, core.Report, error) {
+// plain reports whether the model is of the data as it stands, which core consistency compares it with.
+func (s *survey[T]) plain() bool {
 	o := s.Fit
+	return o.Weights == nil && o.Sigma == nil && !o.Offsets && o.Exclude == nil && o.Loss != core.Bernoulli && !strings.HasPrefix(string(o.Loss), "huber")
+}
+
+// settleLoss estimates any parameter of the loss at the highest rank, since only one loss can compare the ranks.
+func (s *survey[T]) settleLoss(x tensor.Tensor[T], rank int) error {
+	if !loss.Open(string(s.Fit.Loss)) {
+		return nil
+	}
+	_, report, err := s.fit(x, rank, s.Fit, 1)
+	s.Fit.Loss = report.Chosen.Loss
+	return err
+}
+
+func (s *survey[T]) fit(x tensor.Tensor[T], rank int, o core.Options, starts int) (tensor.Model, core.Report, error) {
 	if o.Starts = starts; !s.Tucker || x == nil {
 		r, err := core.CP(s.ctx, s.be, x, rank, o)
 		if err != nil {

@@ -157,25 +157,6 @@ func TestCoreConsistencyByItsDefinition(t *testing.T) {
 	}
 }
 
-// The weights make the hidden entries of a sparse tensor a fair sample of all.
-func TestHiddenZerosAreWeighted(t *testing.T) {
-	x := must(tensor.NewDense[float64]([]int{300, 400}, nil))
-	for i := 0; i < len(x.Data()); i += 50 {
-		x.Data()[i] = 1
-	}
-	rest, h, err := hideListed(must(x.Sparse(tensor.UnlistedZero)), newLot(1, 0, 0.25))
-	dense, ones, all := must(tensor.AsDense(must(rest, err))), 0.0, 0.0
-	for k, p := range h.points {
-		if at := p[0]*400 + p[1]; h.values[k] != x.Data()[at] || !math.IsNaN(dense.Data()[at]) {
-			t.Fatalf("%v is wrong, or not hidden", p)
-		}
-		ones, all = ones+h.weights[k]*h.values[k], all+h.weights[k]
-	}
-	if math.Abs(ones/all*50-1) > 0.1 {
-		t.Errorf("one in %v is 1", all/ones)
-	}
-}
-
 func TestInterruptedSurveyAndItsPlot(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()

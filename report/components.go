@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/tensor"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -31,9 +33,9 @@ func (s *subject) components() ([]section, error) {
 		title, labels := s.rowsOf(n)
 		switch i := slices.IndexFunc(images, func(m Image) bool { return m.Rows == n || m.Columns == n }); {
 		case i < 0:
-			sections = append(sections, mode(title, a, labels))
+			sections = append(sections, mode(title, a, labels, s.caption))
 		case images[i].Rows != images[i].Columns:
-			sides = append(sides, mode(title, a, labels))
+			sides = append(sides, mode(title, a, labels, s.caption))
 		}
 	}
 	return append(sections, sides...), err
@@ -112,11 +114,28 @@ func smoothness(a *mat.Dense) float64 {
 	return sum / float64(max(1, counted))
 }
 
-func caption(j int) string { return fmt.Sprint("Component ", j) }
+// caption names a component.
+func (s *subject) caption(j int) string {
+	if names := s.Meta.Components; j < len(names) && names[j] != fmt.Sprint("component_", j) {
+		return svg.Shorten(names[j], 40)
+	}
+	return fmt.Sprint("Component ", j)
+}
+
+// offsets has a section for those of each mode.
+func (s *subject) offsets() (sections []section) {
+	if cp, ok := s.model.(*tensor.CP); ok {
+		for n, offsets := range cp.Offsets {
+			title, labels := s.rowsOf(n)
+			sections = append(sections, mode("Offsets of "+title, mat.NewDense(len(offsets), 1, offsets), labels, func(int) string { return "Offset" }))
+		}
+	}
+	return sections
+}
 
 // mode draws a factor's columns: as bars or top terms if its rows have names, as curves if
 // they follow on from each other, and else as a stem for each.
-func mode(title string, a *mat.Dense, labels tensorio.Labels) section {
+func mode(title string, a *mat.Dense, labels tensorio.Labels, caption func(int) string) section {
 	rows, rank := a.Dims()
 	s, x := section{Title: title}, coordinates(labels)
 	axis := svg.Axis{Title: cmp.Or(labels.Mode, "index"), Whole: x == nil}
@@ -132,7 +151,7 @@ func mode(title string, a *mat.Dense, labels tensorio.Labels) section {
 		}
 		switch {
 		case curves && rank <= svg.Colours:
-			series.Name = strings.ToLower(caption(j))
+			series.Name = strings.Replace(caption(j), "Component ", "component ", 1)
 			together.Series = append(together.Series, series)
 		case !curves && (rows <= fewRows || named(labels)):
 			s.Figures = append(s.Figures, chart(caption(j), bars(series, labels)))

@@ -40,7 +40,7 @@ type raster struct {
 func (s *subject) pictures() (sections []section, images []Image, err error) {
 	if images = s.Images; images == nil {
 		if title, r, ok := s.unfoldedPicture(); ok {
-			return []section{r.section(title, caption, false)}, []Image{{}}, nil
+			return []section{r.section(title, s.caption, false)}, []Image{{}}, nil
 		}
 		images = s.guess()
 	}
@@ -53,7 +53,7 @@ func (s *subject) pictures() (sections []section, images []Image, err error) {
 		if other, _ := s.rowsOf(m.Columns); m.Rows != m.Columns {
 			title += " × " + other
 		}
-		sections = append(sections, r.section(title, caption, false))
+		sections = append(sections, r.section(title, s.caption, false))
 	}
 	return sections, images, nil
 }

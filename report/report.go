@@ -30,6 +30,8 @@ type Options struct {
 	Meta tensorio.Meta
 	// Data adds the residual of each slice. It has the shape from before any unfolding.
 	Data tensor.Tensor[float64]
+	// Weights or Sigma, as core.Options has them but for the shape of Data, weigh those residuals.
+	Weights, Sigma tensor.Tensor[float64]
 	// Command is shown as the way to fit the model again.
 	Command string
 	// Images are what to draw as pictures. Nil leaves that to a guess, and an empty list draws none.
@@ -81,6 +83,8 @@ type subject struct {
 	model   tensor.Model
 	factors []*mat.Dense
 	result  *record.Result // or nil
+	// partial says that the fit did not count every observed entry alike, as the relative error does.
+	partial bool
 }
 
 // Write writes the page of a model.
@@ -100,7 +104,7 @@ func Write(ctx context.Context, w io.Writer, model tensor.Model, o Options) erro
 	if err != nil {
 		return err
 	}
-	p.Sections, p.Warnings = slices.Concat(components, s.core(), s.overview(), residuals), append(p.Warnings, outliers...)
+	p.Sections, p.Warnings = slices.Concat(components, s.offsets(), s.core(), s.overview(), residuals), append(p.Warnings, outliers...)
 	for i, own := range p.Sections {
 		if rest, ok := strings.CutPrefix(own.Title, "mode "); ok {
 			p.Sections[i].Title = "Mode " + rest
@@ -116,7 +120,8 @@ func newSubject(model tensor.Model, o Options) (*subject, error) {
 		return nil, err
 	}
 	fitted, _ := record.Describe(o.Meta) // the page does not show its options
-	s, shape := &subject{o, model, slab.Factors(model), fitted.Result}, model.Shape()
+	s, shape := &subject{o, model, slab.Factors(model), fitted.Result, fitted.Options.Exclude != nil}, model.Shape()
+	s.partial = s.partial || o.Weights != nil || o.Sigma != nil || s.result != nil && (s.result.Weighted || s.result.Loss == "bernoulli")
 	if u := o.Meta.Unfolding; u != nil {
 		_, isCP := model.(*tensor.CP)
 		if !isCP || len(shape) != 2 || u.Mode < 0 || u.Mode >= len(u.Shape) || u.Shape[u.Mode] != shape[1] || slab.All(u.Shape).Size() != shape[0]*shape[1] {
@@ -164,12 +169,18 @@ func (s *subject) facts() (facts [][2]string, warnings []string) {
 		add("Model", "%s, rank %d", map[bool]string{true: "Matrix factorization", false: "CP"}[len(s.factors) == 2], s.model.(*tensor.CP).Rank())
 	}
 	add("Data", "%s", words.Shape(s.dataShape()))
+	if cp, ok := s.model.(*tensor.CP); ok && cp.Offsets != nil {
+		add("Mean", "%.6g, with offsets", cp.Mean)
+	}
 	r := s.result
 	if r == nil {
 		return facts, nil
 	}
 	if add("Relative error", "%.4g", r.RelativeError); !r.ByError() {
 		add("Objective ("+strings.ToUpper(r.Loss)+")", "%.7g", r.Objective)
+	}
+	for _, row := range r.Findings() {
+		add(strings.ToUpper(row[0][:1])+row[0][1:], "%s", row[1])
 	}
 	status := cmp.Or(map[string]string{"max_iter": "at its limit", "max_time": "out of time", "target_reached": "at its target"}[string(r.Status)], string(r.Status))
 	if add("Fit", "%s: %s after %s, %.3g s", r.Method, status, words.Count(r.Iterations, "sweep"), r.Seconds); len(r.Starts) > 0 {

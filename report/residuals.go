@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/weigh"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -36,8 +38,11 @@ func (s *subject) residuals(ctx context.Context) (sections []section, warnings [
 	}
 	own.Note = fmt.Sprintf("The root mean square of data − model over each slice's observed entries. The highest slices above %d times the median are labelled.", outlying)
 	relative := math.Sqrt(max(0, floats.Sum(squares[0]))) / s.Data.Summary().Norm
-	inexact := relative > exact
-	if r := s.result; r != nil && math.Abs(relative-float64(r.RelativeError)) > 0.02*float64(r.RelativeError)+exact {
+	inexact := relative > exact || s.Weights != nil || s.Sigma != nil && floats.Sum(squares[0]) > exact
+	if s.Weights != nil || s.Sigma != nil {
+		own.Note += " Each square has its entry's weight."
+	}
+	if r := s.result; r != nil && !s.partial && math.Abs(relative-float64(r.RelativeError)) > 0.02*float64(r.RelativeError)+exact {
 		warnings = append(warnings, fmt.Sprintf("the relative error on this data is %.4g, so it is not the data that was fitted, or was read in another way", relative))
 	}
 	for n, counts := range s.Data.Observed() {
@@ -79,37 +84,48 @@ func median(v []float64) float64 {
 	return v[len(v)/2]
 }
 
-// sliceSquares returns Σ (x − model)² over the observed entries of each slice of each mode.
+// sliceSquares returns Σ w(x − model)² over the observed entries of each slice of each mode.
 func (s *subject) sliceSquares(ctx context.Context) (squares [][]float64, err error) {
 	x, shape, u, model := s.Data, s.dataShape(), s.Meta.Unfolding, s.model
 	for _, length := range shape {
 		squares = append(squares, make([]float64, length))
 	}
-	if cp, ok := model.(*tensor.CP); ok && u != nil && len(shape) == 2 {
-		model, u = &tensor.CP{Weights: cp.Weights, Factors: []*mat.Dense{cp.Factors[1-u.Mode], cp.Factors[u.Mode]}}, nil
+	if cp, ok := model.(*tensor.CP); ok {
+		if cp = cp.WithoutOffsets(); u != nil && len(shape) == 2 {
+			cp, u = &tensor.CP{Weights: cp.Weights, Factors: []*mat.Dense{cp.Factors[1-u.Mode], cp.Factors[u.Mode]}}, nil
+		}
+		model = cp
+	}
+	weights, err := weigh.New(s.Weights, s.Sigma, shape)
+	if err != nil {
+		return nil, err
+	}
+	expected, odds := func(m float64) float64 { return m }, s.result != nil && s.result.Loss == "bernoulli"
+	if odds {
+		expected = func(m float64) float64 { return m / (1 + m) }
 	}
 	values := unfold.NewValues[float64](model)
-	if sparse, ok := x.(*tensor.Sparse[float64]); ok && u == nil {
-		return squares, addListed(squares, sparse, model)
+	if sparse, ok := x.(*tensor.Sparse[float64]); ok && u == nil && (weights == nil && !odds || sparse.Unlisted() == tensor.UnlistedMissing) {
+		return squares, addListed(squares, sparse, model, weights, expected)
 	} else if ok {
-		x, err = tensor.AsDense(x)
+		x, err = slab.SpellOut(sparse, shape, "for these residuals")
 	}
 	if err == nil && u != nil {
 		values, err = unfold.FoldedValues[float64](model, u.Shape, u.Mode)
 	}
 	size, index := slab.All(shape).Size(), make([]int, len(shape))
 	data := make([]float64, min(size, 1<<20))
-	fitted := make([]float64, len(data))
+	fitted, counts := make([]float64, len(data)), make([]float64, len(data))
 	for first := 0; first < size && err == nil; first += len(data) {
 		data = data[:min(len(data), size-first)]
-		if err = cmp.Or(ctx.Err(), slab.ReadFlat(slab.SourceOf(x), data, first), values.Set(fitted[:len(data)], first)); err != nil {
+		if err = cmp.Or(ctx.Err(), slab.ReadFlat(slab.SourceOf(x), data, first), values.Set(fitted[:len(data)], first), weights.ReadFlat(counts[:len(data)], first)); err != nil {
 			break
 		}
 		for k, v := range data {
-			square, carry := (v-fitted[k])*(v-fitted[k]), 1
+			residual, carry := v-expected(fitted[k]), 1
 			for n, i := range slices.Backward(index) {
-				if !math.IsNaN(v) {
-					squares[n][i] += square
+				if !math.IsNaN(v) && counts[k] > 0 {
+					squares[n][i] += counts[k] * residual * residual
 				}
 				if index[n] += carry; index[n] < shape[n] {
 					carry = 0
@@ -123,7 +139,7 @@ func (s *subject) sliceSquares(ctx context.Context) (squares [][]float64, err er
 }
 
 // addListed takes the unlisted zeros' part as the model's squared norm in a slice, less that at the listed entries.
-func addListed(squares [][]float64, x *tensor.Sparse[float64], model tensor.Model) error {
+func addListed(squares [][]float64, x *tensor.Sparse[float64], model tensor.Model, weights *weigh.Weights, expected func(float64) float64) error {
 	const batch = 1 << 20
 	indices, zeros := x.Indices(), x.Unlisted() == tensor.UnlistedZero
 	for n := 0; zeros && n < len(squares); n++ {
@@ -147,8 +163,10 @@ func addListed(squares [][]float64, x *tensor.Sparse[float64], model tensor.Mode
 		}
 		for k, m := range fitted {
 			change := 0.0
-			if v := values[k]; !math.IsNaN(v) {
-				change = (v - m) * (v - m)
+			if weight, err := weights.At(points[k]); err != nil {
+				return err
+			} else if residual := values[k] - expected(m); !math.IsNaN(residual) && weight > 0 {
+				change = weight * residual * residual
 			}
 			if zeros {
 				change -= m * m

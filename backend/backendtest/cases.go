@@ -44,6 +44,8 @@ func operations() []operation {
 		{[]int{1, 1}, 1}, {[]int{5, 7}, 9}, {[]int{49, 25}, 17}, {[]int{9, 10}, 67}, {[]int{2, 13001}, 2}, {[]int{5, 1, 7}, 3},
 		{[]int{5, 67, 9}, 5}, {[]int{3, 5, 7, 4}, 4}, {[]int{3, 2, 4, 3, 2, 5}, 2},
 	}
+	// Their ranks give every loss every turn.
+	least := []size{{[]int{1, 1}, 1}, {[]int{5, 7}, 2}, {[]int{9, 140}, 3}, {[]int{5, 1, 7}, 4}, {[]int{6, 5, 9}, 5}, {[]int{3, 5, 2, 4}, 6}, {[]int{2, 6001}, 1}}
 	return []operation{
 		{"transfers", factors, transfers},
 		{"MTTKRP", tensors, mttkrp},
@@ -53,6 +55,12 @@ func operations() []operation {
 		{"Tucker projections", smaller, tuckerProjections},
 		{"Tucker residual and refilling", smaller, tuckerRefill},
 		{"slopes", few, slopes},
+		{"weights and curvatures", least, curvedSlopes},
+		{"sparse weights and curvatures", least, func(t *trial) {
+			t.unlisted = tensor.UnlistedMissing
+			curvedSlopes(t)
+		}},
+		{"differences", least, differences},
 		{"sparse MTTKRP", few, sparsely(mttkrp, residual, refill, slopes)},
 		{"sparse MTTKRP after updates", few[5:7], sparsely(mttkrpAfterUpdates)},
 		{"sparse Tucker", few, sparsely(tuckerProjections, tuckerRefill)},
@@ -82,6 +90,8 @@ func operations() []operation {
 		{"proximal gradient", factors, proxGradient},
 		{"HALS", factors, hals},
 		{"HALS by rows", few, rowHALS},
+		{"surrogates", narrow, surrogates},
+		{"trades within rows", narrow, trades},
 		{"least squares", narrow, leastSquares},
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},
@@ -149,7 +159,7 @@ func mttkrpAfterUpdates(t *trial) {
 		func(a ops.Matrix, b ops.Block) { t.Product(a, b.M, b.G) },
 		func(a ops.Matrix, b ops.Block) { t.Multiplicative(a, b.M, b.M, b.M, 1) },
 		func(a ops.Matrix, _ ops.Block) { t.Simplex(a, 1) },
-		func(a ops.Matrix, _ ops.Block) { t.ProjectColumns(a, 0, t.rank, ops.ColumnSet{Size: 0.125}) },
+		func(a ops.Matrix, _ ops.Block) { t.ProjectColumns(a, nil, 0, t.rank, ops.ColumnSet{Size: 0.125}) },
 		func(_ ops.Matrix, b ops.Block) { factors[0] = b.M },
 	}
 	m := t.matrix(last)

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -49,7 +50,7 @@ func rowHALS(t *trial) {
 	x, factors := t.load(ops.Input{Holes: true}), t.factors()
 	for i, r := range penalties {
 		n := i % len(factors)
-		ridge := slices.Repeat([]float64{float64(t.rank) * ops.Size(t.shape) / float64(4*t.shape[n])}, t.rank) // keeps each G well conditioned
+		ridge := slices.Repeat([]float64{float64(t.rank) * slab.Size(t.shape) / float64(4*t.shape[n])}, t.rank) // keeps each G well conditioned
 		m := t.matrix(n)
 		t.Combine(m, ridge[0], m, 0, m, ops.Linear)
 		t.RowHALS(x, factors, n, ops.RowBlock{M: m, Ridge: t.sums(ridge), Penalty: r}, 1+i%2)
@@ -95,12 +96,17 @@ func simplex(t *trial) {
 
 func projectColumns(t *trial) {
 	for kind := range ops.ColumnKinds {
+		if kind == ops.Unimodal && t.shape[0] > 300 { // for which the reference takes long
+			continue
+		}
 		for i, size := range []float64{1, 0.25, 64} {
-			a := t.matrix(0)
+			a, metric := t.matrix(0), ops.Matrix(nil)
 			if kind == ops.Proportions {
 				a = t.positive(0, true)
+			} else if kind != ops.Ball && i == 2 {
+				metric = t.positive(0, false)
 			}
-			t.ProjectColumns(a, t.rank*i/3, t.rank-t.rank/2*(i%2), ops.ColumnSet{Kind: kind, Size: size})
+			t.ProjectColumns(a, metric, t.rank*i/3, t.rank-t.rank/2*(i%2), ops.ColumnSet{Kind: kind, Size: size})
 			t.record(a)
 		}
 	}

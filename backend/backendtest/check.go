@@ -96,8 +96,17 @@ func attempt[T tensor.Float](d ops.Device[T], run func(*trial), s size) ([][]flo
 	t.load = func(as ops.Input) ops.Tensor {
 		as.Scale, as.Holes = scales[s.rank%len(scales)], as.Holes || t.unlisted == tensor.UnlistedMissing
 		x, err := drawTensor[T](t, as)
-		t.err = errors.Join(t.err, err)
+		if t.err = errors.Join(t.err, err); t.weighted {
+			as.Weights = drawWeights(t, x)
+		}
 		return d.Load(x, as)
+	}
+	t.loadAlong = func(mode, rows int) ops.Tensor {
+		shape := t.shape
+		t.shape, t.unlisted = []int{rows, shape[mode]}, tensor.UnlistedZero
+		x, err := drawTensor[T](t, ops.Input{Scale: 1})
+		t.shape, t.unlisted, t.err = shape, "", errors.Join(t.err, err)
+		return d.Load(x, ops.Input{Scale: 1, Along: &mode})
 	}
 	run(t)
 	return t.results, t.err
@@ -107,8 +116,8 @@ func attempt[T tensor.Float](d ops.Device[T], run func(*trial), s size) ([][]flo
 func drawTensor[T tensor.Float](t *trial, as ops.Input) (tensor.Tensor[T], error) {
 	data := make([]T, ops.Product(t.shape))
 	for i, v := range t.draw(len(data)) {
-		if t.least != nil {
-			v = max(*t.least, v)
+		if t.domain != nil {
+			v = t.domain(v)
 		}
 		if data[i] = T(v / as.Scale); as.Holes && i > 0 && t.rng.IntN(3) == 0 {
 			data[i] = T(math.NaN())
@@ -127,15 +136,32 @@ func drawTensor[T tensor.Float](t *trial, as ops.Input) (tensor.Tensor[T], error
 	return x.Sparse(t.unlisted)
 }
 
+// drawWeights returns a tensor that is stored like x.
+func drawWeights[T tensor.Float](t *trial, x tensor.Tensor[T]) (weights tensor.Tensor[T]) {
+	sparse, listed := x.(*tensor.Sparse[T])
+	values := make([]T, ops.Product(t.shape))
+	for i := range values {
+		values[i] = T(1 - t.rng.Float64())
+	}
+	if listed {
+		weights, _ = tensor.NewSparse(t.shape, sparse.Indices(), values[:len(sparse.Values())], sparse.Unlisted())
+	} else {
+		weights, _ = tensor.NewDense(t.shape, values)
+	}
+	return weights
+}
+
 // A trial is one case on one device. It draws the same inputs on any.
 type trial struct {
 	ops.Ops
 	size
 	rng       *rand.Rand
-	load      func(ops.Input) ops.Tensor // a random tensor; it chooses the scale
-	unlisted  tensor.Unlisted            // has load make a sparse one
-	allListed bool                       // even its holes
-	least     *float64                   // and one with no entry below this
+	load      func(ops.Input) ops.Tensor      // a random tensor; it chooses the scale
+	unlisted  tensor.Unlisted                 // has load make a sparse one
+	allListed bool                            // even its holes
+	domain    func(float64) float64           // and one whose entries this has changed
+	weighted  bool                            // and give it weights
+	loadAlong func(mode, rows int) ops.Tensor // a random sparse matrix that is no data
 	hold      func() ops.Core
 	rows      map[ops.Matrix]int // of the factors, of which a device may hold a share
 	results   [][]float64

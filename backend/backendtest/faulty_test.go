@@ -191,8 +191,8 @@ func (f faulty) Quadratic(dst ops.Sums, a ops.Matrix, b ops.Block) {
 	f.spoil("Quadratic", dst)
 }
 
-func (f faulty) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	f.reference.ProjectColumns(a, lo, hi, set)
+func (f faulty) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
+	f.reference.ProjectColumns(a, metric, lo, hi, set)
 	f.spoil("ProjectColumns", a)
 }
 
@@ -232,9 +232,9 @@ func (f faulty) ProjectFactor(dst ops.Matrix, x ops.Tensor, model ops.Model, mod
 	f.spoil("ProjectFactor", dst)
 }
 
-func (f faulty) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, x ops.Tensor, factors []ops.Matrix, mode int) {
-	f.reference.Slopes(loss, pull, push, sums, x, factors, mode)
-	f.spoil("Slopes", pull, push)
+func (f faulty) Slopes(s ops.Slopes, sums ops.Sums, x ops.Tensor, at ops.Model, mode int) {
+	f.reference.Slopes(s, sums, x, at, mode)
+	f.spoil("Slopes", s.Dst[0], s.Dst[1])
 }
 
 func (f faulty) Load(x tensor.Tensor[float64], as ops.Input) ops.Tensor {
@@ -252,4 +252,34 @@ func (f faulty) Hold(x *tensor.Dense[float64]) ops.Core {
 func (f faulty) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {
 	f.reference.ApportionColumns(dst, a, b, total)
 	f.spoil("ApportionColumns", dst)
+}
+
+func (f faulty) Pairs(dst, a ops.Matrix) {
+	f.reference.Pairs(dst, a)
+	f.spoil("Pairs", dst)
+}
+
+func (f faulty) Diagonals(dst ops.Matrix, s ops.Surrogate, times, plus float64) {
+	f.reference.Diagonals(dst, s, times, plus)
+	f.spoil("Diagonals", dst)
+}
+
+func (f faulty) DescendRows(a ops.Matrix, s ops.Surrogate, lo, hi, passes int) {
+	f.reference.DescendRows(a, s, lo, hi, passes)
+	f.spoil("DescendRows", a)
+}
+
+func (f faulty) StepRows(dst, a ops.Matrix, s ops.Surrogate, metric ops.Matrix) {
+	f.reference.StepRows(dst, a, s, metric)
+	f.spoil("StepRows", dst)
+}
+
+func (f faulty) TradeRows(a ops.Matrix, s ops.Surrogate, most, passes int) {
+	f.reference.TradeRows(a, s, most, passes)
+	f.spoil("TradeRows", a)
+}
+
+func (f faulty) KeepLargest(a ops.Matrix, most int) {
+	f.reference.KeepLargest(a, most)
+	f.spoil("KeepLargest", a)
 }

@@ -16,9 +16,10 @@ import (
 type reference[T tensor.Float] struct{}
 
 type scaledTensor struct {
-	shape []int
-	data  []float64
-	holes []bool
+	shape   []int
+	data    []float64
+	holes   []bool
+	weights []float64 // or nil
 }
 
 func (x *scaledTensor) Shape() []int { return x.shape }
@@ -89,8 +90,11 @@ func bound(v float64, r ops.Penalty) float64 {
 
 func (reference[T]) Describe() (name, kernels string) { return "reference", "" }
 
-func (reference[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+func (ref reference[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	loaded := &scaledTensor{shape: x.Shape()}
+	if as.Weights != nil {
+		loaded.weights = ref.Load(as.Weights.(tensor.Tensor[T]), ops.Input{Scale: 1}).(*scaledTensor).data
+	}
 	whole, _ := tensor.AsDense(x) // the cases are small
 	for _, v := range whole.Data() {
 		hole := math.IsNaN(float64(v))

@@ -2,6 +2,7 @@ package backendtest
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -9,22 +10,83 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
-// projections define the kinds of ops.ColumnSet.
-var projections = [ops.ColumnKinds]func(v []float64, size float64){
-	ops.Ball:          func(v []float64, radius float64) { floats.Scale(min(1, radius/floats.Norm(v, 2)), v) },
-	ops.ColumnSimplex: func(v []float64, total float64) { reference[float64]{}.Simplex(mat.NewDense(1, len(v), v), total) },
-	ops.Proportions: func(v []float64, total float64) {
+// projections define the kinds of ops.ColumnSet, under weights w.
+var projections = [ops.ColumnKinds]func(v, w []float64, size float64){
+	ops.Ball:          func(v, _ []float64, radius float64) { floats.Scale(min(1, radius/floats.Norm(v, 2)), v) },
+	ops.ColumnSimplex: ontoSimplex,
+	ops.Proportions: func(v, _ []float64, total float64) {
 		if floats.Sum(v) == 0 {
 			floats.AddConst(1, v)
 		}
 		floats.Scale(total/floats.Sum(v), v)
 	},
+	ops.Unimodal:   unimodal,
+	ops.Increasing: func(v, w []float64, _ float64) { copy(v, risingThenFalling(v, w, len(v))) },
+	ops.Decreasing: func(v, w []float64, _ float64) { copy(v, risingThenFalling(v, w, 0)) },
 }
 
-func (reference[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
+// ontoSimplex finds the multiplier by bisection.
+func ontoSimplex(v, w []float64, total float64) {
+	given, lo, hi := slices.Clone(v), -1e3, 1e3
+	for range 80 {
+		mid := (lo + hi) / 2
+		for i := range v {
+			v[i] = max(0, given[i]-mid/w[i])
+		}
+		if floats.SumCompensated(v) > total {
+			lo = mid
+		} else {
+			hi = mid
+		}
+	}
+}
+
+// rising takes the steps of the greatest convex minorant: each is the run with the least mean from where the last ended.
+func rising(v, w []float64) (fitted []float64) {
+	for len(v) > 0 {
+		length, level, sum, weight := 0, math.Inf(1), 0.0, 0.0
+		for i := range v {
+			if sum, weight = sum+w[i]*v[i], weight+w[i]; sum/weight <= level {
+				length, level = i+1, sum/weight
+			}
+		}
+		fitted, v, w = append(fitted, slices.Repeat([]float64{max(0, level)}, length)...), v[length:], w[length:]
+	}
+	return fitted
+}
+
+func risingThenFalling(v, w []float64, turn int) []float64 {
+	reversed := func(v []float64) []float64 {
+		v = slices.Clone(v)
+		slices.Reverse(v)
+		return v
+	}
+	return append(rising(v[:turn], w[:turn]), reversed(rising(reversed(v[turn:]), reversed(w[turn:])))...)
+}
+
+// unimodal tries every turn.
+func unimodal(v, w []float64, _ float64) {
+	given, least := slices.Clone(v), math.Inf(1)
+	for turn := range len(v) + 1 {
+		fitted, misfit := risingThenFalling(given, w, turn), 0.0
+		for i, a := range fitted {
+			misfit += w[i] * (a - given[i]) * (a - given[i])
+		}
+		if misfit < least {
+			least = misfit
+			copy(v, fitted)
+		}
+	}
+}
+
+func (reference[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
 	for j := lo; j < hi; j++ {
 		column := mat.Col(nil, j, dense(a))
-		projections[set.Kind](column, set.Size)
+		weights := slices.Repeat([]float64{1}, len(column))
+		if metric != nil {
+			mat.Col(weights, j, dense(metric))
+		}
+		projections[set.Kind](column, weights, set.Size)
 		dense(a).SetCol(j, column)
 	}
 }

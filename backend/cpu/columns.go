@@ -3,6 +3,8 @@ package cpu
 import (
 	"math"
 
+	"github.com/ntf-gpu/ntf/internal/array/isotonic"
+
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -10,27 +12,60 @@ import (
 
 type projection[T tensor.Float] struct {
 	k          kernels.Set[T]
-	a          kernels.Matrix[T]
+	a, metric  kernels.Matrix[T]
 	set        ops.ColumnSet
 	components cut
+	room       []float64
 }
 
-func (d *device[T]) ProjectColumns(factor ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	a := d.write(factor)
-	d.projection = projection[T]{d.k, a.Block(lo, 0, hi-lo, a.Cols), set, newCut(hi-lo, grain/16/a.Cols, 1)}
-	d.pool.run(&d.projection, d.projection.components.count, 0)
+func (d *device[T]) ProjectColumns(factor, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
+	a, p := d.write(factor), &d.projection
+	*p = projection[T]{k: d.k, a: a.Block(lo, 0, hi-lo, a.Cols), set: set, components: newCut(hi-lo, grain/16/a.Cols, 1)}
+	if metric != nil {
+		p.metric = d.read(metric).Block(lo, 0, hi-lo, a.Cols)
+	}
+	if set.Kind >= ops.Unimodal {
+		p.components = newCut(hi-lo, max(p.components.size, (hi-lo)/4), 1) // each needs room
+		p.room = grow(&d.partials, p.components.count*isotonic.Room*a.Cols)
+	}
+	d.pool.run(p, p.components.count, 0)
 }
 
 func (p *projection[T]) run(piece int, _ []T) {
 	for r, end := p.components.run(piece); r < end; r++ {
-		switch column := p.a.Row(r); p.set.Kind {
-		case ops.ColumnSimplex:
-			ontoSimplex(column, p.set.Size)
-		case ops.Proportions:
-			rescale(p.k, column, p.set.Size)
-		default:
+		column, weights := p.a.Row(r), part(p.metric.Data, r*p.metric.Stride, p.metric.Cols)
+		switch kind := p.set.Kind; {
+		case kind == ops.Ball:
 			intoBall(p.k, column, p.set.Size)
+		case kind == ops.Proportions:
+			rescale(p.k, column, p.set.Size)
+		case kind >= ops.Unimodal:
+			isotonic.Project(isotonic.Shape(kind-ops.Unimodal), column, weights, ops.Negligible[T](), p.room[piece*isotonic.Room*len(column):])
+		case weights != nil:
+			ontoWeightedSimplex(column, weights, p.set.Size)
+		default:
+			ontoSimplex(column, p.set.Size)
 		}
+	}
+}
+
+// ontoWeightedSimplex is Michelot's method, where each entry falls by the multiplier over its weight.
+func ontoWeightedSimplex[T tensor.Float](entries, weights []T, total float64) {
+	least, multiplier := ops.Negligible[T](), -math.MaxFloat64
+	for above := len(entries) + 1; ; {
+		count, sum, give := 0, -total, 0.0
+		for i, v := range entries {
+			if w := max(least, float64(weights[i])); float64(v)*w > multiplier {
+				count, sum, give = count+1, sum+float64(v), give+1/w
+			}
+		}
+		if count >= above || count == 0 {
+			break
+		}
+		above, multiplier = count, sum/give
+	}
+	for i, v := range entries {
+		entries[i] = T(max(0, float64(v)-multiplier/max(least, float64(weights[i]))))
 	}
 }
 

@@ -22,6 +22,9 @@ type tree[T tensor.Float] struct {
 	// these are the caller's entries, whose NaNs say where, and their scale.
 	given      []T
 	givenScale float64
+	// weights lie like those. They are nil unless it is weighted.
+	weights  []T
+	weighted bool
 
 	partial    []T
 	provenance ops.Provenance
@@ -30,7 +33,7 @@ type tree[T tensor.Float] struct {
 
 	chain    *chain.Chain[[]T] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
-	slopes   [2]*tree[T] // the pull and the push of each entry, once they have been asked for
+	slopes   [2]*tree[T] // the two of each entry, once they have been asked for
 }
 
 // A source is a matrix to be contracted. A mask reads as 0 for NaN, and else as 1.
@@ -52,6 +55,9 @@ func (d *device[T]) newTree(shape []int, split int, data []T, scale float64) *tr
 func (d *device[T]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 	x := d.newFrame(data.Shape(), ops.Split(data.Shape()), as)
 	d.Show(x, data.(*tensor.Dense[T]).Data())
+	if x.weighted {
+		x.weights = as.Weights.(*tensor.Dense[T]).Data()
+	}
 	if size := ops.Bytes[T](); as.Tucker {
 		x.chain = chain.New(d, x, x.Data, x.shape, d.chainBudget(len(x.Data)*size)/size)
 	}
@@ -64,17 +70,19 @@ func (*device[T]) Hold(x *tensor.Dense[T]) ops.Core {
 
 // newFrame returns a tensor that has no entries yet.
 func (d *device[T]) newFrame(shape []int, split int, as ops.Input) *tree[T] {
-	if !as.Holes {
-		return d.newTree(shape, split, nil, as.Scale)
+	x := d.newTree(shape, split, nil, as.Scale)
+	if x.weighted = as.Weights != nil; as.Holes {
+		x.Data, x.scale, x.givenScale = hostmem.Aligned[T](ops.Product(shape)), 1, as.Scale
 	}
-	x := d.newTree(shape, split, hostmem.Aligned[T](ops.Product(shape)), 1)
-	x.givenScale = as.Scale
 	return x
 }
 
 // Show is that of stream.Machine.
 func (d *device[T]) Show(frame ops.Tensor, entries []T) {
 	x := frame.(*tree[T])
+	if size := x.Rows * x.Cols; x.weighted {
+		entries, x.weights = entries[:size], entries[size:]
+	}
 	if x.givenScale == 0 {
 		x.Data = entries
 		return

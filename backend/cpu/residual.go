@@ -18,11 +18,13 @@ const (
 type comparison[T tensor.Float] struct {
 	x      *tree[T]
 	refill bool
-	loss   loss[T] // nil but for Slopes
-	slopes [2][]T  // where the pulls and the pushes go, if they are wanted
-	score  bool
-	sums   []float64 // of each piece: the misfit, and the squared norm after refilling or the loss
-	total  [2]float64
+	// These are for Slopes, which measures a loss. Its two tensors are nil unless they are wanted.
+	measures, curved, score bool
+	loss                    ops.Loss
+	slopes                  [2][]T
+
+	sums  []float64 // of each piece: the misfit, and the squared norm after refilling or the loss
+	total [2]float64
 }
 
 func (d *device[T]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
@@ -72,7 +74,7 @@ func (c *comparison[T]) measure(piece int, model kernels.Matrix[T], offset, stri
 	}
 	for i := range model.Rows {
 		row, at := model.Row(i), offset+i*stride
-		if c.loss != nil {
+		if c.measures {
 			c.measureLoss(piece, row, at, model.Data[size:])
 			continue
 		}
@@ -88,7 +90,7 @@ func (c *comparison[T]) measure(piece int, model kernels.Matrix[T], offset, stri
 		}
 		k.Combine(row, row, data, -1, x.scale, 0, 0)
 	}
-	if c.loss == nil {
+	if !c.measures {
 		c.sums[2*piece] += k.Dot(model.Data[:size], model.Data)
 	}
 }

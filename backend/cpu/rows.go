@@ -21,8 +21,12 @@ func (d *device[T]) Pairs(dst, a ops.Matrix) {
 
 func (p *pairs[T]) run(j int, _ []T) {
 	u := p.a.Row(j)
-	for k := range j + 1 {
-		dst, v := p.dst.Row(ops.PairCount(j) + k)[:len(u)], p.a.Row(k)[:len(u)]
+	first, row := 0, ops.PairCount(j)
+	if p.dst.Rows == p.a.Rows {
+		first, row = j, 0
+	}
+	for k := first; k <= j; k++ {
+		dst, v := p.dst.Row(row + k)[:len(u)], p.a.Row(k)[:len(u)]
 		for i := range u {
 			dst[i] = u[i] * v[i]
 		}

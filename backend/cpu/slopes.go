@@ -1,60 +1,86 @@
 package cpu
 
 import (
+	"math"
+
+	"github.com/ntf-gpu/ntf/backend/internal/chain"
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/kernels"
-	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Slopes on a dense tensor stores the pull and the push of each entry, and takes the MTTKRPs of those.
-func (d *device[T]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
-	x, wanted := data.(*tree[T]), [...]ops.Matrix{pull, push}
-	c := comparison[T]{x: x, loss: lossKernel[T](loss), score: sums.Len > 0}
-	for side, dst := range wanted {
+// Slopes on a dense tensor stores the two of each entry, and projects those.
+func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.Model, mode int) {
+	x := data.(*tree[T])
+	c := comparison[T]{x: x, loss: s.Loss, measures: true, curved: s.Curved, score: sums.Len > 0}
+	for side, dst := range s.Dst {
 		if dst == nil {
 			continue
 		} else if x.slopes[side] == nil {
-			x.slopes[side] = d.newTree(x.shape, x.split, hostmem.Aligned[T](len(x.Data)), 1)
+			own := d.newTree(x.shape, x.split, hostmem.Aligned[T](len(x.Data)), 1)
+			if x.slopes[side] = own; x.chain != nil {
+				own.chain = chain.New(d, own, own.Data, x.shape, x.chain.Budget)
+			}
 		}
-		x.slopes[side].provenance.Forget()
+		x.slopes[side].Forget()
 		c.slopes[side] = x.slopes[side].Data
 	}
-	d.compare(sums, c, ops.Model{Factors: factors})
-	for side, dst := range wanted {
+	d.compare(sums, c, at)
+	for side, dst := range s.Dst {
 		if dst != nil {
-			d.MTTKRP(dst, x.slopes[side], factors, mode)
+			ops.Project(d, dst, x.slopes[side], s.With[side], mode)
 		}
 	}
 }
 
 // measureLoss is measure for Slopes, on a run of the model that starts at an offset.
 func (c *comparison[T]) measureLoss(piece int, model []T, at int, room []T) {
-	given, scale, k := c.x.Data[at:], c.x.scale, c.x.d.k
-	if c.x.given != nil {
-		given, scale = c.x.given[at:], c.x.givenScale
+	x, size := c.x, len(model)
+	r := run[T]{k: x.d.k, Loss: c.loss, given: x.Data[at:], m: model, weights: part(x.weights, at, size), room: room[:size], scale: x.scale}
+	if x.given != nil {
+		r.given, r.scale = x.given[at:], x.givenScale
 	}
-	for side, dst := range c.slopes {
-		if dst != nil {
-			c.loss.slope(k, dst[at:][:len(model)], given, model, scale, side == 1)
-		}
+	if c.slopes[0] != nil {
+		r.differentiate(c.curved, part(c.slopes[0], at, size), part(c.slopes[1], at, size))
 	}
 	if c.score {
 		var t [sparse.Tallies]float64
-		tally(k, &t, given, model, room, scale, c.loss)
+		r.tally(&t, true)
 		c.sums[2*piece] += t[sparse.Misfit]
 		c.sums[2*piece+1] += t[sparse.Loss]
 	}
 }
 
-// tally adds to the Misfit, and to the Loss unless that is nil, what some entries contribute
-// whose values are scale·given. It spoils the model's values m, and as much room.
-func tally[T tensor.Float](k kernels.Set[T], t *[sparse.Tallies]float64, given, m, room []T, scale float64, l loss[T]) {
-	excess := room[:len(m)]
-	k.Fill(excess, given, m, scale, 0) // a hole then contributes nothing
-	k.Combine(excess, excess, m, -1, 1, 0, 0)
-	if t[sparse.Misfit] += k.Dot(excess, excess); l != nil {
-		t[sparse.Loss] = l.add(k, t[sparse.Loss], given, m, excess, scale)
+// part returns so many entries of v from some number on, or nil for nil.
+func part[T any](v []T, at, count int) []T {
+	if v == nil {
+		return nil
+	}
+	return v[at:][:count]
+}
+
+// differentiate sets the two tensors of ops.Slopes on the run.
+func (r *run[T]) differentiate(curved bool, first, second []T) {
+	if lossKernel[T](r.Kind).slopes(*r, first, second); !curved || !r.Kind.Divergence() {
+		return
+	}
+	k, pull, push, own := r.k, first, second, r.room
+	k.Divide(own, pull, r.m, 1, leastModel[T]())
+	k.Combine(first, pull, push, 1, -1, 0, 0)
+	k.Combine(second, first, first, -1, 0, math.Inf(-1), 0)
+	k.Divide(second, second, r.m, 1, max(r.Slack, leastModel[T]()))
+	k.Clamp(own, 0, 1/ops.Negligible[T]()) // for Combine makes NaN of an infinity
+	k.Clamp(second, 0, 1/ops.Negligible[T]())
+	k.Combine(second, second, own, 1, 1, 0, 0)
+	k.Clamp(second, 0, 1/ops.Negligible[T]())
+}
+
+// tally adds to the Misfit, and if asked to the Loss, what the run contributes. It spoils the model's values.
+func (r *run[T]) tally(t *[sparse.Tallies]float64, withLoss bool) {
+	excess := r.room
+	r.k.Fill(excess, r.given, r.m, r.scale, 0) // a hole then contributes nothing
+	r.k.Combine(excess, excess, r.m, -1, 1, 0, 0)
+	if t[sparse.Misfit] += r.k.Dot(excess, excess); withLoss {
+		t[sparse.Loss] = lossKernel[T](r.Kind).add(*r, t[sparse.Loss])
 	}
 }

@@ -26,6 +26,7 @@ type entries[T tensor.Float] struct {
 	views  []view[T]
 	scale  float64
 	tables []table[T] // by mode
+	slopes [2][]T     // of the last Differentiate, in the order of its view
 }
 
 type view[T tensor.Float] struct {
@@ -51,11 +52,11 @@ type table[T tensor.Float] struct {
 }
 
 // List is that of sparse.Parts.
-func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[[]T] {
+func (d *device[T]) List(x *tensor.Sparse[T], weights []T, scale float64) sparse.Entries[[]T] {
 	e := &entries[T]{d: d, scale: scale, tables: make([]table[T], len(x.Shape()))}
 	holes := len(x.Values()) > 0 && math.IsNaN(bulk.Scan(x.Values()).Squares)
 	for mode := range x.Shape() {
-		v := view[T]{View: sparse.NewView(x, mode)}
+		v := view[T]{View: sparse.NewView(x, weights, mode)}
 		if v.working, v.pieces = v.Values, cutRows(v.Starts); holes {
 			v.separate()
 		}
@@ -153,12 +154,19 @@ func (e *entries[T]) Compare(tallies ops.Sums, model sparse.Slab[[]T], p sparse.
 	e.walk(walk[T]{Pass: p, model: model, change: change}, model.Lo, model.Hi, tallies)
 }
 
-func (e *entries[T]) Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
-	w := walk[T]{Pass: p, model: sparse.Whole(e.d.Operand(p.Factors[p.Mode])), loss: lossKernel[T](loss), push: push}
-	if dst != nil {
-		w.dst = sparse.Whole(e.d.Target(dst))
+func (e *entries[T]) Pull(loss ops.Loss, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
+	model := sparse.Whole(e.d.Operand(p.Factors[p.Mode]))
+	e.walk(walk[T]{Pass: p, model: model, dst: sparse.Whole(e.d.Target(dst)), loss: loss, measures: true}, 0, model.Hi, tallies)
+}
+
+func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.Slab[[]T], p sparse.Pass) {
+	w := walk[T]{Pass: p, model: model, loss: s.Loss, measures: true, curved: s.Curved}
+	for side, dst := range s.Dst {
+		if dst != nil {
+			w.stores[side] = grow(&e.slopes[side], len(e.views[0].Values))
+		}
 	}
-	e.walk(w, 0, w.model.Hi, tallies)
+	e.walk(w, model.Lo, model.Hi, tallies)
 }
 
 // Cross is that of sparse.Parts.

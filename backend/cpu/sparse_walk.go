@@ -29,8 +29,10 @@ type walk[T tensor.Float] struct {
 	model, dst sparse.Slab[[]T]
 	weight     sparse.Weight
 	change     sparse.Change
-	loss       loss[T] // or nil
-	push       bool
+	// If it measures a loss, its sums are of the pull, and it stores the two tensors of ops.Slopes unless those are nil.
+	measures, curved bool
+	loss             ops.Loss
+	stores           [2][]T
 
 	*entries[T]
 	k      kernels.Set[T]
@@ -125,20 +127,34 @@ func (w *walk[T]) run(index int, scratch []T) {
 
 // direct reports whether it is a matrix times a table, which needs no batches.
 func (w *walk[T]) direct() bool {
-	return len(w.view.Others) == 1 && w.Form == sparse.Entrywise && w.model.At == nil && w.weight == sparse.Working
+	return len(w.view.Others) == 1 && w.Form == sparse.Entrywise && w.model.At == nil && w.weight.Stored()
 }
 
 // gather does that for a tile's entries from first to last.
 func (w *walk[T]) gather(sums kernels.Matrix[T], starts []int, first, last int) {
-	table, index, values := w.tables[w.view.Others[0]].Matrix, w.view.Indices[0], w.view.working
+	table, index := w.tables[w.view.Others[0]].Matrix, w.view.Indices[0]
+	values, by := w.stored()
 	for row := range sums.Rows {
 		if lo, hi := max(first, starts[row]), min(last, starts[row+1]); lo < hi {
 			w.k.Gather(sums.Row(row), table, index[lo:hi], values[lo:])
 		}
 	}
-	if all := sums.Data[:sums.Rows*sums.Cols]; w.scale != 1 {
-		scale(w.k, all, all, w.scale)
+	if all := sums.Data[:sums.Rows*sums.Cols]; by != 1 {
+		scale(w.k, all, all, by)
 	}
+}
+
+// stored returns the entries' weights in a sum, if they are so, and their scale.
+func (w *walk[T]) stored() (values []T, scale float64) {
+	if w.weight == sparse.Working {
+		return w.view.working, w.scale
+	}
+	return w.slopes[w.weight-sparse.FirstSlope], 1
+}
+
+// from returns the run of the entries from first on.
+func (w *walk[T]) from(first int, m, room []T) run[T] {
+	return run[T]{w.k, w.loss, w.view.Values[first:][:len(m)], m, part(w.view.Weights, first, len(m)), room, w.scale}
 }
 
 // segments are a batch of entries, from first to end, cut at the rows of a tile.
@@ -253,9 +269,12 @@ func (w *walk[T]) kronecker(left, right kernels.Matrix[T], b segments) {
 
 // compare takes the model's values at the entries from first on, which it spoils.
 func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float64) {
-	given := w.view.Values[first:][:len(m)]
+	r := w.from(first, m, room)
+	if w.stores[0] != nil {
+		r.differentiate(w.curved, part(w.stores[0], first, len(m)), part(w.stores[1], first, len(m)))
+	}
 	for k := 0; w.change != sparse.Keep && k < len(m); k++ {
-		if x, model := given[k], T(float64(m[k])/w.scale); w.change == sparse.Subtract {
+		if x, model := r.given[k], T(float64(m[k])/w.scale); w.change == sparse.Subtract {
 			w.view.working[first+k] = x - model
 		} else if isNaN(x) {
 			w.view.working[first+k] = model
@@ -265,7 +284,7 @@ func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float
 	if tallies != nil {
 		tallies[sparse.Squares] += w.k.Dot(m, m)
 		tallies[sparse.Total] += w.k.SumAbs(m)
-		tally(w.k, tallies, given, m, room, w.scale, w.loss)
+		r.tally(tallies, w.measures)
 	}
 }
 
@@ -273,10 +292,11 @@ func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float
 func (w *walk[T]) weigh(dst, m []T, first int) {
 	given := w.view.Values[first:][:len(dst)]
 	switch {
-	case w.loss != nil:
-		w.loss.slope(w.k, dst, given, m, w.scale, w.push)
-	case w.weight == sparse.Working:
-		scale(w.k, dst, w.view.working[first:][:len(dst)], w.scale)
+	case w.measures:
+		lossKernel[T](w.loss.Kind).slopes(w.from(first, m, nil), dst, nil)
+	case w.weight.Stored():
+		values, by := w.stored()
+		scale(w.k, dst, values[first:][:len(dst)], by)
 	default:
 		for k, x := range given {
 			if dst[k] = 0; w.weight == sparse.Observed {

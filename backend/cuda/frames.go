@@ -40,8 +40,10 @@ func (d *device[T]) NewFrame(shape []int, split int, as ops.Input) ops.Tensor {
 }
 
 func (d *device[T]) Show(frame ops.Tensor, entries address) {
-	x := frame.(*dense)
-	d.arrangePiece(x, entries, 0, ops.Product(x.shape))
+	x, size := frame.(*dense), ops.Product(frame.Shape())
+	if d.arrangePiece(x, entries, 0, size); x.weights != 0 {
+		d.arrangePiece(x.ofWeights(), d.Advance(entries, size), 0, size)
+	}
 	d.consumed(entries)
 }
 

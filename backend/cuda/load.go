@@ -16,10 +16,12 @@ const pieceEntries = 1 << 22
 // dense is a tensor on the device, already scaled, and what MTTKRP keeps for it.
 type dense struct {
 	layout
-	at    address
-	mask  address // laid out likewise, with 0 for a hole; 0 if there are none
-	shape []int
-	scale float64 // by which its entries are multiplied as they arrive
+	at      address
+	mask    address // laid out likewise, with 0 for a hole; 0 if there are none
+	weights address // likewise, or 0
+	model   address // unless it is 0, a Tucker comparison only writes the model there
+	shape   []int
+	scale   float64 // by which its entries are multiplied as they arrive
 
 	// The kernels find the factors in a table of (address, rows) pairs.
 	table   address
@@ -32,7 +34,7 @@ type dense struct {
 
 	chain    *chain.Chain[address] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
-	slopes   [2]*dense // the pull and the push of each entry, once they have been asked for
+	slopes   [2]*dense // the two of each entry, once they have been asked for
 }
 
 func (x *dense) Shape() []int { return x.shape }
@@ -46,7 +48,9 @@ func (x *dense) Forget() {
 
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	loaded := d.place(x.Shape(), d.layout(x.Shape()), as)
-	d.arrange(loaded, x.(*tensor.Dense[T]).Data())
+	if d.arrange(loaded, x.(*tensor.Dense[T]).Data()); as.Weights != nil {
+		d.arrange(loaded.ofWeights(), as.Weights.(*tensor.Dense[T]).Data())
+	}
 	return loaded
 }
 
@@ -75,8 +79,14 @@ func (d *device[T]) newDense(shape []int, l layout, as ops.Input) *dense {
 	if x.scale = as.Scale; as.Holes {
 		x.mask = d.zeros(l.lines * l.pitch * d.width)
 	}
+	if as.Weights != nil {
+		x.weights = d.zeros(l.lines * l.pitch * d.width)
+	}
 	return x
 }
+
+// ofWeights returns the tensor into which those are arranged.
+func (x *dense) ofWeights() *dense { return &dense{layout: x.layout, at: x.weights, scale: 1} }
 
 // claim fails early if the data and the job's workspace will not fit.
 func (d *device[T]) claim(bytes float64) {

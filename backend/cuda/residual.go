@@ -30,20 +30,20 @@ func (d *device[T]) compare(dst ops.Sums, x *dense, model ops.Model) {
 	if x.mask != 0 {
 		kernel = "residual_with_holes"
 	}
-	d.compareCP(kernel, dst, x, model.Factors, 0, [2]address{})
+	d.compareCP(kernel, dst, x, model.Factors, slopes{})
 }
 
 // compareCP may be given no sums, if it has slopes to write.
-func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []ops.Matrix, loss ops.Loss, slopes [2]address) {
+func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []ops.Matrix, s slopes) {
 	d.bind(x, factors, -1)
 	pick, along := x.halves()
 	blocks, parts := min(tiles(x.lines, residualLines)*tiles(x.length, threads), 4*d.fill(), d.maxBlocks), 0
 	if dst.Len > 0 {
 		parts = d.partsAt(dst, dst.Len, blocks)
 	}
-	d.launch(kernel, blocks, parts, x.mask, dst.Len-1, x.at, x.pitch, x.lines, x.length, read(factors[0]).cols,
-		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count(), int(loss), slopes[0], slopes[1], double(ops.Negligible[T]()))
-	if dst.Len > 0 {
+	fields := append(d.fields[:0], parts, x.mask, dst.Len-1, x.at, x.pitch, x.lines, x.length, read(factors[0]).cols,
+		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count())
+	if d.launchFields(kernel, blocks, len(append(fields, s[:]...))); dst.Len > 0 {
 		d.addParts(dst, dst.Len, blocks)
 	}
 }
@@ -59,6 +59,10 @@ func (c chainData[T]) Reserve(entries int) address {
 }
 
 func (c chainData[T]) Compare(first int, src address, before int, u chain.Operand[address], after int) {
+	if c.x.model != 0 {
+		c.d.Multiply(c.d.Advance(c.x.model, first), src, before, u, after, false)
+		return
+	}
 	d, p, kernel := c.d, timesMatrix(src, before, u, after), "compare_across"
 	if p.along {
 		kernel = "compare_along"

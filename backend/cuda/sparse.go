@@ -23,13 +23,14 @@ type entries[T tensor.Float] struct {
 	tables []table // by mode
 	bound  address // the kernels' Tables of the current pass
 	fields []int
-	slopes buffer
+	slopes [2]buffer // of the last Differentiate
 }
 
 type view struct {
 	others               []int
 	indices              []address // in each of those
 	rows, given, working address
+	weights              address // or 0
 
 	starts, segments          []int // each row's first entry, and its first segment
 	segmentStarts, segmentsAt address
@@ -42,12 +43,12 @@ type table struct {
 }
 
 // List is that of sparse.Parts.
-func (d *device[T]) List(x *tensor.Sparse[T], scale float64) sparse.Entries[address] {
+func (d *device[T]) List(x *tensor.Sparse[T], weights []T, scale float64) sparse.Entries[address] {
 	order, listed := len(x.Shape()), len(x.Values())
 	d.claim(float64(listed) * float64(4*order*order+d.width))
 	e := &entries[T]{d: d, listed: listed, views: make([]view, order), tables: make([]table, order), bound: d.zeros(24 * order)}
 	for mode := 0; mode < order && d.err == nil; mode++ {
-		e.views[mode] = e.upload(sparse.NewView(x, mode), scale)
+		e.views[mode] = e.upload(sparse.NewView(x, weights, mode), scale)
 	}
 	return e
 }
@@ -67,7 +68,9 @@ func (e *entries[T]) upload(host sparse.View[T], scale float64) view {
 	for k, x := range host.Values {
 		scaled[k], holes = T(scale*float64(x)), holes || math.IsNaN(float64(x))
 	}
-	v.given = place(d, scaled)
+	if v.given = place(d, scaled); host.Weights != nil {
+		v.weights = place(d, host.Weights)
+	}
 	if v.working = v.given; holes {
 		for k, x := range scaled {
 			if math.IsNaN(float64(x)) {
@@ -114,6 +117,8 @@ func (e *entries[T]) Sum(dst sparse.Slab[address], p sparse.Pass, w sparse.Weigh
 	values := e.views[p.Mode].given
 	if w == sparse.Working {
 		values = e.views[p.Mode].working
+	} else if w.Stored() {
+		values, w = e.slopes[w-sparse.FirstSlope].at, sparse.Working
 	}
 	if e.d.err == nil {
 		e.bind(p)
@@ -137,40 +142,42 @@ func (e *entries[T]) Compare(tallies ops.Sums, model sparse.Slab[address], p spa
 	}
 	if d.err == nil {
 		e.bind(p)
-		e.compare(tallies, model, p, change, slopeOf{})
+		e.compare(tallies, model, p, change, slopes{})
 	}
 }
 
-// slopeOf says where a comparison writes one side of a loss's slope. It is zero for none.
-type slopeOf struct {
-	at   address
-	loss ops.Loss
-	push bool
-}
-
-func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p sparse.Pass, change sparse.Change, s slopeOf) {
+func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p sparse.Pass, change sparse.Change, s slopes) {
 	d, v := e.d, &e.views[p.Mode]
 	first, end := v.starts[model.Lo], v.starts[model.Hi]
 	blocks, parts := min(tiles(end-first, threads), 4*d.fill(), d.maxBlocks), 0
 	if tallies.Len > 0 {
 		parts = d.reserve(&d.scratch, 8*sparse.Tallies*blocks)
 	}
-	d.launch("sparse_compare", blocks, parts, model.At, model.Lo, model.Hi, model.Pitch, model.After, first, end, v.rows,
-		v.given, v.working, s.at, int(s.loss), flag(s.push), int(change), double(ops.Negligible[T]()), e.bound, len(v.others), int(p.Form), p.Width())
+	fields := append(d.fields[:0], parts, model.At, model.Lo, model.Hi, model.Pitch, model.After, first, end, v.rows,
+		v.given, v.working, int(change), e.bound, len(v.others), int(p.Form), p.Width())
+	d.launchFields("sparse_compare", blocks, len(append(fields, s[:]...)))
 	if tallies.Len > 0 && blocks > 0 {
 		d.reduce("reduce_sums", sumsAt(tallies), sparse.Tallies, sparse.Tallies, 1, blocks, true)
 	}
 }
 
-func (e *entries[T]) Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
-	d := e.d
-	slopes := d.reserve(&e.slopes, max(1, e.listed)*d.width)
-	if d.err != nil {
-		return
+func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.Slab[address], p sparse.Pass) {
+	d, places := e.d, [2]address{}
+	for side, dst := range s.Dst {
+		if dst != nil {
+			places[side] = d.reserve(&e.slopes[side], max(1, e.listed)*d.width)
+		}
 	}
-	e.bind(p)
-	if e.compare(tallies, sparse.Whole(d.Operand(p.Factors[p.Mode])), p, sparse.Keep, slopeOf{slopes, loss, push}); dst != nil {
-		e.sum(sparse.Whole(d.Target(dst)), p, slopes, sparse.Working)
+	if d.err == nil {
+		e.bind(p)
+		e.compare(tallies, model, p, sparse.Keep, d.newSlopes(s, e.views[p.Mode].weights, places))
+	}
+}
+
+func (e *entries[T]) Pull(loss ops.Loss, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
+	d := e.d
+	if e.Differentiate(ops.Slopes{Loss: loss, Dst: [2]ops.Matrix{dst}}, tallies, sparse.Whole(d.Operand(p.Factors[p.Mode])), p); d.err == nil {
+		e.sum(sparse.Whole(d.Target(dst)), p, e.slopes[0].at, sparse.Working)
 	}
 }
 

@@ -4,6 +4,7 @@ package cuda
 
 import (
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"github.com/ntf-gpu/ntf/internal/array/isotonic"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -41,7 +42,7 @@ func (d *device[T]) HALS(dst, a ops.Matrix, b ops.Block, passes int) {
 
 func (d *device[T]) Pairs(dst, a ops.Matrix) {
 	m := read(a)
-	d.launch("pairs", tiles(m.size(), threads), d.written(dst).at, m.at, m.rows, m.cols)
+	d.launch("pairs", tiles(m.size(), threads), d.written(dst).at, m.at, m.rows, m.cols, flag(read(dst).cols == m.cols))
 }
 
 func (*device[T]) Stamp(a ops.Matrix) ops.Stamp { return read(a).stamp }
@@ -63,7 +64,7 @@ func (d *device[T]) Mix(dst ops.Matrix, j int, a ops.Matrix, weights ops.Sums, b
 		sumsAt(weights), m.rows, m.cols, double(beta), p.l1, p.signed, p.least, p.most)
 }
 
-// solverBytes of scratch memory are shared out among the threads of LeastSquares.
+// solverBytes of scratch memory are shared out among the threads of LeastSquares, or the blocks of ProjectColumns.
 const solverBytes = 64 << 20
 
 func (d *device[T]) LeastSquares(dst, a ops.Matrix, b ops.Block) {
@@ -91,7 +92,14 @@ func (d *device[T]) Simplex(a ops.Matrix, total float64) {
 	d.launch("simplex", tiles(m.rows, threads), m.at, m.rows, m.cols, double(total))
 }
 
-func (d *device[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	m := d.written(a)
-	d.launch("project_columns", hi-lo, d.Advance(m.at, lo*m.rows), m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()))
+func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
+	m, blocks, weights, pools := d.written(a), hi-lo, 0, 0
+	if metric != nil {
+		weights = d.Advance(read(metric).at, lo*m.rows)
+	}
+	if each := 8 * isotonic.Room * m.rows; set.Kind >= ops.Unimodal {
+		blocks = min(blocks, max(1, solverBytes/each))
+		pools = d.reserve(&d.scratch, blocks*each)
+	}
+	d.launch("project_columns", blocks, d.Advance(m.at, lo*m.rows), weights, m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()), pools)
 }

@@ -43,6 +43,9 @@ func (t *table) outcome(r *record.Result) {
 		t.row("objective ("+r.Loss+")", "%.7g", r.Objective)
 	}
 	t.row("relative error", "%.4g", r.RelativeError)
+	for _, row := range r.Findings() {
+		t.row(row[0], "%s", row[1])
+	}
 	if len(r.Starts) > 0 {
 		worst := slices.MaxFunc(r.Starts, func(a, b record.Start) int { return cmp.Compare(a.RelativeError, b.RelativeError) })
 		t.row("starts", "%d of %d found this solution; the worst has error %.4g", r.Agreeing, len(r.Starts), worst.RelativeError)

@@ -148,3 +148,13 @@ func readMember(member *zip.File, most int64, use func(io.Reader) error) error {
 	}
 	return nil
 }
+
+// Recall returns one fact of a checkpoint that holds some state.
+func Recall(path, name string) (value string, ok bool) {
+	facts, s, err := read(path, true)
+	i := slices.IndexFunc(facts, func(f Fact) bool { return f.Name == name })
+	if err != nil || i < 0 || s.Empty() {
+		return "", false
+	}
+	return facts[i].Value, true
+}

@@ -37,10 +37,7 @@ func commandOf(d record.Description, u *tensorio.Unfolding) string {
 		o.Starts = 1 + max(0, slices.IndexFunc(r.Starts, func(s record.Start) bool { return s.Objective == r.Objective }))
 	}
 	var flags []string
-	for _, list := range o.Drop { // whose commas are its own
-		flags = append(flags, "--drop "+words.Word(list, runtime.GOOS))
-	}
-	if o.Input, o.More, o.Drop = "", nil, nil; u != nil {
+	if o.Input, o.More = "", nil; u != nil {
 		flags = append(flags, fmt.Sprint("--unfold ", u.Mode))
 	}
 	for each, v := range option.Values(&o) {
@@ -48,6 +45,10 @@ func commandOf(d record.Description, u *tensorio.Unfolding) string {
 		case v.IsZero() || argument(v) == each.Default:
 		case v.Kind() == reflect.Bool:
 			flags = append(flags, "--"+each.Name)
+		case each.Tag.Get("sep") == "none": // its items' commas are their own
+			for _, item := range v.Seq2() {
+				flags = append(flags, "--"+each.Name+" "+words.Word(item.String(), runtime.GOOS))
+			}
 		default:
 			flags = append(flags, "--"+each.Name+" "+words.Word(argument(v), runtime.GOOS))
 		}

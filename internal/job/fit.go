@@ -30,7 +30,7 @@ type factorization struct {
 
 // fit checks the output, reads, fits and saves.
 func (c *Caller) fit(f factorization) (*record.Result, error) {
-	switch err := check(f.Data.Check(), f.Objective.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
+	switch err := check(f.Data.Check(), f.Objective.Check(), checkNoise(f.Noise, f.Input, f.Data), f.Priors.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
 	case err != nil:
 		return nil, err
 	case f.Starts < 1:
@@ -38,7 +38,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, append([]string{f.Input, f.Mask}, f.More...)...); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Priors.Files())...); err != nil {
 			return nil, err
 		}
 	}
@@ -65,12 +65,12 @@ func every(o option.Checkpoints) time.Duration { return cmp.Or(o.CheckpointEvery
 func (f factorization) options(c *Caller, note func(string)) (o core.Options, aligned tensorio.Option, table *known, err error) {
 	option.Apply(&o, f.request)
 	o.CheckpointEvery, o.Memory, o.Progress, o.Watch = every(f.Checkpoints), c.limit(f.Budget), c.Progress, c.Watch
-	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD}, o.Init) {
+	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD, core.InitSPA}, o.Init) {
 		return o, nil, nil, nil
 	}
 	var meta tensorio.Meta
 	if o.Start, meta, table, err = (modelFile{f.Init, f.Input, f.Data, o.Memory, f.mayBeKnown, note}).read(c); errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w; `Init` takes auto, random, svd, a model file or a table of components", err)
+		err = fmt.Errorf("%w; `Init` takes auto, random, svd, spa, a model file or a table of components", err)
 	} else if table != nil {
 		o.Start, meta, err = table.start(f)
 	}
@@ -100,6 +100,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		return nil, err
 	}
 	var data tensorio.Meta // what the model's file will say of it
+	noise := weighing{Noise: f.Noise}
 	var loan hostmem.Loan
 	var memo slab.Memo
 	defer func() { _ = loan.End() }()
@@ -108,14 +109,20 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 			ctx = hostmem.WithLoan(memo.In(ctx), &loan)
 		}
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
-			append(files, aligned, tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
+			append(files, aligned, noise.option(), tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		return x, err
 	})
 	if err != nil {
 		return nil, err
 	}
+	priors := priorReader{shape: x.Shape(), data: data, files: files, warn: func(s string) { warnings = append(warnings, s) }}
+	if options.Weights, options.Sigma, err = noise.tensors(asRead(x.Shape(), data.Unfolding), x.Shape()); err != nil {
+		return nil, err
+	} else if err := priors.apply(&options, f.Priors); err != nil {
+		return nil, err
+	}
 	if options.Memory > 0 { // less what unpacking the data takes
-		options.Memory = max(1, options.Memory-int64(slab.Held(slab.SourceOf(slab.Local(x)))))
+		options.Memory = max(1, options.Memory-int64(slab.Held(slab.SourceOf(slab.Local(x)))+slab.Held(slab.SourceOf(noise.given))))
 	}
 	c.Fitting()
 	for _, note := range notes {
@@ -130,6 +137,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	conclude := func(model tensor.Model, report core.Report) (result *record.Result, err error) {
 		report.Warnings = slices.Concat(warnings, report.Warnings)
 		result = c.Describe(f.kind, f.Precision, model, report)
+		describeOptions(result, options, priors.components)
 		if result.Unfolding, result.Notes = data.Unfolding, notes; c.Team != nil {
 			result.Processes = c.Team.Size
 		}
@@ -165,6 +173,12 @@ func (f factorization) subject(started bool) string {
 	subject := f.Input
 	if f.unfold != nil {
 		subject += fmt.Sprintf(", unfolded along mode %d", *f.unfold)
+	}
+	if path := cmp.Or(f.Weights, f.Sigma); path != "" {
+		subject += ", with " + path
+	}
+	for _, path := range f.Priors.Files() {
+		subject += ", with " + path
 	}
 	if started {
 		subject += ", starting from " + f.Init

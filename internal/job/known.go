@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/label"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -78,7 +80,7 @@ func (m modelFile) readKnown(c *Caller, noModel error) (*known, error) {
 			}
 			// Labels in common count for most, then the length, then that the components are columns.
 			likeness := 0
-			if len(data.Labels) > mode && shareALabel(labels[side].Names, data.Labels[mode].Names) {
+			if len(data.Labels) > mode && label.Share(labels[side].Names, data.Labels[mode].Names) {
 				likeness += 4
 			}
 			if length == table.Shape()[side] {
@@ -102,11 +104,6 @@ func (m modelFile) readKnown(c *Caller, noModel error) (*known, error) {
 	k.shape[k.mode], _ = k.factor.Dims()
 	m.note(fmt.Sprintf("%s is taken as %d known components along mode %d", path, k.rank(), k.mode))
 	return k, nil
-}
-
-func shareALabel(a, b []string) bool {
-	a = slices.Sorted(slices.Values(a))
-	return slices.ContainsFunc(b, func(name string) bool { _, found := slices.BinarySearch(a, name); return found })
 }
 
 func (k *known) rank() int { return k.factor.RawMatrix().Cols }
@@ -181,7 +178,7 @@ func settle[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor
 		return o.Start, nil
 	}
 	model, _, err := solve(ctx, be, x, f, core.Options{
-		Start: o.Start, Fixed: []int{mode}, MaxIter: new(50), MaxTime: o.MaxTime, Loss: o.Loss, Constraints: o.Constraints, Memory: o.Memory,
+		Start: o.Start, Fixed: []int{mode}, MaxIter: new(50), MaxTime: o.MaxTime, Loss: o.Loss, Weights: o.Weights, Sigma: o.Sigma, Offsets: o.Offsets, Constraints: o.Constraints, Memory: o.Memory,
 	})
 	return model, err
 }

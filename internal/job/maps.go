@@ -1,7 +1,6 @@
 package job
 
 import (
-	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -28,10 +27,9 @@ func writeMaps[T tensor.Float](c *Caller, q *Reconstruct, model tensor.Model, me
 		kept, shape = 1, slices.Delete(slices.Clone(u.Shape), u.Mode, u.Mode+1)
 		labels = slices.Delete(append(labels, make([]tensorio.Labels, len(u.Shape))...), u.Mode, u.Mode+1)
 	}
-	identity, components := mat.NewDense(cp.Rank(), cp.Rank(), nil), tensorio.Labels{Mode: "component"}
+	identity, components := mat.NewDense(cp.Rank(), cp.Rank(), nil), tensorio.Labels{Mode: "component", Names: componentNames(meta.Components, cp.Rank())}
 	for r := range cp.Rank() {
 		identity.Set(r, r, 1)
-		components.Names = append(components.Names, fmt.Sprint("component_", r))
 	}
 	labels, shape = append(labels[:len(shape)], components), append(shape, cp.Rank())
 	values := unfold.NewValues[T](&tensor.CP{Weights: cp.Weights, Factors: append(slices.Clone(cp.Factors[:kept]), identity)})

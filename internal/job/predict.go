@@ -14,7 +14,7 @@ import (
 
 // predict is Reconstruct.At. A table of points gives a vector, and a sparse
 // tensor gives another with the same entries listed.
-func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, path string, options []tensorio.Option) (tensor.Tensor[T], error) {
+func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, clip span, path string, options []tensorio.Option) (tensor.Tensor[T], error) {
 	x, err := tensorio.Read[float64](path, options...)
 	if err != nil {
 		return nil, err
@@ -42,7 +42,7 @@ func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, path str
 	}
 	narrowed := make([]T, len(values))
 	for i, v := range values {
-		narrowed[i] = T(v)
+		narrowed[i] = T(clip.hold(v))
 	}
 	if err := checkRange(narrowed, 8*ops.Bytes[T]()); err != nil {
 		return nil, err

@@ -27,6 +27,8 @@ type Rank struct {
 	Rounds  int      `placeholder:"N" help:"How many such sets to hold out in turn (default 2, or for small data up to 10)."`
 	option.Data
 	option.Objective
+	option.Noise
+	option.Priors
 	option.OfCore
 	option.Solver
 	option.Limits
@@ -61,7 +63,7 @@ func (l *rankList) UnmarshalText(text []byte) error {
 
 // Run surveys, and draws the evidence if that is asked for.
 func (q *Rank) Run(c *Caller) (*Survey, error) {
-	if err := check(q.Data.Check(), q.Objective.Check(), q.Solver.Check()); err != nil {
+	if err := check(q.Data.Check(), q.Objective.Check(), checkNoise(q.Noise, q.Input, q.Data), q.Priors.Check(), q.Solver.Check()); err != nil {
 		return nil, err
 	} else if q.Starts < 1 || q.Holdout == 0 {
 		return nil, Wrong("`Starts` must be 1 or more, and `Holdout` above 0")
@@ -106,11 +108,18 @@ func survey[T tensor.Float](c *Caller, q *Rank) (*Survey, error) {
 	o := rank.Options{Tucker: q.Model == "tucker", Holdout: q.Holdout, Rounds: q.Rounds, Progress: c.Surveyed}
 	option.Apply(&o.Fit, q)
 	o.Fit.Memory = c.limit(q.Budget)
-	x, _, err := readData[T](q.Input, q.Unfold, masked(q.Data, c.Files(tensorio.Stacked(q.More...), tensorio.Memory(o.Fit.Memory))))
+	noise, priors := weighing{Noise: q.Noise}, priorReader{files: c.Files(), warn: c.Note}
+	x, u, err := readData[T](q.Input, q.Unfold, masked(q.Data, c.Files(noise.option(), tensorio.Stacked(q.More...), tensorio.Labelled(&priors.data.Labels), tensorio.Memory(o.Fit.Memory))))
 	if err != nil {
 		return nil, err
 	} else if q.Model == "nmf" && len(x.Shape()) > 2 {
 		return nil, Wrong("nmf needs a matrix; choose the mode of the columns, as in `Unfold = %d`", len(x.Shape())-1)
+	}
+	priors.shape, priors.data.Unfolding = x.Shape(), u
+	if o.Fit.Weights, o.Fit.Sigma, err = noise.tensors(asRead(x.Shape(), u), x.Shape()); err != nil {
+		return nil, err
+	} else if err := priors.apply(&o.Fit, q.Priors); err != nil {
+		return nil, err
 	}
 	c.Fitting()
 	began := time.Now()
@@ -119,7 +128,7 @@ func survey[T tensor.Float](c *Caller, q *Rank) (*Survey, error) {
 		return nil, fmt.Errorf("%s: %w", q.Input, err)
 	}
 	result := &Survey{
-		"rank", q.Model, q.Loss, x.Shape(), res.Recommended, res.Clear, res.Reason, nil, number(time.Since(began).Seconds()), c.reword(res.Warnings), q.Output,
+		"rank", q.Model, string(res.Loss), x.Shape(), res.Recommended, res.Clear, res.Reason, nil, number(time.Since(began).Seconds()), c.reword(res.Warnings), q.Output,
 	}
 	for _, e := range res.Ranks {
 		result.Ranks = append(result.Ranks, Evidence{e.Rank, number(e.RelativeError), number(e.HeldOut), number(e.Stability), e.Agreeing, e.Starts, number(e.CoreConsistency)})

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/unfold"
@@ -22,9 +24,34 @@ type Reconstruct struct {
 	Fill   string `holds:"data" xor:"part" placeholder:"INPUT" help:"Write this data instead, with only its missing entries taken from the model."`
 	At     string `holds:"data" xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
 	Maps   bool   `xor:"part" help:"Write the components' maps instead: the modes of the image or the volume, and then a band for each component."`
+	Clip   span   `placeholder:"LO:HI" help:"Hold the model's values to this range. Either end may be left out."`
 	option.Data
 	option.Width
 	option.Budget
+}
+
+// A span is LO:HI. Its zero value holds every number.
+type span struct {
+	lo, hi float64
+	given  bool
+}
+
+func (s *span) UnmarshalText(text []byte) error {
+	lo, hi, ok := strings.Cut(strings.Replace(string(text), ",", ":", 1), ":")
+	var errLo, errHi error
+	s.lo, errLo = strconv.ParseFloat(cmp.Or(lo, "-inf"), 64)
+	s.hi, errHi = strconv.ParseFloat(cmp.Or(hi, "inf"), 64)
+	if s.given = true; !ok || errLo != nil || errHi != nil || !(s.lo <= s.hi) {
+		return fmt.Errorf("give LO:HI with LO up to HI, as in 1:5, not %q", text)
+	}
+	return nil
+}
+
+func (s span) hold(v float64) float64 {
+	if !s.given {
+		return v
+	}
+	return min(max(v, s.lo), s.hi)
 }
 
 // Run writes them.
@@ -33,6 +60,8 @@ func (q *Reconstruct) Run(c *Caller) (*Written, error) {
 		return nil, err
 	} else if q.Mask != "" && q.Fill == "" || q.Var != "" && q.Fill+q.At == "" {
 		return nil, Wrong("`Mask` goes with `Fill`, and `Var` with `Fill` or `At`")
+	} else if q.Clip.given && q.Maps {
+		return nil, Wrong("`Clip` is for the model's values, and `Maps` writes its components")
 	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Fill, q.At, q.Mask); err != nil {
 		return nil, err
 	}
@@ -55,7 +84,7 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	if q.At != "" {
 		points := q.Data
 		points.RowNames = cmp.Or(points.RowNames, "no")
-		x, err := predict[T](model, meta.Unfolding, q.At, masked(points, c.Files(aligned)))
+		x, err := predict[T](model, meta.Unfolding, q.Clip, q.At, masked(points, c.Files(aligned)))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", q.Model, err)
 		}
@@ -65,6 +94,9 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 		return x.Shape(), tensorio.Write(q.Output, x, files...)
 	}
 	values, err := valuesOf[T](model, meta.Unfolding)
+	if q.Clip.given {
+		values = values.Through(q.Clip.hold)
+	}
 	set, space := values.Set, tensorio.Space{}
 	if files = append(files, tensorio.Located(&space)); err == nil && q.Fill != "" {
 		set, err = filler(values, q.Fill, masked(q.Data, append(slices.Clone(files), aligned)))

@@ -26,6 +26,7 @@ type Report struct {
 	Title  string   `placeholder:"TEXT" help:"The heading (default: the model's file name)."`
 	Image  []string `sep:"none" placeholder:"WHAT" help:"What to draw as pictures, instead of a guess: two modes, as in 0,1; one whose indices are pixels, as in 0=112x92; or none."`
 	option.Data
+	option.Noise
 	option.Budget
 }
 
@@ -44,7 +45,7 @@ func CheckReport(path string, inputs ...string) error {
 func (q *Report) Run(c *Caller) (*Page, error) {
 	if q.Output == "" {
 		return nil, Wrong("`Output` needs a file's name")
-	} else if err := cmp.Or(check(q.Check()), c.checkOutput(CheckReport, q.Output, q.Model, q.Input, q.Mask)); err != nil {
+	} else if err := cmp.Or(check(q.Data.Check(), q.Noise.Check()), c.checkOutput(CheckReport, q.Output, q.Model, q.Input, q.Mask, q.Weights, q.Sigma)); err != nil {
 		return nil, err
 	}
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
@@ -60,18 +61,20 @@ func (q *Report) Run(c *Caller) (*Page, error) {
 		o.Command = commandOf(fitted, meta.Unfolding)
 	}
 	if how := q.Data; q.Input != "" {
+		noise := weighing{Noise: q.Noise}
 		if reflect.ValueOf(how).IsZero() {
-			if how = fitted.Options.Data; damage != nil {
+			if how, noise.Noise = fitted.Options.Data, cmp.Or(q.Noise, fitted.Options.Noise); damage != nil {
 				return nil, fmt.Errorf("%s: %w; say how to read the data", q.Model, damage)
 			}
 		}
 		var labels []tensorio.Labels
-		files := c.Files(tensorio.AlignedWith(model, meta), tensorio.Labelled(&labels), tensorio.Memory(c.limit(q.Budget)))
+		files := c.Files(noise.option(), tensorio.AlignedWith(model, meta), tensorio.Labelled(&labels), tensorio.Memory(c.limit(q.Budget)))
 		if o.Data, err = tensorio.Read[float64](q.Input, masked(how, files)...); err != nil {
 			return nil, err
 		} else if meta.Labels == nil {
 			o.Meta.Labels = labels
 		}
+		o.Weights, o.Sigma, _ = noise.tensors(nil, nil) // which has nothing to reshape
 	}
 	if err := c.WriteReport(q.Output, model, o); err != nil {
 		return nil, fmt.Errorf("%s: %w", strings.TrimSuffix(q.Model+" and "+q.Input, " and "), err)

@@ -5,14 +5,16 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/core"
+
 	"github.com/ntf-gpu/ntf/internal/array/unfold"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
-// readSamples returns the new data as the model sees it, the model's mode that it runs along, and that mode's labels.
-func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, meta tensorio.Meta, memory int64) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
+// readSamples returns the new data as the model sees it, the model's mode that it runs along, and that mode's labels. It gives the options the data's weights.
+func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, meta tensorio.Meta, o *core.Options) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
 	// free are the modes of the data that may differ from the model's.
 	mode, free, shape, u := q.Mode, []int{q.Mode}, model.Shape(), meta.Unfolding
 	if u != nil {
@@ -30,7 +32,8 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 		return nil, 0, samples, Wrong("%s has modes 0 to %d, and no mode %d", q.Model, len(shape)-1, q.Mode)
 	}
 	var labels []tensorio.Labels
-	options := masked(q.Data, c.Files(tensorio.AlignedWith(model, meta, free...), tensorio.Memory(memory), tensorio.Labelled(&labels)))
+	noise := weighing{Noise: q.Noise}
+	options := masked(q.Data, c.Files(noise.option(), tensorio.AlignedWith(model, meta, free...), tensorio.Memory(o.Memory), tensorio.Labelled(&labels)))
 	want := shape
 	if u != nil {
 		want, options = slices.Clone(u.Shape), append(options, tensorio.ModeLast(u.Mode))
@@ -40,7 +43,9 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 		// It is one sample, or is the matrix already.
 		x, err = tensorio.Read[T](q.Input, options[:len(options)-1]...)
 		if u, free = nil, []int{mode}; err == nil && mode == 1 && slices.Equal(x.Shape(), want[:len(want)-1]) {
-			x, err = reshaped(x, shape[:1])
+			if x, err = reshaped(x, shape[:1]); noise.given != nil && err == nil {
+				noise.given, err = reshaped(noise.given, shape[:1])
+			}
 		}
 		want = shape
 	}
@@ -52,7 +57,7 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 	}
 	// Reading has moved any unfolded mode last.
 	isFree := func(n int) bool { return u == nil && n == mode || u != nil && (n == len(want)-1) == (mode == 1) }
-	read := x.Shape()
+	read, stored := x.Shape(), x.Shape()
 	if u != nil && len(read) == len(want) {
 		read = slices.Insert(slices.Clone(read[:len(read)-1]), u.Mode, read[len(read)-1])
 	}
@@ -65,7 +70,8 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 		}
 		return nil, 0, samples, fmt.Errorf("%s is %s, and %s is of %s: %w", q.Input, words.Shape(read), q.Model, DescribeShape(shape, meta.Unfolding), err)
 	}
-	return x, mode, samples, nil
+	o.Weights, o.Sigma, err = noise.tensors(stored, x.Shape())
+	return x, mode, samples, err
 }
 
 func reshaped[T tensor.Float](x tensor.Tensor[T], shape []int) (tensor.Tensor[T], error) {

@@ -9,6 +9,8 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
+
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
@@ -37,6 +39,7 @@ func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core
 		RelativeError: number(r.RelativeError), Objective: number(r.Objective), Stationarity: number(r.Stationarity),
 		Seconds: number(r.Elapsed.Seconds()), Warnings: c.reword(r.Warnings), Version: c.Version,
 	}
+	describeNoise(result, r)
 	if kind == "rank1" {
 		result.SingularValue = new(number(model.(*tensor.CP).Weights[0]))
 	}
@@ -49,6 +52,34 @@ func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core
 		}
 	}
 	return result
+}
+
+func describeNoise(result *record.Result, r core.Report) {
+	chosen := r.Chosen
+	result.L1, result.L2, result.OffsetL2, result.MinVolume = chosen.L1, chosen.L2, chosen.OffsetL2, chosen.MinVolume
+	if r.Q != 0 || r.QExpected != 0 {
+		result.Q, result.QExpected = new(number(r.Q)), new(number(r.QExpected))
+	}
+	l, _ := loss.Parse(string(r.Loss))
+	if estimable, ok := l.(loss.Estimable); ok {
+		name, value := estimable.Parameter()
+		if *map[string]*number{"theta": &result.Theta, "delta": &result.Delta}[name] = number(value); chosen.Loss != "" {
+			result.Loss = l.Traits().Name
+		}
+	}
+}
+
+// describeOptions adds what a transform has to know of them, even if the files that they came from are gone.
+func describeOptions(result *record.Result, o core.Options, components []string) {
+	if result.Weighted = o.Weights != nil || o.Sigma != nil; components != nil {
+		result.Components = componentNames(components, result.Rank[0])
+	}
+	for _, k := range o.Known {
+		if result.Known == nil {
+			result.Known = make([]int, len(result.Shape))
+		}
+		_, result.Known[k.Mode] = k.Columns.Dims()
+	}
 }
 
 // NewMeta returns what a model file says of a request and its result.
@@ -84,7 +115,7 @@ func (c *Caller) saveModel(f factorization, model tensor.Model, data tensorio.Me
 	if err != nil {
 		return "", err
 	}
-	meta.Unfolding, meta.Labels, meta.Space = data.Unfolding, data.Labels, data.Space
+	meta.Unfolding, meta.Labels, meta.Space, meta.Components = data.Unfolding, data.Labels, data.Space, result.Components
 	return c.saveOrRescue(f.Output, func(path string) error { return tensorio.WriteModel(path, model, meta, tensorio.Context(c.Abort)) })
 }
 

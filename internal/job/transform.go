@@ -25,6 +25,7 @@ type Transform struct {
 	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
 	Loss   string `placeholder:"NAME" help:"By default the model's, and ls for a table: ${losses}."`
 	option.Data
+	option.Noise
 	option.Limits
 	option.Machine `group:"Machine"`
 	option.Budget  `group:"Machine"`
@@ -39,7 +40,7 @@ type Transformed struct {
 
 // Run fits the new samples, and writes their factor.
 func (q *Transform) Run(c *Caller) (*Transformed, error) {
-	if err := cmp.Or(check(q.Check(), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Input, q.Mask)); err != nil {
+	if err := cmp.Or(check(q.Data.Check(), checkNoise(q.Noise, q.Input, q.Data), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Input, q.Mask, q.Weights, q.Sigma)); err != nil {
 		return nil, err
 	}
 	return inPrecision(q.Width, transform[float32], transform[float64], c, new(*q))
@@ -55,6 +56,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, fmt.Errorf("%s: %w", q.Model, err)
 	}
 	o, warnings := optionsOf(model, fitted)
+	warnings = append(warnings, q.recall(c, &o, model, meta, fitted)...)
 	option.Apply(&o, q)
 	if loss := core.Loss(q.Loss); loss != "" && loss != o.Loss {
 		o.Loss, o.Method, o.Order = loss, core.Auto, ""
@@ -66,7 +68,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, err
 	}
 	defer be.Close()
-	x, mode, samples, err := readSamples[T](c, q, model, meta, o.Memory)
+	x, mode, samples, err := readSamples[T](c, q, model, meta, &o)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +78,12 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s and %s: %w", q.Input, q.Model, err)
 	}
-	factor, err := tensor.FromMatrix[float64](slab.Factors(res.Model)[mode])
+	scores := slab.Factors(res.Model)[mode]
+	if cp, ok := res.Model.(*tensor.CP); ok && cp.Offsets != nil {
+		scores, components = &mat.Dense{}, append(componentNames(components, cp.Rank()), "offset")
+		scores.Augment(cp.Factors[mode], mat.NewVecDense(len(cp.Offsets[mode]), cp.Offsets[mode]))
+	}
+	factor, err := tensor.FromMatrix[float64](scores)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +93,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	}
 	res.Warnings = append(res.Warnings, warnings...)
 	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, factor.Shape()}
-	result.Output = q.Output
+	result.Output, result.Weighted = q.Output, q.Weights+q.Sigma != ""
 	return result, nil
 }
 
@@ -95,7 +102,7 @@ func (q *Transform) readModel(c *Caller) (model tensor.Model, meta tensorio.Meta
 	eligible := func(mode, modes int) bool { return modes == 1 || mode != q.Mode }
 	model, meta, table, err := modelFile{q.Model, q.Input, q.Data, c.limit(q.Budget), eligible, func(s string) { c.Note(Reword(s, c.Spelling)) }}.read(c)
 	if table == nil {
-		return model, meta, nil, err
+		return model, meta, meta.Components, err
 	} else if modes := max(2, len(table.shape)); q.Mode < 0 || q.Mode >= modes {
 		return nil, meta, nil, Wrong("%s has modes 0 to %d, and no mode %d", q.Input, modes-1, q.Mode)
 	}
@@ -103,13 +110,40 @@ func (q *Transform) readModel(c *Caller) (model tensor.Model, meta tensorio.Meta
 	return model, meta, table.components.Names, nil
 }
 
-// inherit reads new data as the fit read its own: what an unlisted entry means, and, for a
+// inherit reads new data as the fit read its own: what an unlisted entry means, which is scatter, and, for a
 // file of the same kind, how it is laid out.
 func (q *Transform) inherit(fitted option.Fit) {
-	q.Unlisted = cmp.Or(q.Unlisted, fitted.Unlisted)
+	if q.Unlisted = cmp.Or(q.Unlisted, fitted.Unlisted); strings.HasPrefix(fitted.Mask, "scatter:") {
+		q.Mask = cmp.Or(q.Mask, fitted.Mask)
+	}
 	if strings.EqualFold(filepath.Ext(fitted.Input), filepath.Ext(q.Input)) && reflect.ValueOf(q.Tables).IsZero() {
 		q.Tables, q.Ones = fitted.Tables, q.Ones || fitted.Ones
 	}
+}
+
+// recall adds to a fit's options what it chose, and what its other modes' terms need.
+func (q *Transform) recall(c *Caller, o *core.Options, model tensor.Model, meta tensorio.Meta, fitted record.Description) (warnings []string) {
+	r := fitted.Result
+	if r == nil {
+		return nil
+	}
+	*o = o.With(core.Chosen{Loss: core.Loss(r.SettledLoss()), L1: r.L1, L2: r.L2, OffsetL2: r.OffsetL2})
+	if sigma := r.Q != nil; r.Delta > 0 && sigma != (q.Sigma != "") { // δ is in other units
+		o.Loss = core.Huber(0)
+	}
+	if r.Weighted && q.Weights+q.Sigma == "" {
+		warnings = append(warnings, "the model was fitted with weights or deviations, and these samples are scored without: give theirs with `Weights` or `Sigma`")
+	}
+	for n, a := range slab.Factors(model) {
+		if rows, cols := a.Dims(); n < len(r.Known) && r.Known[n] > 0 && r.Known[n] <= cols {
+			o.Known = append(o.Known, core.Known{Mode: n, Columns: a.Slice(0, rows, 0, r.Known[n]).(*mat.Dense)})
+		}
+	}
+	priors := priorReader{shape: model.Shape(), data: meta, files: c.Files(tensorio.Notes(func(string) {}))}
+	if err := priors.apply(o, option.Priors{Graph: fitted.Options.Graph, MinVolume: fitted.Options.MinVolume}); err != nil {
+		warnings = append(warnings, fmt.Sprintf("the fit's graph cannot be read again (%v); if it is on another mode, these scores lack the slight shrinkage that it gave the model's own", err))
+	}
+	return warnings
 }
 
 // optionsOf returns what a model was fitted under. One from elsewhere is nonnegative where it happens to be.

@@ -21,8 +21,9 @@ type Across interface {
 	// Quadratic sets dst[0] to ½ tr(A G Aᵀ) − tr(Aᵀ M).
 	Quadratic(dst Sums, a Matrix, b Block)
 
-	// ProjectColumns moves each of a's columns from lo to hi−1 to the nearest in a set.
-	ProjectColumns(a Matrix, lo, hi int, set ColumnSet)
+	// ProjectColumns moves each of a's columns from lo to hi−1 to the nearest in a set. For any kind but
+	// [Ball] and [Proportions], a metric like a may weigh the squared moves; it counts as [Negligible] at least.
+	ProjectColumns(a, metric Matrix, lo, hi int, set ColumnSet)
 	// ApportionColumns is Apportion for columns that sum to total, with no other bounds and no ℓ1: it adds
 	// to each column's costs the multiplier that gives that sum. A column whose c is all 0 stays as in a.
 	ApportionColumns(dst, a Matrix, b CountBlock, total float64)
@@ -42,5 +43,8 @@ const (
 	Ball          ColumnKind = iota // its 2-norm is at most Size
 	ColumnSimplex                   // it is nonnegative, and sums to Size
 	Proportions                     // the same, by scaling a nonnegative column; one of zeros becomes level
+	Unimodal                        // it is nonnegative, rises and then falls
+	Increasing                      // it is nonnegative, and never falls
+	Decreasing                      // nor this one rises
 	ColumnKinds
 )

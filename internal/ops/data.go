@@ -8,8 +8,7 @@ type Data interface {
 	// shares work between calls for as long as the factors behind it are
 	// unchanged: a sweep over the modes in order reads x twice.
 	MTTKRP(dst Matrix, x Tensor, factors []Matrix, mode int)
-	// Weights returns, for MTTKRP alone, the tensor of what each entry of x counts
-	// for: 1 where it is observed, and 0 in its holes.
+	// Weights returns, for MTTKRP alone, the tensor that is 1 where x is observed, and 0 in its holes.
 	Weights(x Tensor) Tensor
 	// Residual sets dst[0] to Σ (x − model)² over the observed entries, one by one;
 	// over the unlisted zeros of a sparse tensor, as ‖model‖² less the rest.
@@ -28,24 +27,12 @@ type Data interface {
 	// other factors, transposed. Both share partial products as MTTKRP does.
 	ProjectFactor(dst Matrix, x Tensor, model Model, mode int)
 
-	// Slopes is for a nonnegative CP model m. With the derivative of the loss in m split
-	// into push − pull, both nonnegative and both 0 in the holes, it sets the matrices
-	// of those names to their MTTKRPs. It sets sums[0] as Residual does, and sums[1] to the
-	// loss over the observed entries. Sums may be empty, and push or both matrices nil.
+	// Slopes compares x with a model, and projects what s asks for along a mode, or [OfCore]. Unless sums is empty, it
+	// sets sums[0] as Residual does, and sums[1] to the weighted loss over the observed entries.
 	//
-	// If x is sparse and its unlisted entries are zero, the loss is [KL] and push is nil.
-	Slopes(loss Loss, pull, push Matrix, sums Sums, x Tensor, factors []Matrix, mode int)
+	// If x is sparse and its unlisted entries are zero, it has no weights, the model is CP, and only the pull of [KL] is wanted.
+	Slopes(s Slopes, sums Sums, x Tensor, at Model, mode int)
 }
-
-// A Loss names a backend's kernel. kernels/cuda/losses.cuh numbers them in the same order.
-type Loss int
-
-// The losses, with their pull and their push. Each takes m to be [Negligible] at least, unless it says otherwise.
-const (
-	KL Loss = iota // x log(x/m) − x + m, where 0 log 0 is 0; x/m and 1
-	IS             // x/m − log(x/m) − 1, with m at least √Negligible; x/m² and 1/m
-	Losses
-)
 
 // Input says how a tensor is to be read.
 type Input struct {
@@ -56,6 +43,12 @@ type Input struct {
 	Holes bool
 	// Tucker says that it meets Tucker models and their operations, not CP's.
 	Tucker bool
+	// Weights, for Slopes alone, are nil or a tensor of the data's precision and shape, with entries from 0 to 1.
+	// Those of sparse data list the same entries. A member of a team gives those of its own share.
+	Weights Tensor
+	// Along is nil for data. Otherwise it is a sparse matrix that all of a team have whole, and the columns of
+	// which stand for the slices of this mode.
+	Along *int
 }
 
 // Tensor is data that a backend has loaded, with whatever it keeps for it.

@@ -3,6 +3,8 @@ package ops
 // Local are the operations in which a row of a factor needs no other row, and those on cores and R×R
 // matrices. They are right on any share of the rows, so a device that wraps another may inherit them.
 type Local interface {
+	ByRows
+
 	// Describe returns the Name and Kernels of backend.Info.
 	Describe() (name, kernels string)
 

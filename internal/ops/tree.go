@@ -32,15 +32,6 @@ func Product(shape []int) int {
 	return p
 }
 
-// Size is Product for a shape that may be sparse, and beyond an int.
-func Size(shape []int) float64 {
-	size := 1.0
-	for _, n := range shape {
-		size *= float64(n)
-	}
-	return size
-}
-
 // SlabBudget is how many bytes a sparse tensor's intermediate results may take.
 const SlabBudget = 32 << 20
 

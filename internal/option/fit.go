@@ -35,11 +35,14 @@ type Fit struct {
 	Data
 
 	Objective
+	Noise
+	Priors
+	Unit string `go:"Options.Unit" only:"cp tucker" fact:"-" group:"Model" enum:",norm,sum,max" default:"" placeholder:"NAME" help:"What is 1 in each returned column: norm, sum or max. The weights hold the rest." json:"unit,omitempty"`
 	Form string `go:"Options.Form" only:"cp tucker" group:"Model" placeholder:"NAME" help:"How the model is returned: sorted (the default), with unit columns; solved, in the start's order and unscaled; or, for a signed Tucker model, orthonormal." json:"form,omitempty"`
 	Fix  []int  `go:"Options.Fixed" fact:"list of fixed modes" group:"Model" placeholder:"MODE" help:"Hold these modes, counted from 0, at their values in --init FILE." json:"fix,omitempty"`
 
 	Solver
-	Init   string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, a model file to start from, or a table with a column for each known component." json:"init"`
+	Init   string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, spa (the purest rows), a model file to start from, or a table with a column for each known component." json:"init"`
 	Starts int    `go:"Options.Starts" fact:"number of starts" group:"Solver" default:"1" placeholder:"N" help:"Fit from this many starts, keep the best, and count those that agree with it." json:"starts"`
 
 	Limits
@@ -59,8 +62,8 @@ type AnyFit struct {
 type Objective struct {
 	Loss       string    `go:"Options.Loss" group:"Model" default:"ls" placeholder:"NAME" help:"${losses}." json:"loss"`
 	Constraint []string  `go:"Options.Constraints" group:"Model" placeholder:"C" help:"${constraints}. One for all modes, or one per mode with commas." json:"constraint,omitempty"`
-	L1         []float64 `go:"Options.L1" group:"Model" name:"l1" placeholder:"V" help:"Add V·sum|A| to the objective, for sparse factors: one V, or one per mode." json:"l1,omitempty"`
-	L2         []float64 `go:"Options.L2" group:"Model" name:"l2" placeholder:"V" help:"Add V/2·sum A² to the objective: one V, or one per mode." json:"l2,omitempty"`
+	L1         []Penalty `go:"Options.L1" group:"Model" name:"l1" placeholder:"V" help:"Add V·sum|A| to the objective, for sparse factors: one V, or one per mode; auto chooses it on held-out entries." json:"l1,omitempty"`
+	L2         []Penalty `go:"Options.L2" group:"Model" name:"l2" placeholder:"V" help:"Add V/2·sum A² to the objective: one V, or one per mode; auto chooses it on held-out entries." json:"l2,omitempty"`
 }
 
 // Check refuses a name that means nothing, which need not wait for the data.

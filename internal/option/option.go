@@ -2,7 +2,9 @@
 // model file, the facts of a checkpoint and the wording of errors all follow from the field's type and tags:
 //
 //	name, short, placeholder, group, help, default, enum    how a user meets it; kong reads these
-//	holds   data or model, for the name of a file in whose place a front end may put what it has in memory
+//	holds   data or model, for the name of a file in whose place a front end may put what it has in memory;
+//	        parts, for a list whose items hold such names
+//	apply   - if the front end has to read it, and set the field itself
 //	json    its key in a model file, or - to leave it out
 //	go      what the library calls it. Options.X is a field of a solver's options, which [Apply] sets
 //	only    the models that take it, if not all
@@ -115,7 +117,9 @@ func (o Option) Fields(target any) (fields []reflect.Value) {
 func Apply(target, request any) {
 	for o, v := range Values(request) {
 		fields := o.Fields(target)
-		if len(fields) == 1 {
+		if o.Tag.Get("apply") == "-" {
+			continue
+		} else if len(fields) == 1 {
 			assign(fields[0], v)
 		}
 		for i := 0; len(fields) > 1 && i < min(len(fields), v.Len()); i++ {

@@ -49,7 +49,7 @@ type Several struct {
 // Data adds a mask.
 type Data struct {
 	Reading
-	Mask    string `go:"tensorio.Mask" holds:"data" placeholder:"FILE" help:"An array of the data's shape that is zero where an entry is missing." json:"mask,omitempty"`
+	Mask    string `go:"tensorio.Mask" holds:"data" placeholder:"FILE" help:"An array that is zero where an entry is missing; with fewer modes, it is repeated along the others. Or, for fluorescence, scatter:WIDTH." json:"mask,omitempty"`
 	MaskVar string `placeholder:"NAME" help:"Which array of the mask's file." json:"mask_var,omitempty"`
 }
 

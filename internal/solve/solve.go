@@ -33,6 +33,8 @@ import (
 type Request struct {
 	Spec *problem.Spec
 	Plan stage.Plan // of the first start
+	// Warm, unless it is nil, returns the model at which the start with some seed begins, or nil to leave that to the plan.
+	Warm func(seed uint64) (tensor.Model, error)
 	// Memory limits the bytes held at once, unless it is 0.
 	Memory float64
 	// Journal is nil without checkpoints. It has the facts of the options, and gets those of the data.
@@ -61,6 +63,14 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 			return nil, err
 		}
 	}
+	for k := range q.Spec.Data {
+		// Only KL's sum over the zeros follows from the factors alone.
+		if t := &q.Spec.Data[k]; q.Spec.Slopes(t) > 1 {
+			if err := t.Data.SpellOut(ctx, "under the loss "+t.Loss.Traits().Name+" with these options"); err != nil {
+				return nil, err
+			}
+		}
+	}
 	job := q.job(wants)
 	if q.Journal != nil {
 		if err := openJournal(ctx, be, q.Spec, q.Journal); err != nil {
@@ -75,7 +85,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	}
 
 	f := &fit[T]{be: be, q: q, wants: wants, job: job}
-	if ladder != nil && ladder.Pays(job) {
+	if ladder != nil && q.Spec.Curvature == problem.Shared && ladder.Pays(job) {
 		f.ladder, f.q.Plan.Settings.Large = ladder, true
 	}
 	results, err := f.runStarts(ctx)
@@ -83,7 +93,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 		return nil, err
 	}
 	best := q.choose(results)
-	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings)
+	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings, q.ambiguity(best))
 	if best.Elapsed = max(time.Since(q.Plan.Limits.Began), best.History[best.Iterations].Elapsed); q.Journal != nil {
 		best.Warnings = append(best.Warnings, q.Journal.Warnings...)
 	}
@@ -107,7 +117,7 @@ func (q Request) job(wants rule.Wants) (job ops.Job) {
 	model := 0.0 // the bytes of the factors on the host
 	for k := range q.Spec.Data {
 		t := &q.Spec.Data[k]
-		own, storage, slopes := t.Model.Job(q.Spec, t, wants.Copies, wants.RowGrams), t.Data.Storage, t.Loss.Traits().Slopes()
+		own, storage, slopes := t.Model.Job(q.Spec, t, wants.Copies, wants.RowGrams), t.Data.Storage, q.Spec.Slopes(t)
 		if k == 0 {
 			job.Ranks, job.RowGrams = own.Ranks, own.RowGrams
 		}
@@ -115,6 +125,11 @@ func (q Request) job(wants rule.Wants) (job ops.Job) {
 		job.Whole, job.Data = job.Whole+storage.Portion*(own.Whole+t.Data.Workspace(slopes)), job.Data+storage.Held
 		job.Sparse, job.Slopes = job.Sparse || storage.Sparse, max(job.Slopes, slopes)
 		model += 8 * t.Data.Rows() * float64(slices.Max(own.Ranks))
+	}
+	for _, v := range q.Spec.Vars {
+		for _, t := range v.Traits() {
+			job.Workspace += float64(3 * t.Room * (v.Cols + 16) * q.Spec.Data[0].Data.Bytes)
+		}
 	}
 	if job.Memory = q.Memory; q.Journal != nil { // a solver's points, and the starts that are over
 		job.Host += float64(4+q.Plan.Starts-1) * model

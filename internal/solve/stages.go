@@ -28,7 +28,13 @@ func (f *fit[T]) runOne(ctx context.Context, plan stage.Plan) (r *stage.Result, 
 	if plan.Journal != nil {
 		r, err = plan.Journal.Finished(f.q.Spec, plan.Number)
 	}
-	if r == nil {
+	if _, resumes, _ := plan.Journal.Level(plan.Number); r == nil && err == nil && !resumes && f.q.Warm != nil {
+		var warm tensor.Model
+		if warm, err = f.q.Warm(plan.Settings.Seed); warm != nil {
+			plan.Start.Given, plan.Start.Capped = warm, true
+		}
+	}
+	if r == nil && err == nil {
 		if plan.From, err = f.drafts(ctx, plan); err == nil {
 			f.tidy()
 			r, err = f.last(ctx, plan)

@@ -3,6 +3,8 @@ package solve
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -18,6 +20,9 @@ import (
 
 // sameMatch is the least match score of two fits that are taken for one solution.
 const sameMatch = 0.99
+
+// distinctMatch is the score of factors that lie about 4° apart.
+const distinctMatch = 0.9975
 
 // An Attempt is how one of several starts ended, as core.Attempt describes.
 type Attempt = struct {
@@ -80,7 +85,7 @@ func (q Request) forStart(k int, own bool) stage.Plan {
 	case o.Given != nil:
 		o.Given = start.Redrawn(q.Spec, *o, plan.Settings.Seed)
 	case plan.Maker.FromSVD(q.Spec, *o):
-		o.Random, o.SVD = true, false
+		o.Random, o.SVD, o.Pure = true, false, false
 	}
 	return plan
 }
@@ -103,6 +108,26 @@ func (q Request) choose(results []*stage.Result) *Result {
 		}
 	}
 	return best
+}
+
+// ambiguity warns of starts that fit as well as the best, with other factors.
+func (q Request) ambiguity(best *Result) []string {
+	const alike = 1e-3 // of the objective
+	rivals, least, floor := 0, 1.0, 1e-8*math.Abs(best.History[0].Objective)
+	for _, a := range best.Starts {
+		if a.Match < distinctMatch && a.Objective-best.Objective <= alike*math.Abs(best.Objective)+floor && best.Iterations > 0 {
+			rivals, least = rivals+1, min(least, a.Match)
+		}
+	}
+	if rivals == 0 {
+		return nil
+	}
+	advice := "try a lower rank, or what is known of them: `Options.Constraints`"
+	if t := q.Spec.Data[0]; !t.HasCore() && len(t.Data.Shape) == 2 {
+		advice += ", `Options.Known` or, for mixtures, `Options.MinVolume`"
+	}
+	return []string{fmt.Sprintf("%d of %d starts fit as well as the best with other factors (a match down to %.3f), so the data alone does not decide those; %s",
+		rivals, len(best.Starts), least, advice)}
 }
 
 // rotates says for each mode whether a core could undo any rotation of its factor.

@@ -79,6 +79,16 @@ func (t target) deduct() string {
 	return name
 }
 
+// constants returns what fills c with each of a table's in turn.
+func (t target) constants(table reg.Register, c Op) func() Op {
+	at := Mem{Base: table, Disp: -t.size}
+	return func() Op {
+		at = at.Offset(t.size)
+		t.broadcast(at, c)
+		return c
+	}
+}
+
 // log follows the comment on the kernels' logTable, whose constants it takes in turn.
 func (t target) log() string {
 	name := t.begin("Log", "func(v, table *byte, n int)")
@@ -86,12 +96,7 @@ func (t target) log() string {
 	m, e, c, s, square := t.temps[0], t.temps[1], t.temps[2], t.temps[3], t.accumulators[0]
 	addBits := pick(t, VPADDD, VPADDQ)
 	t.stream(argument("n"), 1, []reg.Register{v}, func(_ int, lanes mask) {
-		at := Mem{Base: table, Disp: -t.size}
-		next := func() Op {
-			at = at.Offset(t.size)
-			t.broadcast(at, c)
-			return c
-		}
+		next := t.constants(table, c)
 		t.load(Mem{Base: v}, lanes, m)
 		addBits(next(), m, m)
 		pick(t, VPSRLD, VPSRLQ)(U8(pick(t, 23, 52)), m, e)
@@ -110,6 +115,32 @@ func (t target) log() string {
 		t.mul(s, m, m)
 		t.fma(next(), e, m)
 		t.store(m, lanes, Mem{Base: v}, e)
+	}, nil)
+	end()
+	return name
+}
+
+// exp does the same with expTable.
+func (t target) exp() string {
+	name := t.begin("Exp", "func(v, table *byte, n int)")
+	v, table := argument("v"), argument("table")
+	r, e, c, bits, sum := t.temps[0], t.temps[1], t.temps[2], t.temps[3], t.accumulators[0]
+	t.stream(argument("n"), 1, []reg.Register{v}, func(_ int, lanes mask) {
+		next := t.constants(table, c)
+		t.load(Mem{Base: v}, lanes, r)
+		VMOVAPS(next(), e)
+		VMOVAPS(e, bits)
+		t.fma(next(), r, bits)
+		t.sub(e, bits, e)
+		t.fma(next(), e, r)
+		t.fma(next(), e, r)
+		VMOVAPS(next(), sum)
+		for range pick(t, 8, 14) - 1 {
+			pick(t, VFMADD213PS, VFMADD213PD)(next(), r, sum)
+		}
+		pick(t, VPSLLD, VPSLLQ)(U8(pick(t, 23, 52)), bits, bits)
+		pick(t, VPADDD, VPADDQ)(bits, sum, sum)
+		t.store(sum, lanes, Mem{Base: v}, e)
 	}, nil)
 	end()
 	return name

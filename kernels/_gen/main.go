@@ -28,7 +28,7 @@ func main() {
 		fmt.Fprintf(&tables, "combine: %s,\nclamp: %s,\nfill: %s,\n", t.combine(), t.clampAll(), t.fill())
 		fmt.Fprintf(&tables, "gather: %s,\ndots: %s,\nproducts: %s,\n", byVectors(t.gather), byVectors(t.dots), t.products())
 		fmt.Fprintf(&tables, "divide: %s,\nshare: %s,\nstretch: %s,\n", t.divide(), t.share(), t.stretch())
-		fmt.Fprintf(&tables, "deduct: %s,\nlog: %s,\n", t.deduct(), t.log())
+		fmt.Fprintf(&tables, "deduct: %s,\nlog: %s,\nexp: %s,\n", t.deduct(), t.log(), t.exp())
 		fmt.Fprintf(&tables, "dot: %s,\nsumAbs: %s,\nspin: %s,\n}\n", t.dot(), t.sumAbs(), t.spin())
 	}
 	Generate()

@@ -2,6 +2,7 @@
 // them in the same order.
 #pragma once
 #include "counts.cuh"
+#include "isotonic.cuh"
 
 #define FOR_ROWS(i, rows) NO_UNROLL for (Index i = thread(); i < (rows); i += kThreads)
 
@@ -49,6 +50,20 @@ DEVICE void onto_simplex(T* v, Index rows, double total) {
   FOR_ROWS(i, rows) v[i] = v[i] - top > threshold ? v[i] - top - threshold : 0;
 }
 
+// The same where each entry falls by the multiplier over its weight.
+template <class T>
+DEVICE void onto_weighted_simplex(T* v, const T* weights, Index rows, double total, double negligible) {
+  double multiplier = kLowest;
+  NO_UNROLL for (double above = rows + 1;;) {
+    double count = 0, sum = 0, give = 0;
+    FOR_ROWS(i, rows) if (const double w = at_least(weights[i], negligible); v[i] * w > multiplier) count++, sum += v[i], give += 1 / w;
+    count = sum_for_all(count), sum = sum_for_all(sum), give = sum_for_all(give);
+    if (count >= above || count == 0) break;
+    above = count, multiplier = (sum - total) / give;
+  }
+  FOR_ROWS(i, rows) v[i] = at_least(v[i] - multiplier / at_least(weights[i], negligible), 0);
+}
+
 template <class T>
 DEVICE void rescale(T* v, Index rows, double total, double negligible) {
   double sum = 0;
@@ -57,21 +72,27 @@ DEVICE void rescale(T* v, Index rows, double total, double negligible) {
   FOR_ROWS(i, rows) v[i] = sum > negligible ? v[i] * (total / sum) : total / rows;
 }
 
-enum ColumnKind { kBall, kColumnSimplex, kProportions };
+enum ColumnKind { kBall, kColumnSimplex, kProportions, kUnimodal, kIncreasing, kDecreasing };
 
 template <class T>
 struct ProjectColumns {
   T* a;  // updated in place
+  const T* metric;  // or null
   Index rows, count, kind;
   double size, negligible;
+  Pool* pools;  // two for each row and block, for the last three kinds
 };
 
 template <class T>
 DEVICE void project_columns(const ProjectColumns<T>& p) {
   FOR_BLOCKS(j, p.count) {
-    if (p.kind == kBall) into_ball(p.a + j * p.rows, p.rows, p.size);
-    if (p.kind == kColumnSimplex) onto_simplex(p.a + j * p.rows, p.rows, p.size);
-    if (p.kind == kProportions) rescale(p.a + j * p.rows, p.rows, p.size, p.negligible);
+    T* v = p.a + j * p.rows;
+    const T* weights = p.metric ? p.metric + j * p.rows : nullptr;
+    if (p.kind == kBall) into_ball(v, p.rows, p.size);
+    if (p.kind == kColumnSimplex && !weights) onto_simplex(v, p.rows, p.size);
+    if (p.kind == kColumnSimplex && weights) onto_weighted_simplex(v, weights, p.rows, p.size, p.negligible);
+    if (p.kind == kProportions) rescale(v, p.rows, p.size, p.negligible);
+    if (p.kind >= kUnimodal) onto_shape(v, weights, p.rows, p.kind != kDecreasing, p.kind != kIncreasing, p.pools + 2 * p.rows * block(), p.negligible);
   }
 }
 

@@ -9,6 +9,7 @@
 #include "rows.cuh"
 #include "sparse.cuh"
 #include "sums.cuh"
+#include "surrogate.cuh"
 #include "update.cuh"
 
 #if BITS == 32
@@ -32,6 +33,7 @@ KERNEL(mttkrp_reduce, Reduce<Real>, reduce)
 KERNEL(residual, Residual<Real>, residual<Real, false>)
 KERNEL(residual_with_holes, Residual<Real>, residual<Real, true>)
 KERNEL(residual_slopes, Residual<Real>, residual<Real, true, true>)
+KERNEL(model_slopes, ModelSlopes<Real>, model_slopes)
 
 KERNEL(tabulate, Tabulate<Real>, tabulate)
 KERNEL(sparse_sums, SegmentSums<Real>, segment_sums)
@@ -58,6 +60,11 @@ KERNEL(least_squares, LeastSquares<Real>, least_squares)
 KERNEL(simplex, Simplex<Real>, simplex)
 KERNEL(pairs, Pairs<Real>, pairs)
 KERNEL(row_hals, RowHals<Real>, row_hals)
+KERNEL(diagonals, Diagonals<Real>, diagonals)
+KERNEL(descend_rows, DescendRows<Real>, descend_rows)
+KERNEL(step_rows, StepRows<Real>, step_rows)
+KERNEL(trade_rows, TradeRows<Real>, trade_rows)
+KERNEL(keep_largest, KeepLargest<Real>, keep_largest)
 KERNEL(mix, Mix<Real>, mix)
 KERNEL(project_columns, ProjectColumns<Real>, project_columns)
 

@@ -34,11 +34,33 @@ struct Residual {
   T* x;  // laid out as for Product
   Index pitch, lines, length, rank;
   KhatriRao<T> u, v;
-  // For slopes the second sum is the loss. Pulls and pushes are laid out as x; they and with.out may be null.
-  Index loss;
-  T *pulls, *pushes;
-  double negligible;
+  Slopes<T> slopes;  // with which the second sum is the loss, and with.out may be null
 };
+
+// Takes an entry for Slopes.
+template <class T>
+DEVICE void measure(const Comparison<T>& c, const Slopes<T>& slopes, const T* x, Index at, T model, double& misfit, double& loss) {
+  const bool observed = !c.mask || c.mask[at] != 0;
+  const double difference = observed ? x[at] - model : 0;
+  misfit = mad(difference, difference, misfit);
+  loss += differentiate(slopes, at, observed, x[at], model, c.out != nullptr);
+}
+
+// The same for a model that has been written out, which the first slopes may replace.
+template <class T>
+struct ModelSlopes {
+  Comparison<T> with;
+  const T *x, *model;
+  Index count;
+  Slopes<T> slopes;
+};
+
+template <class T>
+DEVICE void model_slopes(const ModelSlopes<T>& p) {
+  double misfit = 0, loss = 0;
+  FOR_THREADS(at, p.count) measure(p.with, p.slopes, p.x, at, p.model[at], misfit, loss);
+  if (p.with.out) report(p.with, misfit, loss);
+}
 
 // A block takes 32 lines by kThreads entries at a time: 8 lines to a warp, 4 entries to a lane.
 // Without holes the sums start from the tensor, whose loads the model then hides.
@@ -85,23 +107,24 @@ DEVICE void residual(const Residual<T>& p) {
         }
     }
 
+    if constexpr (kSlopes) {  // by way of shared memory, so that the losses' code is not repeated for each entry
+      SHARED T models[4 * kOwnLines][kThreads];
+      UNROLL for (int k = 0; k < 4 * kOwnLines; k++) models[k][thread()] = -gap[k / 4][k % 4 / V][k % V];
+      NO_UNROLL for (int k = 0; k < 4 * kOwnLines; k++)
+        if (const int l = line + k / 4, e = entry + 32 * V * (k % 4 / V) + k % V; l < lines && e < length)
+          measure(p.with, p.slopes, p.x, (line0 + l) * p.pitch + entry0 + e, models[k][thread()], misfit, filled);
+      continue;
+    }
+
     T squares = 0, filled_squares = 0;
     UNROLL for (int l = 0; l < kOwnLines; l++)
       UNROLL for (int n = 0; n < kOwnPacks; n++)
         UNROLL for (int v = 0; v < V; v++) {
           T difference = gap[l][n][v];
           if (const int e = entry + 32 * V * n + v; kHoles && line + l < lines && e < length) {
-            const Index at = (line0 + line + l) * p.pitch + entry0 + e;
-            const bool observed = !kSlopes || !p.with.mask || p.with.mask[at] != 0;
-            const T model = -difference, x = !kSlopes ? observe(p.with, p.x, at, model) : observed ? p.x[at] : model;
+            const T x = observe(p.with, p.x, (line0 + line + l) * p.pitch + entry0 + e, -difference);
             difference += x;
-            if (kSlopes) {
-              const Slopes<T> s = slopes(p.loss, x, model, p.negligible);
-              if (p.pulls) p.pulls[at] = observed ? s.pull : 0;
-              if (p.pushes) p.pushes[at] = observed ? s.push : 0;
-              if (p.with.out && observed) filled += s.value();
-            } else
-              filled_squares = mad(x, x, filled_squares);
+            filled_squares = mad(x, x, filled_squares);
           }
           squares = mad(difference, difference, squares);
         }

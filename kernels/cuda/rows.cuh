@@ -9,7 +9,7 @@ template <class T>
 struct Pairs {
   T* out;
   const T* a;
-  Index rows, rank;
+  Index rows, rank, squares;  // with the last, it forms only those
 };
 
 template <class T>
@@ -17,7 +17,7 @@ DEVICE void pairs(const Pairs<T>& p) {
   FOR_THREADS(item, p.rows * p.rank) {
     Index j = item;
     const Index i = take_digit(j, p.rows);
-    for (Index k = 0; k <= j; k++) p.out[pair(j, k) * p.rows + i] = p.a[item] * p.a[k * p.rows + i];
+    for (Index k = p.squares ? j : 0; k <= j; k++) p.out[(p.squares ? j : pair(j, k)) * p.rows + i] = p.a[item] * p.a[k * p.rows + i];
   }
 }
 

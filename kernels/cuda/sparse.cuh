@@ -115,10 +115,10 @@ struct ListedComparison {
   Index first, end;
   const int* rows;
   const T* given;
-  T *working, *slopes;  // the last is null unless there is a loss
-  Index loss, push, change;
-  double negligible;
+  T* working;
+  Index change;
   Pass<T> pass;
+  Slopes<T> slopes;  // all zeros unless there is a loss
 };
 
 template <class T>
@@ -176,11 +176,7 @@ DEVICE void compare_listed(const ListedComparison<T>& p) {
     if (hole) hole_squares += double(m) * m;
     if (p.change == kSubtract) p.working[k] = x - m;
     if (p.change == kFillHoles) p.working[k] = x;
-    if (p.slopes) {
-      const Slopes<T> s = slopes(p.loss, x, m, p.negligible);
-      p.slopes[k] = hole ? 0 : p.push ? s.push : s.pull;
-      if (p.tallies && !hole) loss += s.value();
-    }
+    if (p.slopes.negligible > 0) loss += differentiate(p.slopes, k, !hole, x, m, p.tallies != nullptr);
   }
   if (!p.tallies) return;
   const double tallies[] = {misfit, squares, hole_squares, loss, total};

@@ -34,7 +34,7 @@ class Result(SimpleNamespace):
 class Signature(NamedTuple):
     verb: str
     flags: dict[str, str]  # by keyword
-    holds: dict[str, str]  # "data" or "model", for a keyword that takes one
+    holds: dict[str, str]  # "data", "model" or "parts", for a keyword that takes such
     defaults: dict[str, object]  # those that are not None
 
 
@@ -75,16 +75,18 @@ class Call:
         for keyword, value in arguments.items():
             if value is None or value is signature.defaults.get(keyword) or keyword not in signature.flags:
                 continue
-            if keyword in signature.holds:
+            if signature.holds.get(keyword) == "parts":
+                self.options[keyword] = self._lend_parts(keyword, value)
+            elif keyword in signature.holds:
                 self._lend(keyword, value)
             elif keyword == "output":
                 self.options[keyword] = [self._path(keyword, value)]
-            elif isinstance(value, Mapping) and (labelling := self.labellings.get("x") or self.labellings.get("fill")):
-                self.options[keyword] = [place for item in value.items() for place in labelling.places(*item)]
+            elif isinstance(value, Mapping) and (labelling := self._labelling_for(keyword)):
+                self.options[keyword] = [place for item in value.items() for place in labelling.places(keyword, *item)]
             else:
                 self.options[signature.flags[keyword]] = _items(value)
         for name, labelling in self.labellings.items():
-            if labelling and not isinstance(arguments[name], Model):
+            if labelling and not isinstance(arguments.get(name), Model):
                 compared = (
                     "drop" in self.options or sum(signature.flags[k] in self.options for k in signature.holds) > 1
                 )
@@ -94,6 +96,31 @@ class Call:
             raise ValueError("`layer` is for an AnnData object; for a file, name the array with `var`")
         if x and "precision" in signature.flags and next(reversed(x.arrays.values())).dtype == np.float32:
             self.options.setdefault("precision", ["32"])
+
+    def _labelling_for(self, keyword: str) -> Labelling | None:
+        """Return the labels that a mapping may name. Those of an unfolding are the library's to find."""
+        if keyword == "drop" or keyword == "exclude" and self.arguments.get("unfold") is None:
+            return self.labellings.get("x") or self.labellings.get("fill")
+        return None
+
+    def _lend_parts(self, keyword: str, value: Any) -> list[str]:
+        """Take {mode: table} or {mode: (table, weight)}, one such as a tuple, or the command's texts."""
+        if isinstance(value, tuple) and value and isinstance(value[0], (int, np.integer)):
+            value = {value[0]: value[1:]}
+        if not isinstance(value, Mapping):
+            if not isinstance(value, (str, list, tuple)) or not all(isinstance(text, str) for text in value):
+                raise ValueError(f"`{keyword}` needs to know its mode: give a dict, as in {{1: …}}")
+            return _items(value)
+        texts = []
+        for mode, given in value.items():
+            table, *weight = given if isinstance(given, tuple) and given else (given,)
+            name = f"{keyword}[{mode}]"
+            if _inputs.is_path(table):
+                name = self._path(keyword, table)
+            else:
+                self.inputs[name], self.labellings[name] = _inputs.data(name, table)
+            texts.append(":".join(map(_text, [mode, name, *weight])))
+        return texts
 
     def _path(self, keyword: str, value: Any) -> str:
         """What is in memory goes by its keyword, from which a file of that name must differ."""

@@ -43,17 +43,17 @@ class Labelling:
             for name, index in zip(names, self.indexes, strict=True)
         ]
 
-    def places(self, mode: Any, labels: Any) -> list[str]:
-        """Return the indices of a label, or of a list of them, as `drop` takes them."""
+    def places(self, keyword: str, mode: Any, labels: Any) -> list[str]:
+        """Return the indices of a label, or of a list of them, as `drop` and `exclude` take them."""
         if mode not in range(len(self.indexes)):
-            raise ValueError(f"`drop` takes modes from 0 to {len(self.indexes) - 1}, not {mode!r}")
+            raise ValueError(f"`{keyword}` takes modes from 0 to {len(self.indexes) - 1}, not {mode!r}")
         index, found = self.indexes[mode], []
         single = index.nlevels > 1 if isinstance(labels, tuple) else isinstance(labels, str) or not np.iterable(labels)
         for label in [labels] if single else labels:
             try:
                 found += [f"{mode}:@{i}" for i in np.ravel(np.arange(len(index))[index.get_loc(label)])]
             except KeyError:
-                raise ValueError(f"`drop`: mode {mode} has no label {label!r}") from None
+                raise ValueError(f"`{keyword}`: mode {mode} has no label {label!r}") from None
         return found
 
     def index(self, mode: int, said: Json, length: int) -> Any:

@@ -35,6 +35,8 @@ class Model(tuple[Array, list[Array]]):
         A matrix for each mode, with a column for each component. It is a DataFrame or a DataArray if the data was.
     weights, core
         Whichever of the two the model has.
+    mean, offsets
+        A number, and a vector for each mode, if it was fitted with offsets. The pair leaves them out.
     labels
         For each mode of the data, the names of its indices as text, or None.
     history
@@ -66,8 +68,10 @@ class Model(tuple[Array, list[Array]]):
         return self._held.meta or {}
 
     def _attributes(self) -> Json:
-        others = {name: a for name, a in self._held.arrays.items() if not name.startswith("factor_")}
+        others: Json = {name: a for name, a in self._held.arrays.items() if not name.startswith("factor_")}
         ranks = list(self[0].shape)
+        if "offset_0" in others:
+            others |= {"mean": others["mean"].item(), "offsets": [others[f"offset_{n}"] for n in range(len(self[1]))]}
         return {"shape": [len(a) for a in self[1]], "rank": ranks, **self._meta.get("result", {}), **others}
 
     def __getattr__(self, name: str) -> Any:
@@ -96,8 +100,9 @@ class Model(tuple[Array, list[Array]]):
         if unfolding := self._meta.get("unfolding"):
             modes = [1 - unfolding["mode"] if len(unfolding["shape"]) == 2 else None, unfolding["mode"]]
         said = self._meta.get("labels") or [{}] * len(self.labels)
+        components = {"names": self._meta.get("components")}
         return tuple(
-            a if mode is None else self._labelling.attach(a, [mode, None], [said[mode], {}])
+            a if mode is None else self._labelling.attach(a, [mode, None], [said[mode], components])
             for a, mode in zip(self[1], modes, strict=True)
         )
 
@@ -119,8 +124,8 @@ class Model(tuple[Array, list[Array]]):
 
     def annotate(self, adata: Any, key: str = "nmf") -> None:
         """Put a model of AnnData there, so that obsm["X_nmf"] @ varm["nmf"].T is the fit; uns["nmf"] describes it."""
-        if len(self[1]) != 2 or "weights" not in self._held.arrays:
-            raise ValueError("only a model from nmf, or from cp of a matrix, has a place in AnnData")
+        if len(self[1]) != 2 or "weights" not in self._held.arrays or "offset_0" in self._held.arrays:
+            raise ValueError("only a model from nmf, or from cp of a matrix, without offsets, has a place in AnnData")
         scores, loadings = self[1][:: -1 if self._meta.get("unfolding", {}).get("mode") == 0 else 1]
         parts = []
         for a, names, index in zip(

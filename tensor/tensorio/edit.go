@@ -7,11 +7,12 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/label"
+
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/suspect"
 )
 
 // Drop has [Read] leave out some rows, columns or slices. Each list is a mode, a colon, and labels or
@@ -47,7 +48,7 @@ func (a *array) edited(s settings) (*array, error) {
 		if err != nil || mode < 0 || mode >= len(a.Shape) || items == "" {
 			return nil, fmt.Errorf("`tensorio.Drop` takes a mode from 0 to %d, a colon, and labels or indices, as in 1:Total; %q is not that", len(a.Shape)-1, list)
 		}
-		indices, err := indicesOf(items, format.LabelsOf(labels, mode).Names, a.Shape[mode])
+		indices, err := label.Indices(items, format.LabelsOf(labels, mode).Names, a.Shape[mode])
 		if err != nil {
 			return nil, fmt.Errorf("`tensorio.Drop`: mode %d %w", mode, err)
 		}
@@ -68,30 +69,6 @@ func (a *array) edited(s settings) (*array, error) {
 	return b.without(dropped, labels), nil
 }
 
-func indicesOf(list string, names []string, length int) (indices []int, err error) {
-	items := strings.Split(list, ",")
-	if slices.Contains(names, list) { // a label with commas
-		items = []string{list}
-	}
-	for _, item := range items {
-		before := len(indices)
-		for i, name := range names {
-			if name == item {
-				indices = append(indices, i)
-			}
-		}
-		if len(indices) > before {
-			continue
-		}
-		i, err := strconv.Atoi(strings.TrimPrefix(item, suspect.IndexMark))
-		if err != nil || i < 0 || i >= length {
-			return nil, fmt.Errorf("has no label %.40q, and its indices are 0 to %d", item, length-1)
-		}
-		indices = append(indices, i)
-	}
-	return indices, nil
-}
-
 // without returns the array less some indices, given its labels.
 func (a *array) without(dropped [][]int, labels []format.Labels) *array {
 	b, kept := *a, slices.Clone(labels)
@@ -100,7 +77,7 @@ func (a *array) without(dropped [][]int, labels []format.Labels) *array {
 		if b.Shape[n] -= len(gone); n < len(kept) && kept[n].Names != nil {
 			kept[n].Names = make([]string, b.Shape[n])
 			for i := range kept[n].Names {
-				kept[n].Names[i] = labels[n].Names[storedIndex(gone, i)]
+				kept[n].Names[i] = labels[n].Names[slab.Dropped(dropped).Stored(n, i)]
 			}
 		}
 		if n < len(b.Said) && slices.Contains(gone, 0) && b.Said[n] {
@@ -112,17 +89,6 @@ func (a *array) without(dropped [][]int, labels []format.Labels) *array {
 	}
 	b.Labels = func(format.Settings) []format.Labels { return kept }
 	return &b
-}
-
-// storedIndex returns where index i was before some were dropped.
-func storedIndex(dropped []int, i int) int {
-	for _, gone := range dropped {
-		if gone > i {
-			break
-		}
-		i++
-	}
-	return i
 }
 
 // storedShape is the shape before anything is dropped.
@@ -150,47 +116,14 @@ func hideCodes[T tensor.Float](entries []T, codes []float64) {
 	}
 }
 
-// compact copies the entries of a box of the stored array that are not dropped. dst may be src.
-func compact[T tensor.Float](dst, src []T, b slab.Box, dropped [][]int) []T {
-	if len(dropped) == 0 || !slices.ContainsFunc(dropped, func(gone []int) bool { return gone != nil }) {
-		return dst[copy(dst, src):]
-	}
-	inner, rest, from := len(src)/(b.Hi[0]-b.Lo[0]), slab.Box{Lo: b.Lo[1:], Hi: b.Hi[1:]}, b.Lo[0]
-	deeper := slices.ContainsFunc(dropped[1:], func(gone []int) bool { return gone != nil })
-	keep := func(to int) {
-		for run := to - from; from < to; from += run {
-			if deeper {
-				run = 1
-			}
-			dst = compact(dst, src[(from-b.Lo[0])*inner:][:run*inner], rest, dropped[1:])
-		}
-	}
-	for _, gone := range dropped[0] {
-		if gone >= b.Lo[0] && gone < b.Hi[0] {
-			keep(gone)
-			from++
-		}
-	}
-	keep(b.Hi[0])
-	return dst
-}
-
 // editDense works in place on a tensor whose modes are the stored ones in some order.
 func editDense[T tensor.Float](x *tensor.Dense[T], e edits, order []int) (*tensor.Dense[T], error) {
 	if hideCodes(x.Data(), e.codes); e.dropped == nil {
 		return x, nil
 	}
-	dropped := raster.Pick(e.dropped, order)
-	spare := compact(x.Data(), x.Data(), slab.All(x.Shape()), dropped)
-	return tensor.NewDense(less(x.Shape(), dropped), x.Data()[:len(x.Data())-len(spare)])
-}
-
-func less(shape []int, dropped [][]int) []int {
-	shape = slices.Clone(shape)
-	for n, gone := range dropped {
-		shape[n] -= len(gone)
-	}
-	return shape
+	dropped := slab.Dropped(raster.Pick(e.dropped, order))
+	spare := slab.Compact(x.Data(), x.Data(), slab.All(x.Shape()), dropped)
+	return tensor.NewDense(dropped.From(x.Shape()), x.Data()[:len(x.Data())-len(spare)])
 }
 
 // editListing works in place.
@@ -198,58 +131,29 @@ func editListing(l *format.Listing, e edits) {
 	if hideCodes(l.Values, e.codes); slices.Contains(e.codes, 0) {
 		l.Unlisted = tensor.UnlistedMissing
 	}
-	if e.dropped == nil {
-		return
+	if e.dropped != nil {
+		l.Values = slab.CompactList(l.Indices, l.Values, e.dropped)
 	}
-	kept := 0
-	for k, v := range l.Values {
-		stays := true
-		for n, index := range l.Indices {
-			before, gone := slices.BinarySearch(e.dropped[n], int(index[k]))
-			index[kept], stays = index[k]-int32(before), stays && !gone
-		}
-		if l.Values[kept] = v; stays {
-			kept++
-		}
-	}
-	for n := range l.Indices {
-		l.Indices[n] = l.Indices[n][:kept]
-	}
-	l.Values = l.Values[:kept]
 }
 
-// editedSource edits each box of an array that stays on disk.
-type editedSource[T tensor.Float] struct {
-	slab.Source[T]
-	dropped [][]int
-	codes   []float64
-}
-
+// editSource edits each box of an array that stays on disk.
 func editSource[T tensor.Float](source slab.Source[T], e edits, order []int) slab.Source[T] {
-	if !e.any() {
-		return source
-	} else if e.dropped == nil {
-		return editedSource[T]{source, nil, e.codes}
+	if e.dropped != nil {
+		source = slab.Less(source, raster.Pick(e.dropped, order))
 	}
-	return editedSource[T]{source, raster.Pick(e.dropped, order), e.codes}
+	if len(e.codes) > 0 {
+		source = coded[T]{slab.Made[T]{Source: source}, e.codes}
+	}
+	return source
 }
 
-func (e editedSource[T]) Shape() []int                { return less(e.Source.Shape(), e.dropped) }
-func (e editedSource[T]) Held() float64               { return slab.Held(e.Source) }
-func (e editedSource[T]) Lend(slab.Box) ([]T, func()) { return nil, nil }
+type coded[T tensor.Float] struct {
+	slab.Made[T]
+	codes []float64
+}
 
-func (e editedSource[T]) Read(dst []T, b slab.Box) error {
-	stored, whole := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}, dst
-	for n, gone := range e.dropped {
-		stored.Lo[n], stored.Hi[n] = storedIndex(gone, b.Lo[n]), storedIndex(gone, b.Hi[n]-1)+1
-	}
-	if stored.Size() > len(dst) {
-		whole = make([]T, stored.Size())
-	}
-	err := e.Source.Read(whole, stored)
-	if len(whole) > len(dst) {
-		compact(dst, whole, stored, e.dropped)
-	}
-	hideCodes(dst, e.codes)
+func (c coded[T]) Read(dst []T, b slab.Box) error {
+	err := c.Source.Read(dst, b)
+	hideCodes(dst, c.codes)
 	return err
 }

@@ -42,13 +42,9 @@ func load[T tensor.Float](a *array, s settings) (x tensor.Tensor[T], err error) 
 	for _, warning := range a.Warnings {
 		s.warn(warning)
 	}
-	order := raster.COrder(len(a.Shape))
-	if s.last != nil {
-		mode := *s.last
-		if mode < 0 || mode >= len(order) {
-			return nil, fmt.Errorf("%w as %d: shape %s has modes 0 to %d", ErrNoSuchMode, mode, words.Shape(a.Shape), len(order)-1)
-		}
-		order = append(slices.Delete(order, mode, mode+1), mode)
+	order := a.modesAsRead(s)
+	if mode := s.last; mode != nil && (*mode < 0 || *mode >= len(order)) {
+		return nil, fmt.Errorf("%w as %d: shape %s has modes 0 to %d", ErrNoSuchMode, *mode, words.Shape(a.Shape), len(order)-1)
 	}
 	if a.Sparse {
 		sparse, err := loadSparse[T](a, s, order)

@@ -58,7 +58,7 @@ func (a *array) storedIndices(mode int, indices []int) (stored []int) {
 			}
 		}
 		if a.dropped != nil {
-			i = storedIndex(a.dropped[mode], i)
+			i = slab.Dropped(a.dropped).Stored(mode, i)
 		}
 		stored = append(stored, i)
 	}

@@ -6,59 +6,51 @@ import (
 	"math"
 	"runtime/debug"
 	"slices"
+	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
-	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/raster"
 )
 
-// Mask has [Read] mark as missing, with NaN, the entries at which the array in
-// another file is zero. That array has the data's shape, and is aligned with it by any
-// labels; name chooses it as [Var] would, and may be empty.
+// Mask has [Read] mark as missing, with NaN, the entries at which the array in another file is zero. name chooses it as
+// [Var] would, and may be empty. It is aligned with the data by any labels. If it has fewer modes it is repeated along
+// the others; its own are matched by label, else by length if that can be done in only one way, and else are the last.
+//
+// The path "scatter:WIDTH" is for fluorescence whose modes are labelled with wavelengths. It hides the emission within
+// WIDTH of the excitation or of twice that, and all below the excitation.
 func Mask(path, name string) Option {
 	return func(s *settings) { s.maskPath, s.maskName = path, name }
 }
 
 var errMaskNaN = errors.New("it holds NaN; a mask is 0 where an entry is missing, and another number where it is observed")
 
+func loadMask[T tensor.Float](data *array, s settings) (tensor.Tensor[T], error) {
+	if strings.HasPrefix(s.maskPath, scatterPrefix) {
+		return scatterMask[T](data, s)
+	}
+	note := s.note
+	s.note = func(text string) { note("its mask: " + text) }
+	mask, err := loadCompanion[T](data, s, s.maskPath, []Option{Var(s.maskName), Unlisted(tensor.UnlistedZero)})
+	if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {
+		return nil, fmt.Errorf("%s: %w", s.maskPath, errMaskNaN)
+	} else if err == nil {
+		s.warnOfWeights(glimpse(mask).Summary())
+	}
+	return mask, err
+}
+
 func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], error) {
-	mask, err := withArchive(s.maskPath, []Option{Context(slab.WithPool(s.ctx, nil)), Var(s.maskName)}, func(a *archive, own settings) (tensor.Tensor[T], error) {
-		chosen, err := a.choose(own)
-		if err != nil {
-			return nil, err
-		}
-		own.note = func(note string) { s.note("its mask: " + note) }
-		if data.dropped != nil && slices.Equal(chosen.Shape, data.stored) {
-			if chosen, err = chosen.droppedLike(data, own); err != nil {
-				return nil, err
-			}
-		}
-		if chosen, err = (&axes{"the data", data.Shape, data.labelsWith(s), nil}).align(chosen, own); err != nil {
-			return nil, err
-		}
-		if !slices.Equal(chosen.Shape, data.Shape) {
-			return nil, fmt.Errorf("its shape is %s, but the data's is %s", words.Shape(chosen.Shape), words.Shape(data.Shape))
-		}
-		own.last, own.unlisted = s.last, tensor.UnlistedZero
-		if own.memory = s.memory; !data.Sparse && data.staysOnDisk(s, format.StoredBytes(raster.TypeOf[T](), data.Shape)) {
-			own.streams, own.streamsAny, own.onDisk = s.streams, true, true
-		}
-		mask, err := load[T](chosen, own)
-		if _, later := mask.(*slab.Streamed[T]); err == nil && !later && mask.Summary().Missing > 0 {
-			err = errMaskNaN
-		} else if err == nil {
-			s.warnOfWeights(glimpse(mask).Summary())
-		}
-		return mask, err
-	})
+	mask, err := loadMask[T](data, s)
 	if err != nil {
 		return nil, fmt.Errorf("its mask: %w", err)
 	}
 	x, tooLarge := load[T](data, s)
 	if x == nil || tooLarge != nil && !errors.Is(tooLarge, raster.ErrTooLarge) {
 		return nil, tooLarge
+	}
+	if !slices.Equal(mask.Shape(), x.Shape()) {
+		mask = slab.Stream(slab.Repeated(slab.Entries(mask), x.Shape(), raster.COrder(len(data.Shape))), s.memory)
 	}
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
 		return maskSparse(sparse, mask)
@@ -82,41 +74,30 @@ func loadMasked[T tensor.Float](data *array, s settings) (tensor.Tensor[T], erro
 	return x, nil
 }
 
-// droppedLike returns a mask of the data's shape in its file, less what is dropped from the data.
-func (a *array) droppedLike(data *array, s settings) (*array, error) {
-	aligned, err := (&axes{"the data", data.stored, data.storedLabels(), nil}).align(a, s)
-	if err != nil {
-		return nil, err
-	}
-	dropped := slices.Clone(data.dropped)
-	for n, places := range aligned.places {
-		if places != nil {
-			dropped[n] = nil
-		}
-		for i, place := range places {
-			if slices.Contains(data.dropped[n], int(place)) {
-				dropped[n] = append(dropped[n], i)
-			}
-		}
-	}
-	return a.without(dropped, a.labelsWith(s)), nil
-}
-
 // warnOfWeights points out a mask whose numbers say more than yes and no.
 func (s settings) warnOfWeights(mask tensor.Summary) {
 	level := max(mask.Max, -mask.Min)
 	alike := math.Abs(math.Abs(mask.Sum)-level*float64(mask.Nonzero)) <= 1e-9*math.Abs(mask.Sum)
 	if mask.Nonzero > 0 && (!alike || level != math.Trunc(level) || mask.Min > 0 && level != 1 && level != math.MaxUint8) {
-		s.warn(fmt.Sprintf("its mask, %s, holds numbers from %g to %g, as weights or uncertainties would; `tensorio.Mask` only hides the entries where it is 0, and all the others count alike",
+		s.warn(fmt.Sprintf("its mask, %s, holds numbers from %g to %g, as weights or uncertainties would; `tensorio.Mask` only hides the entries where it is 0, and all the others count alike: for those, use `Options.Weights` or `Options.Sigma`",
 			s.maskPath, float32(mask.Min), float32(mask.Max)))
 	}
 }
 
 // maskSparse lists the observed entries, and leaves the rest missing.
-func maskSparse[T tensor.Float](x *tensor.Sparse[T], mask tensor.Tensor[T]) (_ tensor.Tensor[T], err error) {
+func maskSparse[T tensor.Float](x *tensor.Sparse[T], mask tensor.Tensor[T]) (tensor.Tensor[T], error) {
+	if repeated, ok := mask.(*slab.Streamed[T]); ok && x.Unlisted() == tensor.UnlistedMissing {
+		return slab.Replaced[T](x, func(index []int, _ float64) bool {
+			v, _ := slab.At(repeated.Source, index) // which is in memory
+			return v == 0
+		}, T(math.NaN()))
+	}
 	observed, ok := mask.(*tensor.Sparse[T])
 	if !ok {
-		if observed, err = mask.(*tensor.Dense[T]).Sparse(tensor.UnlistedZero); err != nil {
+		dense, err := tensor.AsDense(mask)
+		if err != nil {
+			return nil, fmt.Errorf("its mask, with an entry for each unlisted zero too: %w", err)
+		} else if observed, err = dense.Sparse(tensor.UnlistedZero); err != nil {
 			return nil, err
 		}
 	}

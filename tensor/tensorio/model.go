@@ -18,8 +18,8 @@ import (
 )
 
 // modelVersion rises when an older reader would misunderstand a model file.
-// Each version has a fixture in testdata.
-const modelVersion = 1
+// Each version has a fixture in testdata. Version 2 adds offsets, so a model without them is written as 1.
+const modelVersion = 2
 
 // Meta is what a model file holds besides the model. Every field may be empty.
 type Meta struct {
@@ -31,6 +31,8 @@ type Meta struct {
 	Unfolding *Unfolding `json:"unfolding,omitempty"`
 	// Labels are those of the data, for each of its modes before any unfolding.
 	Labels []Labels `json:"labels,omitempty"`
+	// Components has a name for each, or is nil.
+	Components []string `json:"components,omitempty"`
 	// Space is that of the data too.
 	Space Space `json:"space,omitzero"`
 	// History has a row for the start and one for each sweep: seconds,
@@ -65,15 +67,15 @@ type versioned struct {
 	Version int `json:"format_version"`
 }
 
-func (m Meta) versioned() any {
+func (m Meta) versioned(version int) any {
 	return struct {
 		versioned
 		Meta
-	}{versioned{modelVersion}, m}
+	}{versioned{version}, m}
 }
 
-func (m Meta) encode() ([]byte, error) {
-	text, err := json.MarshalIndent(m.versioned(), "", "  ")
+func (m Meta) encode(version int) ([]byte, error) {
+	text, err := json.MarshalIndent(m.versioned(version), "", "  ")
 	return append(text, '\n'), err
 }
 
@@ -82,7 +84,7 @@ func labelsMeta(labels []format.Labels) []byte {
 	if labels == nil {
 		return nil
 	}
-	text, _ := Meta{Labels: outward(labels)}.encode() // labels always can be
+	text, _ := Meta{Labels: outward(labels)}.encode(1) // labels always can be
 	return text
 }
 
@@ -100,7 +102,7 @@ func (m Meta) dataShape(model tensor.Model) []int {
 }
 
 // WriteModel saves a model. A .npz file has float64 arrays that numpy.load opens:
-// factor_0, factor_1, …, weights or core, and history. A .mat file is read back too.
+// factor_0, factor_1, …, weights or core, any mean and offset_0, offset_1, …, and history. A .mat file is read back too.
 // A .xlsx file has a labelled sheet for each, and .csv names a folder of such tables.
 func WriteModel(path string, model tensor.Model, meta Meta, options ...Option) error {
 	return cannotWrite(path, writeModel(path, model, meta, settle(options)))
@@ -134,6 +136,10 @@ func WriteArrays(path string, arrays map[string]*tensor.Dense[float64], meta Met
 }
 
 func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) error {
+	version := 1
+	if slices.ContainsFunc(arrays, func(b format.Block) bool { return b.Name == format.OffsetName(0) }) {
+		version = 2
+	}
 	if len(meta.History) > 0 {
 		history := make([]float64, 0, 3*len(meta.History))
 		for _, row := range meta.History {
@@ -142,7 +148,7 @@ func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) erro
 		arrays = append(arrays, format.NewBlock(format.HistoryName, history, len(meta.History), 3))
 	}
 	if store := held.Of(s.ctx); store != nil {
-		text, err := json.Marshal(meta.versioned())
+		text, err := json.Marshal(meta.versioned(version))
 		if store.Result = heldBlocks(arrays, text); err != nil || store.Takes(path) {
 			return err
 		}
@@ -151,11 +157,11 @@ func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) erro
 	if err != nil {
 		return err
 	}
-	text, err := meta.encode()
+	text, err := meta.encode(version)
 	if err != nil {
 		return err
 	}
-	m := format.Model{Arrays: arrays, Meta: text, Labels: inward(meta.Labels), RowLabels: meta.rowLabels}
+	m := format.Model{Arrays: arrays, Meta: text, Labels: inward(meta.Labels), Components: meta.Components, RowLabels: meta.rowLabels}
 	if f.ModelFolder != nil {
 		return safefile.WriteFolder(s.ctx, path, f.InModelFolder, f.ModelFolder(m))
 	}
@@ -171,7 +177,14 @@ func modelBlocks(model tensor.Model) []format.Block {
 	if weights == nil {
 		weights = slices.Repeat([]float64{1}, m.Rank())
 	}
-	return append(factorBlocks(m.Factors), format.NewBlock(format.WeightsName, weights, len(weights)))
+	blocks := append(factorBlocks(m.Factors), format.NewBlock(format.WeightsName, weights, len(weights)))
+	if m.Offsets != nil {
+		blocks = append(blocks, format.NewBlock(format.MeanName, []float64{m.Mean}))
+	}
+	for n, offsets := range m.Offsets {
+		blocks = append(blocks, format.NewBlock(format.OffsetName(n), offsets, len(offsets)))
+	}
+	return blocks
 }
 
 func factorBlocks(factors []*mat.Dense) (arrays []format.Block) {

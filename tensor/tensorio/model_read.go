@@ -47,6 +47,9 @@ func readModel(a *archive, s settings) (m modelFile, err error) {
 			m.meta.History = append(m.meta.History, [3]float64(row))
 		}
 	}
+	if cp, ok := m.model.(*tensor.CP); !ok || cp.Rank() != len(m.meta.Components) {
+		m.meta.Components = nil
+	}
 	m.meta.Labels = m.meta.fittingLabels(m.model)
 	return m, m.meta.Unfolding.check(m.model.Shape())
 }
@@ -113,7 +116,9 @@ func readParts(a *archive, s settings) (tensor.Model, error) {
 	if core != nil && weights != nil {
 		return nil, errors.New("it has both weights, as a CP model does, and a core, as a Tucker model does; keep one")
 	}
-	if core != nil {
+	if core != nil && a.Find(format.OffsetName(0)) != nil {
+		return nil, errors.New("it has a core and offsets, which only a CP model can have")
+	} else if core != nil {
 		m := &tensor.Tucker{Factors: factors}
 		if m.Core, err = loadDense[float64](core, s); err != nil {
 			return nil, err
@@ -122,14 +127,48 @@ func readParts(a *archive, s settings) (tensor.Model, error) {
 	}
 	cp := &tensor.CP{Factors: factors}
 	if weights != nil {
-		x, err := loadDense[float64](weights, s)
-		if err != nil {
+		if cp.Weights, err = readVector(weights, s); err != nil {
 			return nil, err
 		}
-		if slices.Max(weights.Shape) != len(x.Data()) {
-			return nil, fmt.Errorf("array %v is not a vector", weights)
+	}
+	if a.Find(format.OffsetName(0)) != nil {
+		if err := readOffsets(a, s, cp); err != nil {
+			return nil, err
 		}
-		cp.Weights = x.Data()
 	}
 	return cp, cp.Validate()
+}
+
+func readVector(a *format.Array, s settings) ([]float64, error) {
+	x, err := loadDense[float64](a, s)
+	if err != nil {
+		return nil, err
+	} else if slices.Max(append(x.Shape(), 1)) != len(x.Data()) {
+		return nil, fmt.Errorf("array %v is not a vector", a)
+	}
+	return x.Data(), nil
+}
+
+func readOffsets(a *archive, s settings, cp *tensor.CP) error {
+	names := []string{format.MeanName}
+	for n := range cp.Factors {
+		names = append(names, format.OffsetName(n))
+	}
+	for k, name := range names {
+		if a.Find(name) == nil {
+			return fmt.Errorf("it has offsets, but lacks %s", name)
+		}
+		v, err := readVector(a.Find(name), s)
+		switch {
+		case err != nil:
+			return err
+		case k > 0:
+			cp.Offsets = append(cp.Offsets, v)
+		case len(v) > 1:
+			return fmt.Errorf("its %s is not one number", name)
+		default:
+			cp.Mean = v[0]
+		}
+	}
+	return nil
 }

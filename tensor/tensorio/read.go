@@ -36,6 +36,11 @@ func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], er
 	if err != nil {
 		return nil, err
 	}
+	if s.beside != nil {
+		if *s.beside, err = loadBeside(chosen, s); err != nil {
+			return nil, err
+		}
+	}
 	look(x, chosen, s)
 	if s.labels != nil {
 		*s.labels = outward(chosen.labelsWith(s))

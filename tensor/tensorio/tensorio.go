@@ -73,7 +73,9 @@ type settings struct {
 	drops []string
 	codes []float64
 
-	maskPath, maskName string
+	maskPath, maskName     string
+	besidePath, besideName string
+	beside                 *tensor.Tensor[float64]
 
 	memory     float64
 	streams    bool // an array that fits can read in slabs may stay on disk

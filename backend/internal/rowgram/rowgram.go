@@ -8,8 +8,6 @@ import "github.com/ntf-gpu/ntf/internal/ops"
 // Machine is what a backend supplies.
 type Machine interface {
 	ops.Ops
-	// Pairs sets column j(j+1)/2 + k of dst to aⱼ∘aₖ, for k ≤ j.
-	Pairs(dst, a ops.Matrix)
 	// Stamp stands for a's contents.
 	Stamp(a ops.Matrix) ops.Stamp
 }

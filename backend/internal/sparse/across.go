@@ -29,8 +29,8 @@ func (d *device[T, A]) Quadratic(dst ops.Sums, a ops.Matrix, b ops.Block) {
 	d.machine.Quadratic(dst, a, b)
 }
 
-func (d *device[T, A]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	d.machine.ProjectColumns(a, lo, hi, set)
+func (d *device[T, A]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
+	d.machine.ProjectColumns(a, metric, lo, hi, set)
 }
 
 func (d *device[T, A]) ApportionColumns(dst, a ops.Matrix, b ops.CountBlock, total float64) {

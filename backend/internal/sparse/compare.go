@@ -1,6 +1,11 @@
 package sparse
 
-import "github.com/ntf-gpu/ntf/internal/ops"
+import (
+	"iter"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/ops"
+)
 
 func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	x, ok := data.(*listed[T, A])
@@ -37,29 +42,48 @@ func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 	d.Store(dst, x.fetched[:2])
 }
 
-func (d *device[T, A]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
+func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.Model, mode int) {
 	x, ok := data.(*listed[T, A])
 	if !ok {
-		d.machine.Slopes(loss, pull, push, sums, data, factors, mode)
+		d.machine.Slopes(s, sums, data, at, mode)
 		return
 	}
-	p := Pass{mode, factors, Entrywise}
-	if push != nil {
-		x.entries.Slope(loss, true, push, ops.Sums{}, p)
+	var tallies ops.Sums
+	if sums.Len > 0 {
+		x.clearTallies()
+		tallies = x.tallies
+	}
+	if s.Dst[0] != nil && s.Dst[1] == nil && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors) {
+		x.entries.Pull(s.Loss, s.Dst[0], tallies, Pass{mode, at.Factors, Entrywise})
+	} else {
+		for model, p := range x.slabsOf(at, max(0, mode)) { // a core is projected by way of mode 0
+			x.entries.Differentiate(s, tallies, model, p)
+		}
+		x.projectSlopes(s, mode)
 	}
 	if sums.Len == 0 {
-		x.entries.Slope(loss, false, pull, sums, p)
 		return
 	}
-	x.clearTallies()
-	x.entries.Slope(loss, false, pull, x.tallies, p)
-	misfit := x.misfit(ops.Model{Factors: factors})
+	misfit := x.misfit(at)
 	value := x.fetched[Loss]
 	if x.zeros { // at each of which it is m
-		value += max(0, x.total(factors)-x.fetched[Total])
+		value += max(0, x.total(at.Factors)-x.fetched[Total])
 	}
 	x.fetched[0], x.fetched[1] = misfit, value
 	d.Store(sums, x.fetched[:2])
+}
+
+func (x *listed[T, A]) projectSlopes(s ops.Slopes, mode int) {
+	for side, dst := range s.Dst {
+		if dst == nil {
+			continue
+		} else if x.slopes == nil {
+			x.slopes = x.d.newListed(x.entries, x.shape)
+		}
+		x.slopes.weight = FirstSlope + Weight(side)
+		x.slopes.provenance.Forget()
+		ops.Project(x.d, dst, x.slopes, s.With[side], mode)
+	}
 }
 
 func (x *listed[T, A]) clearTallies() {
@@ -69,18 +93,29 @@ func (x *listed[T, A]) clearTallies() {
 
 // compare leaves its tallies on the device.
 func (x *listed[T, A]) compare(model ops.Model, mode int, change Change) {
-	d := x.d
 	x.clearTallies()
-	if model.Core.Matrix == nil {
-		x.entries.Compare(x.tallies, Whole(d.Operand(model.Factors[mode])), Pass{mode, model.Factors, Entrywise}, change)
-		return
-	}
-	p := Pass{mode, model.Factors, Kronecker}
-	before, after := ops.Around(model.Core.Shape, mode)
-	x.provenance.Forget()
-	for s := x.firstSlab(p, after); s.Lo < s.Hi; s = x.nextSlab(s, mode) {
-		d.Multiply(s.At, d.Operand(model.Core.Matrix).At, before, x.rowsOf(d.Operand(model.Factors[mode]), s).Transposed(), after, false)
+	for s, p := range x.slabsOf(model, mode) {
 		x.entries.Compare(x.tallies, s, p, change)
+	}
+}
+
+// slabsOf yields a model as comparisons over a mode take it.
+func (x *listed[T, A]) slabsOf(model ops.Model, mode int) iter.Seq2[Slab[A], Pass] {
+	return func(yield func(Slab[A], Pass) bool) {
+		d := x.d
+		if model.Core.Matrix == nil {
+			yield(Whole(d.Operand(model.Factors[mode])), Pass{mode, model.Factors, Entrywise})
+			return
+		}
+		p := Pass{mode, model.Factors, Kronecker}
+		before, after := ops.Around(model.Core.Shape, mode)
+		x.provenance.Forget()
+		for s := x.firstSlab(p, after); s.Lo < s.Hi; s = x.nextSlab(s, mode) {
+			d.Multiply(s.At, d.Operand(model.Core.Matrix).At, before, x.rowsOf(d.Operand(model.Factors[mode]), s).Transposed(), after, false)
+			if !yield(s, p) {
+				return
+			}
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -43,6 +44,8 @@ type listed[T tensor.Float, A any] struct {
 	smalls   map[smallKey]*small
 	matrices []ops.Matrix // the argument of a Transform
 
+	slopes *listed[T, A] // the same entries, weighted by a slope; nil until one is asked for
+
 	room       ops.Matrix     // for a slab
 	provenance ops.Provenance // of the projection that it holds whole
 	stamps     []ops.Stamp
@@ -55,8 +58,12 @@ func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 	if !ok {
 		return d.machine.Load(data, as)
 	}
-	x := d.newListed(d.List(s, as.Scale), s.Shape())
-	if float64(len(s.Values())) < ops.Size(x.shape) {
+	var weights []T
+	if as.Weights != nil {
+		weights = as.Weights.(*tensor.Sparse[T]).Values()
+	}
+	x := d.newListed(d.List(s, weights, as.Scale), s.Shape())
+	if float64(len(s.Values())) < slab.Size(x.shape) {
 		x.zeros, x.missing = s.Unlisted() == tensor.UnlistedZero, s.Unlisted() == tensor.UnlistedMissing
 	}
 	for k := 0; as.Holes && k < len(s.Values()); k++ {

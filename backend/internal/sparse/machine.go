@@ -20,8 +20,8 @@ type Parts[T tensor.Float, A any] interface {
 	Cross(dst, a, b ops.Matrix)
 	// SolveRows is RowHALS on the rows of a for which a slab holds the Pairs of G.
 	SolveRows(a ops.Matrix, grams Slab[A], b ops.RowBlock, passes int)
-	// List takes in a tensor's entries, to be read times scale.
-	List(x *tensor.Sparse[T], scale float64) Entries[A]
+	// List takes in a tensor's entries, to be read times scale, and their weights unless those are nil.
+	List(x *tensor.Sparse[T], weights []T, scale float64) Entries[A]
 }
 
 // Entries are the listed entries on a device. Each has a given value, NaN for a
@@ -35,9 +35,11 @@ type Entries[A any] interface {
 	// Compare takes ⟨row i of model, z⟩ as the model's value m at each entry. It adds
 	// to the tallies, and changes the working values that passes over this mode see.
 	Compare(tallies ops.Sums, model Slab[A], p Pass, change Change)
-	// Slope is Sum with the loss's pull or its push as the weight, and Compare with the
-	// loss, of a CP model. dst is nil, or tallies is empty, to leave that out.
-	Slope(loss ops.Loss, push bool, dst ops.Matrix, tallies ops.Sums, p Pass)
+	// Differentiate is Compare with a loss, where tallies may be empty. It stores those slopes that s wants, as weights
+	// for sums over this mode.
+	Differentiate(s ops.Slopes, tallies ops.Sums, model Slab[A], p Pass)
+	// Pull does that for a CP model and the pull alone, and the Sum of it too.
+	Pull(loss ops.Loss, dst ops.Matrix, tallies ops.Sums, p Pass)
 }
 
 // Pass names a mode, and how the other factors' rows are combined.
@@ -82,7 +84,12 @@ const (
 	Working  Weight = iota
 	Observed        // 0 for a hole, and else 1
 	LessHole        // −1 for a hole, and else 0
+	FirstSlope
+	SecondSlope
 )
+
+// Stored reports whether each entry has a number for it.
+func (w Weight) Stored() bool { return w == Working || w >= FirstSlope }
 
 // Change is what a comparison does to the working values.
 type Change int
@@ -94,7 +101,7 @@ const (
 	Subtract         // x − m
 )
 
-// The tallies of a comparison. Only Slope need count the last two.
+// The tallies of a comparison. Only one with a loss need count the last two.
 const (
 	Misfit      = iota // Σ (x − m)² outside the holes
 	Squares            // Σ m²

@@ -13,13 +13,14 @@ type View[T tensor.Float] struct {
 	Others  []int     // the other modes, in order
 	Indices [][]int32 // in each of those
 	Values  []T
+	Weights []T // or nil
 }
 
 // NewView shares the tensor's memory if the mode is 0.
-func NewView[T tensor.Float](x *tensor.Sparse[T], mode int) View[T] {
+func NewView[T tensor.Float](x *tensor.Sparse[T], weights []T, mode int) View[T] {
 	indices := x.Indices()
 	byRow := bucket.New(indices[mode], 0, x.Shape()[mode])
-	v := View[T]{Starts: byRow.Starts, Values: x.Values()}
+	v := View[T]{Starts: byRow.Starts, Values: x.Values(), Weights: weights}
 	for n, index := range indices {
 		if n != mode {
 			v.Others, v.Indices = append(v.Others, n), append(v.Indices, index)
@@ -28,12 +29,16 @@ func NewView[T tensor.Float](x *tensor.Sparse[T], mode int) View[T] {
 	if mode == 0 {
 		return v
 	}
-	v.Values = hostmem.Aligned[T](len(v.Values))
+	if v.Values = hostmem.Aligned[T](len(v.Values)); weights != nil {
+		v.Weights = hostmem.Aligned[T](len(weights))
+	}
 	for i := range v.Indices {
 		v.Indices[i] = hostmem.Aligned[int32](len(v.Values))
 	}
 	byRow.Deal(func(first int, places []int) {
-		bucket.Move(v.Values, x.Values()[first:], places)
+		if bucket.Move(v.Values, x.Values()[first:], places); weights != nil {
+			bucket.Move(v.Weights, weights[first:], places)
+		}
 		for i, n := range v.Others {
 			bucket.Move(v.Indices[i], indices[n][first:], places)
 		}

@@ -79,26 +79,3 @@ func (x *slabs[T, A]) gather(dst, term ops.Matrix, k, mode int) {
 		x.d.Combine(dst, 1, dst, 1, term, ops.Linear)
 	}
 }
-
-func (d *device[T, A]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, data ops.Tensor, factors []ops.Matrix, mode int) {
-	if x, skip := d.slabsOf(data); x == nil {
-		data, factors, mode = asLoaded(data, factors, mode)
-		d.machine.Slopes(loss, pull, push, sums, data, factors, mode)
-	} else if !skip {
-		_, rank := factors[0].Dims()
-		x.compare(sums, factors, func(k int, sums ops.Sums, factors []ops.Matrix) {
-			wanted, terms := [...]ops.Matrix{pull, push}, [2]ops.Matrix{}
-			for i, use := range [...]int{forTerm, forPush} {
-				if wanted[i] != nil {
-					terms[i] = x.term(use, k, mode, rank)
-				}
-			}
-			d.machine.Slopes(loss, terms[0], terms[1], sums, x.frame(k), factors, mode)
-			for i, term := range terms {
-				if term != nil {
-					x.gather(wanted[i], term, k, mode)
-				}
-			}
-		})
-	}
-}

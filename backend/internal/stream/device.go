@@ -88,17 +88,21 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	source := slab.SourceOf(x)
 	t := task{
 		shape: x.Shape(), order: source.Order(), ranks: d.job.Ranks, width: float64(ops.Bytes[T]()),
-		holes: as.Holes, tucker: as.Tucker, slopes: d.job.Slopes, rowGrams: d.job.RowGrams, card: d.Card(),
+		holes: as.Holes, tucker: as.Tucker, slopes: d.job.Slopes, rowGrams: d.job.RowGrams, card: d.Card(), arrays: 1,
+		transient: onDisk && streamed.Transient,
+	}
+	if as.Weights != nil {
+		t.arrays++
 	}
 	if t.ranks == nil {
 		t.ranks = slices.Repeat([]int{1}, len(t.shape))
 	}
 	mirror, isMirror := source.(slab.Mirror[T])
 	onDisk = onDisk && !isMirror
-	if isMirror && !as.Tucker && d.fitsWhole(t, onDisk) {
+	if isMirror && !as.Tucker && as.Weights == nil && d.fitsWhole(t, onDisk) {
 		return newMirrored(d.machine.Load(mirror.Image, as))
 	}
-	if isMirror || !d.fitsWhole(t, onDisk) {
+	if isMirror || t.transient || !d.fitsWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
 		if err == nil {
 			return d.newSlabs(source, as, p)
@@ -107,6 +111,9 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	} else if onDisk {
 		x, d.err = streamed.Load(context.Background())
 	}
+	if weights, ok := as.Weights.(*slab.Streamed[T]); ok && d.err == nil {
+		as.Weights, d.err = weights.Load(context.Background())
+	}
 	if d.err != nil {
 		return &slabs[T, A]{d: d, shape: t.shape}
 	}
@@ -114,14 +121,14 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 }
 
 func (d *device[T, A]) fitsWhole(t task, onDisk bool) bool {
-	size := ops.Size(t.shape)
+	size := slab.Size(t.shape)
 	host, working := d.job.Host, d.job.Workspace+d.job.Whole
 	if onDisk {
-		host += size * t.width
+		host += size * t.width * t.arrays
 	}
 	if card := d.Card(); card == nil {
 		host += working
-	} else if working+size*t.width+t.overhead(size, t.rank()) > d.limited(card.Free()) {
+	} else if working+size*t.width*t.arrays+t.overhead(size, t.rank()) > d.limited(card.Free()) {
 		return false
 	}
 	return hostmem.Check(host) == nil && d.limited(d.job.Data+host) == d.job.Data+host
@@ -142,7 +149,7 @@ func (d *device[T, A]) plan(t task, onDisk bool) (plan, error) {
 		if need := p.need + d.job.Workspace; !ok && need > card.Free() {
 			return p, card.Refuse(need, card.Free())
 		} else if !ok {
-			buffers := 3 * float64(p.height) * ops.Size(t.shape) / float64(t.shape[p.mode]) * t.width
+			buffers := 3 * float64(p.height) * slab.Size(t.shape) / float64(t.shape[p.mode]) * t.width
 			return p, overLimit(max(need, d.job.Data+d.job.Host+buffers), d.limited(free))
 		}
 		return p, nil

@@ -11,9 +11,10 @@ import (
 // A feed brings slabs to the machine through two lanes: while it works on
 // one, a goroutine reads the next into the other.
 type feed[T tensor.Float, A any] struct {
-	d      *device[T, A]
-	source slab.Source[T]
-	boxes  []slab.Box
+	d       *device[T, A]
+	source  slab.Source[T]
+	weights slab.Source[T] // or nil; a slab's follow its entries
+	boxes   []slab.Box
 	// homes are where the slabs from firstResident on stay, once they have been read.
 	homes         []*A
 	firstResident int
@@ -34,17 +35,25 @@ type arrival[T tensor.Float] struct {
 	err     error
 }
 
-func (d *device[T, A]) newFeed(source slab.Source[T], p plan) *feed[T, A] {
-	f, shape := &feed[T, A]{d: d, source: source, arrived: make(chan arrival[T], 1)}, source.Shape()
+func (d *device[T, A]) newFeed(source, weights slab.Source[T], p plan) *feed[T, A] {
+	f, shape := &feed[T, A]{d: d, source: source, weights: weights, arrived: make(chan arrival[T], 1)}, source.Shape()
 	for lo := 0; lo < shape[p.mode]; lo += p.height {
 		f.boxes = append(f.boxes, slab.All(shape).Cut(p.mode, lo, min(lo+p.height, shape[p.mode])))
 	}
 	f.homes, f.firstResident = make([]*A, len(f.boxes)), len(f.boxes)-p.resident
 	for i := range f.lanes {
-		f.lanes[i].buffer = d.Buffer(f.boxes[0].Size())
+		f.lanes[i].buffer = d.Buffer(f.entries(f.boxes[0]))
 	}
 	d.feeds = append(d.feeds, f)
 	return f
+}
+
+// entries returns how many numbers a slab brings.
+func (f *feed[T, A]) entries(b slab.Box) int {
+	if f.weights != nil {
+		return 2 * b.Size()
+	}
+	return b.Size()
 }
 
 // each visits the slabs from number first on, unless there has been a failure.
@@ -77,7 +86,7 @@ func (f *feed[T, A]) request(k int) {
 	if k == len(f.boxes) || f.d.err != nil {
 		return
 	}
-	l, b, inPlace := &f.lanes[f.turn%2], f.boxes[k], f.d.Card() == nil
+	l, b, inPlace := &f.lanes[f.turn%2], f.boxes[k], f.d.Card() == nil && f.weights == nil
 	f.turn, f.reading = f.turn+1, true
 	go func() {
 		var entries []T
@@ -88,8 +97,11 @@ func (f *feed[T, A]) request(k int) {
 			if entries != nil {
 				return nil
 			}
-			entries = l.buffer[:b.Size()]
-			return f.source.Read(entries, b)
+			entries = l.buffer[:f.entries(b)]
+			if err := f.source.Read(entries[:b.Size()], b); err != nil || f.weights == nil {
+				return err
+			}
+			return f.weights.Read(entries[b.Size():], b)
 		})
 		f.arrived <- arrival[T]{entries, err}
 	}()

@@ -22,8 +22,7 @@ type Machine[T tensor.Float, A any] interface {
 // Parts are what that is besides its operations.
 type Parts[T tensor.Float, A any] interface {
 	sparse.Parts[T, A]
-	// Pairs and Stamp are those of rowgram.Machine.
-	Pairs(dst, a ops.Matrix)
+	// Stamp is that of rowgram.Machine.
 	Stamp(a ops.Matrix) ops.Stamp
 	// Card returns nil if the machine computes in the host's memory.
 	Card() Card
@@ -42,7 +41,7 @@ type Parts[T tensor.Float, A any] interface {
 	// NewFrame returns a tensor for Residual, Refill, Slopes and what follows here,
 	// which has no entries until Show. Its second half starts at mode split.
 	NewFrame(shape []int, split int, as ops.Input) ops.Tensor
-	// Show loads the frame from entries in C order.
+	// Show loads the frame from entries in C order, and then as many weights if it has any.
 	Show(frame ops.Tensor, entries A)
 	// Entries returns where a Tucker frame lies, and a scale by which it has yet to be multiplied.
 	Entries(frame ops.Tensor) (at A, scale float64)

@@ -9,12 +9,12 @@ import (
 // A mirrored tensor lies in Fortran order, and the machine has it with the modes reversed. For CP that only
 // reverses the list of the factors.
 type mirrored struct {
-	image   ops.Tensor
-	factors []ops.Matrix
+	image ops.Tensor
+	lists [3][]ops.Matrix // of factors, for the arguments of one operation
 }
 
 func newMirrored(image ops.Tensor) *mirrored {
-	return &mirrored{image, make([]ops.Matrix, len(image.Shape()))}
+	return &mirrored{image: image}
 }
 
 func (m *mirrored) Shape() []int {
@@ -29,7 +29,11 @@ func asLoaded(x ops.Tensor, factors []ops.Matrix, mode int) (ops.Tensor, []ops.M
 	if !ok {
 		return x, factors, mode
 	}
-	copy(m.factors, factors)
-	slices.Reverse(m.factors)
-	return m.image, m.factors, len(factors) - 1 - mode
+	return m.image, m.reversed(0, factors), len(factors) - 1 - mode
+}
+
+func (m *mirrored) reversed(list int, factors []ops.Matrix) []ops.Matrix {
+	m.lists[list] = append(m.lists[list][:0], factors...)
+	slices.Reverse(m.lists[list])
+	return m.lists[list]
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -29,6 +30,8 @@ type task struct {
 	tucker       bool
 	slopes       int
 	rowGrams     bool
+	arrays       float64 // that come for each slab: 1, or 2 with weights
+	transient    bool    // no slab may stay
 	card         Card
 }
 
@@ -50,11 +53,11 @@ func newPlan(t task, room, buffer float64) (best plan, ok bool) {
 	for _, mode := range t.order {
 		for split := 1; split < len(t.shape); split++ {
 			p := plan{mode: mode, split: split}
-			slice := ops.Size(t.shape) / float64(t.shape[mode]) * t.width
+			slice := slab.Size(t.shape) / float64(t.shape[mode]) * t.width
 			_, far := t.partials(p, t.rank())
 			p.height = int(min(float64(t.shape[mode]), math.Ceil(max(slabBytes, slabToSum*far*t.width)/slice)))
 			for ; p.height > 0; p.height /= 2 {
-				if p.need = t.need(p); p.need > room || float64(p.height)*slice > buffer {
+				if p.need = t.need(p); p.need > room || float64(p.height)*slice*t.arrays > buffer {
 					if !ok && p.need < best.need {
 						best = p
 					}
@@ -107,14 +110,14 @@ func over(lengths, modes []int) float64 {
 // projection returns the entries of the largest product of the tensor and all factors but one.
 func (t task) projection() (entries float64) {
 	for n, length := range t.shape {
-		entries = max(entries, ops.Size(t.ranks)/float64(t.ranks[n])*float64(length))
+		entries = max(entries, slab.Size(t.ranks)/float64(t.ranks[n])*float64(length))
 	}
 	return entries
 }
 
 // need returns the bytes that a plan takes with nothing kept.
 func (t task) need(p plan) float64 {
-	slice, height := ops.Size(t.shape)/float64(t.shape[p.mode]), float64(p.height)
+	slice, height := slab.Size(t.shape)/float64(t.shape[p.mode]), float64(p.height)
 	frame := 0.0                  // in slabs
 	if t.card != nil || t.holes { // a copy to compute on, or to read a mask into
 		frame++
@@ -122,12 +125,14 @@ func (t task) need(p plan) float64 {
 	if t.holes {
 		frame++
 	}
-	if t.slopes > 0 { // each, and its partial product
-		frame += 2 * float64(t.slopes)
-	} else if t.tucker { // the products on the way to a partial one, and to the model
+	if t.card != nil {
+		frame += t.arrays - 1
+	}
+	frame += 2 * float64(t.slopes) // each, and its partial product
+	if t.tucker {                  // the products on the way to a partial one, and to the model
 		frame += min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))
 	}
-	entries := slice * (2*height + frame*(height+float64(t.shape[p.mode]%p.height)))
+	entries := slice * (2*height*t.arrays + frame*(height+float64(t.shape[p.mode]%p.height)))
 
 	ranks := []int{t.rank()}
 	if t.rowGrams {
@@ -176,7 +181,7 @@ func (t task) rows() (rows float64) {
 // spend gives spare bytes to the partial products, which save most, and the rest to slabs.
 func (t task) spend(p *plan, spare float64) {
 	count, height := float64(p.count(t.shape)), float64(p.height)
-	slab := ops.Size(t.shape) / float64(t.shape[p.mode]) * height
+	slab := slab.Size(t.shape) / float64(t.shape[p.mode]) * height
 	near, _ := p.halves(len(t.shape))
 	perSlice, summed := t.partials(*p, t.rank())
 	passes := 2.0
@@ -188,7 +193,9 @@ func (t task) spend(p *plan, spare float64) {
 		spare -= float64(p.kept) * each
 		passes += float64(len(near)-1) * (1 - float64(p.kept)/count)
 	}
-	p.resident = int(min(count, spare/(slab*t.width)))
+	if !t.transient {
+		p.resident = int(min(count, spare/(slab*t.width*t.arrays)))
+	}
 
 	run := height * over(t.shape, t.order[slices.Index(t.order, p.mode)+1:])
 	reading := 1.0

@@ -32,6 +32,7 @@ type slabs[T tensor.Float, A any] struct {
 	scale                               float64 // that Tucker's products lack
 	stamps                              []ops.Stamp
 	factors                             []ops.Matrix
+	projectors                          [2][]ops.Matrix
 	rowGrams                            rowgram.Grams
 }
 
@@ -40,7 +41,7 @@ func (x *slabs[T, A]) Slabs() int   { return len(x.feed.boxes) }
 
 func (d *device[T, A]) newSlabs(source slab.Source[T], as ops.Input, p plan) *slabs[T, A] {
 	x := &slabs[T, A]{
-		d: d, shape: source.Shape(), plan: p, feed: d.newFeed(source, p),
+		d: d, shape: source.Shape(), plan: p, feed: d.newFeed(source, weightsOf[T](as), p),
 		frames: map[int]ops.Tensor{}, buffers: map[bufferKey]ops.Matrix{},
 	}
 	x.near, x.far = p.halves(len(x.shape))
@@ -77,7 +78,10 @@ const (
 	forSum
 	forPartialTerm
 	forTerm
-	forPush
+	forSlope // and one below it
+	_
+	forProjector // likewise
+	_
 	forProjection
 	forProducts // and one below it
 )
@@ -95,12 +99,22 @@ func (x *slabs[T, A]) buffer(use, rows, cols int) ops.Matrix {
 
 // cut returns the factors of a slab, until the next call.
 func (x *slabs[T, A]) cut(factors []ops.Matrix, k int) []ops.Matrix {
+	return x.cutInto(&x.factors, forFactor, factors, k)
+}
+
+func (x *slabs[T, A]) cutInto(list *[]ops.Matrix, use int, factors []ops.Matrix, k int) []ops.Matrix {
 	lo, height := x.rows(k)
 	_, cols := factors[x.mode].Dims()
-	x.factors = append(x.factors[:0], factors...)
-	x.factors[x.mode] = x.buffer(forFactor, height, cols)
-	x.d.CopyRows(x.factors[x.mode], 0, factors[x.mode], lo, height)
-	return x.factors
+	*list = append((*list)[:0], factors...)
+	(*list)[x.mode] = x.buffer(use, height, cols)
+	x.d.CopyRows((*list)[x.mode], 0, factors[x.mode], lo, height)
+	return *list
+}
+
+// weightsOf returns nil without any.
+func weightsOf[T tensor.Float](as ops.Input) slab.Source[T] {
+	weights, _ := as.Weights.(tensor.Tensor[T])
+	return slab.SourceOf(weights)
 }
 
 // each visits the slabs from number first on, each in its frame and with its holes filled.

@@ -42,6 +42,47 @@ func (b Box) Size() int {
 	return size
 }
 
+// Size returns the number of entries in a shape, which may be beyond an int.
+func Size(shape []int) float64 {
+	size := 1.0
+	for _, length := range shape {
+		size *= float64(length)
+	}
+	return size
+}
+
+// Point returns the index of the box's entry number k.
+func (b Box) Point(k int) []int {
+	index := slices.Clone(b.Lo)
+	for n, side := range slices.Backward(b.Shape()) {
+		index[n], k = index[n]+k%side, k/side
+	}
+	return index
+}
+
+// Relative returns an index as counted from the box's first, and whether it lies inside.
+func (b Box) Relative(index []int) (own []int, inside bool) {
+	own, inside = make([]int, len(index)), true
+	for n, i := range index {
+		own[n], inside = i-b.Lo[n], inside && i >= b.Lo[n] && i < b.Hi[n]
+	}
+	return own, inside
+}
+
+// Shifted returns the same test for indices that are so counted.
+func (b Box) Shifted(test Test) Test {
+	if !slices.ContainsFunc(b.Lo, func(lo int) bool { return lo > 0 }) {
+		return test
+	}
+	return func(index []int, v float64) bool {
+		whole := slices.Clone(index)
+		for n, lo := range b.Lo {
+			whole[n] += lo
+		}
+		return test(whole, v)
+	}
+}
+
 // Factors returns those of a model.
 func Factors(m tensor.Model) []*mat.Dense {
 	if tucker, ok := m.(*tensor.Tucker); ok {
@@ -60,7 +101,12 @@ func ModelOf(m tensor.Model, b Box) tensor.Model {
 	if tucker, ok := m.(*tensor.Tucker); ok {
 		return &tensor.Tucker{Core: tucker.Core, Factors: factors}
 	}
-	return &tensor.CP{Weights: m.(*tensor.CP).Weights, Factors: factors}
+	cp := *m.(*tensor.CP)
+	cp.Factors, cp.Offsets = factors, slices.Clone(cp.Offsets)
+	for n, offsets := range cp.Offsets {
+		cp.Offsets[n] = offsets[b.Lo[n]:b.Hi[n]]
+	}
+	return &cp
 }
 
 // Flat yields the boxes that hold, one after another, the entries of a tensor from

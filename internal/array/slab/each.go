@@ -9,12 +9,11 @@ import (
 // They have about piece entries, but a tensor in memory of up to 16 pieces is one slab, and is not copied.
 // For a negative mode it takes the one that is stored slowest.
 func Each[T tensor.Float](x tensor.Tensor[T], mode, piece int, visit func(Box, *tensor.Dense[T]) error) error {
-	place := All(x.Shape())
 	if shared, ok := x.(*Shared[T]); ok && shared.Idle {
 		return nil
-	} else if ok {
-		x, place = shared.Tensor, place.Cut(shared.Mode, shared.Lo, shared.Lo+shared.Tensor.Shape()[shared.Mode])
 	}
+	place := Place(x)
+	x = Local(x)
 	dense, held := x.(*tensor.Dense[T])
 	if held && len(dense.Data()) <= 16*piece {
 		return visit(place, dense)

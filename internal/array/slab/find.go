@@ -2,7 +2,10 @@ package slab
 
 import (
 	"context"
+	"fmt"
 	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -17,7 +20,8 @@ type Found struct {
 	First []int
 }
 
-func (f *Found) add(count int, at []int) {
+// Add takes in some more, and the index of their first.
+func (f *Found) Add(count int, at []int) {
 	if f.Count += count; count > 0 && (f.First == nil || slices.Compare(at, f.First) < 0) {
 		f.First = slices.Clone(at)
 	}
@@ -25,7 +29,7 @@ func (f *Found) add(count int, at []int) {
 
 // Find tests all the stored entries. The members of a team call it together.
 func Find[T tensor.Float](ctx context.Context, x tensor.Tensor[T], test Test) (found Found, err error) {
-	note := func(index []int, _ *T) { found.add(1, index) }
+	note := func(index []int, _ *T) { found.Add(1, index) }
 	switch x := x.(type) {
 	case *Shared[T]:
 		whole := make([]int, len(x.Shape()))
@@ -39,7 +43,7 @@ func Find[T tensor.Float](ctx context.Context, x tensor.Tensor[T], test Test) (f
 		}
 		all, err := team.Gather(x.Team, own, err)
 		for _, f := range all {
-			found.add(f.Count, f.First)
+			found.Add(f.Count, f.First)
 		}
 		return found, err
 	case *tensor.Sparse[T]:
@@ -69,15 +73,19 @@ func Replaced[T tensor.Float](x tensor.Tensor[T], test Test, value T) (tensor.Te
 		eachListed(own, test, replace)
 		return tensor.NewSparse(own.Shape(), own.Indices(), own.Values(), own.Unlisted()) // which may not list a NaN
 	case *Streamed[T]:
-		return &Streamed[T]{Source: edited[T]{x.Source, test, replace}, Piece: x.Piece}, nil
+		return x.From(edited[T]{Made[T]{x.Source}, test, replace}), nil
 	}
-	entries := slices.Clone(x.(*tensor.Dense[T]).Data())
+	entries, err := hostmem.Make[T](len(x.(*tensor.Dense[T]).Data()))
+	if err != nil {
+		return nil, fmt.Errorf("a copy of the data %w", err)
+	}
+	copy(entries, x.(*tensor.Dense[T]).Data())
 	eachIn(All(x.Shape()), entries, test, replace)
 	return tensor.NewDense(x.Shape(), entries)
 }
 
 type edited[T tensor.Float] struct {
-	Source[T]
+	Made[T]
 	test Test
 	edit func([]int, *T)
 }
@@ -87,8 +95,6 @@ func (e edited[T]) Read(dst []T, b Box) error {
 	eachIn(b, dst[:b.Size()], e.test, e.edit)
 	return err
 }
-
-func (edited[T]) Lend(Box) ([]T, func()) { return nil, nil }
 
 // eachIn visits those of a box's entries that pass a test.
 func eachIn[T tensor.Float](b Box, entries []T, test Test, visit func([]int, *T)) {

@@ -1,6 +1,10 @@
 package slab
 
 import (
+	"context"
+	"errors"
+	"math"
+
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -44,4 +48,83 @@ func Local[T tensor.Float](x tensor.Tensor[T]) tensor.Tensor[T] {
 // ShareLike returns a tensor that is shared as x is, and of which this process holds own.
 func ShareLike[S, T tensor.Float](x *Shared[T], own tensor.Tensor[S]) *Shared[S] {
 	return &Shared[S]{own, x.Mode, x.Lo, x.Idle, x.Team, x.Length, x.Listed, x.Total, x.Counts}
+}
+
+// Place returns where that lies in the whole.
+func Place[T tensor.Float](x tensor.Tensor[T]) Box {
+	if shared, ok := x.(*Shared[T]); ok {
+		return All(x.Shape()).Cut(shared.Mode, shared.Lo, shared.Lo+shared.Tensor.Shape()[shared.Mode])
+	}
+	return All(x.Shape())
+}
+
+// Within returns the tensor that results when each process changes what it holds of x, but not its shape.
+func Within[T tensor.Float](ctx context.Context, x tensor.Tensor[T], change func(own tensor.Tensor[T], place Box) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
+	own, err := change(Local(x), Place(x))
+	shared, ok := x.(*Shared[T])
+	if !ok {
+		return own, err
+	}
+	changed := ShareLike(shared, own)
+	return changed, changed.Describe(ctx, err)
+}
+
+// Describe fills in what is known of the whole tensor, unless making the slab has failed in any process.
+func (x *Shared[T]) Describe(ctx context.Context, failure error) error {
+	t := x.Team
+	if streamed, ok := x.Tensor.(*Streamed[T]); ok && failure == nil {
+		failure = streamed.Scan(ctx)
+	}
+	if err := t.Check(failure); err != nil {
+		return err
+	}
+	x.Listed, x.Counts = 0, nil
+	type part struct {
+		Summary    tensor.Summary
+		Lo, Listed int
+		Size       float64
+	}
+	mine := part{Summary: x.Tensor.Summary(), Lo: x.Lo, Size: Size(x.Tensor.Shape())}
+	if sparse, ok := x.Tensor.(*tensor.Sparse[T]); ok {
+		mine.Listed = len(sparse.Values())
+	}
+	if x.Idle {
+		mine = part{}
+	}
+	parts, err := team.Gather(t, mine, nil)
+	var total Total
+	for _, p := range parts {
+		total.Add(p.Summary, p.Size, func(at []int) []int {
+			at[x.Mode] += p.Lo
+			return at
+		})
+		x.Listed += float64(p.Listed)
+	}
+	if x.Total = total.Summary; err != nil || total.Missing == 0 {
+		return err
+	}
+
+	own := x.Tensor.Observed()
+	if own == nil {
+		return errors.New("the modes are too long for the memory")
+	}
+	for n, length := range x.Shape() {
+		sums, counts, first := make([]float64, length), make([]int, length), 0
+		if n == x.Mode {
+			first = x.Lo
+		}
+		for i := 0; i < len(own[n]) && !x.Idle; i++ {
+			sums[first+i] = float64(own[n][i])
+		}
+		if err := t.Sum(sums, nil); err != nil {
+			return err
+		}
+		for i, sum := range sums {
+			if counts[i] = math.MaxInt; sum < math.MaxInt {
+				counts[i] = int(sum)
+			}
+		}
+		x.Counts = append(x.Counts, counts)
+	}
+	return nil
 }

@@ -48,8 +48,10 @@ func SourceOf[T tensor.Float](x tensor.Tensor[T]) Source[T] {
 
 type inMemory[T tensor.Float] struct{ *tensor.Dense[T] }
 
-func (m inMemory[T]) Order() []int {
-	order := m.Shape()
+func (m inMemory[T]) Order() []int { return inOrder(len(m.Shape())) }
+
+func inOrder(modes int) []int {
+	order := make([]int, modes)
 	for n := range order {
 		order[n] = n
 	}

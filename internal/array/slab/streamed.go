@@ -19,6 +19,8 @@ type Streamed[T tensor.Float] struct {
 	Source           Source[T]
 	// Piece is how many entries a scan reads at a time.
 	Piece int
+	// Transient says that the entries are made as they are read, from far less, and should not be kept.
+	Transient bool
 
 	mu      sync.Mutex
 	scanned bool
@@ -99,11 +101,7 @@ func (b Batch[T]) position(k int) []int {
 	for ; k >= b.Boxes[0].Size(); b.Boxes = b.Boxes[1:] {
 		k -= b.Boxes[0].Size()
 	}
-	index := slices.Clone(b.Boxes[0].Lo)
-	for n, side := range slices.Backward(b.Boxes[0].Shape()) {
-		index[n], k = index[n]+k%side, k/side
-	}
-	return index
+	return b.Boxes[0].Point(k)
 }
 
 // chunk entries are summed at a time, as in package tensor: a file in C order then has the

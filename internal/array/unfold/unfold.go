@@ -24,7 +24,7 @@ func Matrix[T tensor.Float](moved tensor.Tensor[T], mode int) (matrix tensor.Ten
 	case *tensor.Dense[T]:
 		matrix, err = tensor.NewDense([]int{len(x.Data()) / cols, cols}, x.Data())
 	case *slab.Streamed[T]:
-		matrix = &slab.Streamed[T]{Source: slab.Unfolded(x.Source), Piece: x.Piece}
+		matrix = x.From(slab.Unfolded(x.Source))
 	case *tensor.Sparse[T]:
 		matrix, err = sparseMatrix(x)
 	}

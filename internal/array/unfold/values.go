@@ -42,6 +42,7 @@ func FoldedValues[T tensor.Float](model tensor.Model, shape []int, mode int) (Va
 	if !ok {
 		return Values[T]{}, errors.New("only a matrix factorization can be folded")
 	}
+	m = m.WithoutOffsets()
 	w, h := m.Factors[0], mat.DenseCopyOf(m.Factors[1])
 	if m.Weights != nil {
 		h.Apply(func(_, r int, v float64) float64 { return v * m.Weights[r] }, h)
@@ -56,6 +57,20 @@ func FoldedValues[T tensor.Float](model tensor.Model, shape []int, mode int) (Va
 		}
 		return nil
 	}}, nil
+}
+
+// Through returns a function of the values.
+func (v Values[T]) Through(f func(float64) float64) Values[T] {
+	return Values[T]{v.Shape, func(dst []T, first int) error {
+		before := slices.Clone(dst)
+		err := v.fill(dst, first)
+		for i, entry := range before {
+			if math.IsNaN(float64(entry)) {
+				dst[i] = T(f(float64(dst[i])))
+			}
+		}
+		return err
+	}}
 }
 
 // Fill takes dst to be the data's entries in C order from number first on, and sets those that are NaN.

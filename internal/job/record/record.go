@@ -3,7 +3,9 @@ package record
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
+	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -29,6 +31,17 @@ type Result struct {
 	RelativeError Number              `json:"relative_error"`
 	Objective     Number              `json:"objective"`
 	Stationarity  Number              `json:"stationarity"`
+	Q             *Number             `json:"q,omitempty"`
+	QExpected     *Number             `json:"q_expected,omitempty"`
+	Theta         Number              `json:"theta,omitempty"`
+	Delta         Number              `json:"delta,omitempty"`
+	L1            []float64           `json:"l1,omitempty"` // this and the next three, if they were chosen
+	L2            []float64           `json:"l2,omitempty"`
+	OffsetL2      []float64           `json:"offset_l2,omitempty"`
+	MinVolume     float64             `json:"min_volume,omitempty"`
+	Weighted      bool                `json:"weighted,omitempty"`
+	Known         []int               `json:"known,omitempty"` // columns, by mode
+	Components    []string            `json:"components,omitempty"`
 	SingularValue *Number             `json:"singular_value,omitempty"` // of rank1
 	Agreeing      int                 `json:"agreeing,omitempty"`
 	Starts        []Start             `json:"starts,omitempty"`
@@ -40,7 +53,34 @@ type Result struct {
 }
 
 // ByError reports whether the fit's loss follows its relative error. Under any other, that need not fall.
-func (r *Result) ByError() bool { return r.Loss == "" || r.Loss == "ls" }
+func (r *Result) ByError() bool { return (r.Loss == "" || r.Loss == "ls") && !r.Weighted }
+
+// SettledLoss returns the loss with any parameter that was estimated.
+func (r *Result) SettledLoss() string {
+	if v := r.Theta + r.Delta; v > 0 && !strings.Contains(r.Loss, ":") {
+		return fmt.Sprint(r.Loss, ":", float64(v))
+	}
+	return r.Loss
+}
+
+// Findings lists what it says of the noise and of what was chosen, for people.
+func (r *Result) Findings() (rows [][2]string) {
+	add := func(wanted bool, name, format string, args ...any) {
+		if wanted {
+			rows = append(rows, [2]string{name, strings.NewReplacer("[", "", "]", "").Replace(fmt.Sprintf(format, args...))})
+		}
+	}
+	if r.Q != nil && r.QExpected != nil {
+		add(true, "Q", "%.6g, where %.6g is expected", *r.Q, *r.QExpected)
+	}
+	add(r.Theta > 0, "theta", "%v", r.Theta)
+	add(r.Delta > 0, "delta", "%v", r.Delta)
+	add(r.L1 != nil, "chosen l1", "%v", r.L1)
+	add(r.L2 != nil, "chosen l2", "%v", r.L2)
+	add(r.OffsetL2 != nil, "offsets' l2", "%v", r.OffsetL2)
+	add(r.MinVolume > 0, "volume's weight", "%v", r.MinVolume)
+	return rows
+}
 
 // Start is how one of several ended.
 type Start struct {

@@ -53,7 +53,7 @@ func (l *Ladder[T]) compress() (*compression[T], error) {
 			rest += 1.5 * share
 		}
 	}
-	if 3*ops.Size(shape) > l.data.Size || !l.affords(3*8*ops.Size(shape)) {
+	if 3*slab.Size(shape) > l.data.Size || !l.affords(3*8*slab.Size(shape)) {
 		return nil, nil
 	}
 	if c.core, err = l.multiply(c.bases, shape); err != nil {

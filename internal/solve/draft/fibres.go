@@ -24,7 +24,7 @@ func (l *Ladder[T]) newSample() *sample[T] {
 	shape, rng, bytes := l.data.Shape, rand.New(rand.NewPCG(seed, 1)), 0.0
 	s, counts := &sample[T]{make([]int, len(shape)), make([]*tensor.Dense[T], len(shape)), make([][]int, len(shape)), false}, make([]int, len(shape))
 	for n, length := range shape {
-		width, others := l.rank+max(4, l.rank/2), ops.Size(shape)/float64(length)
+		width, others := l.rank+max(4, l.rank/2), slab.Size(shape)/float64(length)
 		if length < leastLength || float64(length) > others || len(shape) == 2 && (3*width > length || n == 1 && counts[0] > 0) {
 			continue
 		}

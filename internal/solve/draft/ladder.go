@@ -133,13 +133,13 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	}
 	l.sample = nil
 	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
-	l.slice = ops.Size(shape) / float64(shape[l.long])
+	l.slice = slab.Size(shape) / float64(shape[l.long])
 	l.copies = l.single != nil && l.affords(l.copyBytes())
 	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}
 
 	// A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
 	loose := !l.spec.Any(problem.Shrinking) && l.spec.Vars[l.long].Constraint.Traits().Ties == term.Entries
-	if length := shape[l.long]; whole && loose && length >= longMode*l.rank && l.affords(ops.Size(shape)/4*float64(l.data.Bytes)) {
+	if length := shape[l.long]; whole && loose && length >= longMode*l.rank && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)) {
 		l.first.Rows = max(length/16, 4*l.rank)
 	}
 	l.first = l.possible(l.first)

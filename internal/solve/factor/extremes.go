@@ -45,6 +45,9 @@ func Vanishes(m *tensor.CP, free ...int) func(index []int) bool {
 // Peak returns an index at which a model's magnitude is about its largest, and the value there. It looks
 // only in rows that hold some column's largest: where those of a component meet, and then along each mode.
 func Peak(m tensor.Model) (index []int, value float64, err error) {
+	if cp, ok := m.(*tensor.CP); ok {
+		m = cp.WithoutOffsets()
+	}
 	var tops [][]int
 	rank := 0
 	for _, a := range slab.Factors(m) {

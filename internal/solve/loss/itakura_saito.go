@@ -2,8 +2,6 @@ package loss
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"math"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -15,8 +13,10 @@ import (
 type itakuraSaito struct{}
 
 func (itakuraSaito) Traits() Traits {
-	return Traits{Name: "is", Help: "Itakura–Saito, for power spectra", Kernel: ops.IS, Homogeneous: true, Degree: 0}
+	return Traits{Name: "is", Divergence: true, Multiplies: true, Homogeneous: true, Degree: 0}
 }
+
+func (itakuraSaito) Kernel(*observed.Data) ops.Loss { return ops.Loss{Kind: ops.IS} }
 
 func (itakuraSaito) Value(x, m float64) float64 {
 	if math.IsInf(x/m, 1) {
@@ -26,27 +26,7 @@ func (itakuraSaito) Value(x, m float64) float64 {
 }
 
 func (itakuraSaito) Check(ctx context.Context, d *observed.Data) error {
-	// The kernels take the model to be √Negligible at least, which has to be well below every entry.
-	least, advice := math.Ldexp(64*math.Sqrt(d.Negligible), d.Exponent), "raise such entries to the level of the noise"
-	if d.Bytes == 4 {
-		advice += ", or use `float64`"
-	}
-	if d.Storage.UnlistedZeros {
-		return errors.New("the entries that are not listed are zero, and Itakura–Saito takes only positive ones: use the loss kl or, if they are unknown, `tensorio.Unlisted(\"missing\")`")
-	} else if d.Summary.Min >= least {
-		return nil
-	}
-	outside := func(_ []int, x float64) bool { return x < least }
-	fault := "is too small beside the largest for Itakura–Saito in this precision: " + advice
-	if d.Summary.Min <= 0 {
-		outside = func(_ []int, x float64) bool { return x <= 0 }
-		fault = "is zero or negative, and Itakura–Saito takes only positive ones: mark such entries as missing, raise them to the level of the noise, or use the loss kl"
-	}
-	found, err := d.Find(ctx, outside)
-	if err != nil {
-		return err
-	}
-	return fmt.Errorf("the entry at %v %s", found.First, fault)
+	return checkPositive(ctx, d, "Itakura–Saito", 0)
 }
 
-func (itakuraSaito) Size(d *observed.Data) float64 { return d.Count }
+func (itakuraSaito) Size(d *observed.Data) float64 { return d.Moment(0) }

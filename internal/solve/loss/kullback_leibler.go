@@ -2,7 +2,6 @@ package loss
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -13,7 +12,11 @@ import (
 type kullbackLeibler struct{}
 
 func (kullbackLeibler) Traits() Traits {
-	return Traits{Name: "kl", Help: "Kullback–Leibler, for counts", Kernel: ops.KL, SteadyPush: true, Homogeneous: true, Degree: 1}
+	return Traits{Name: "kl", Divergence: true, Multiplies: true, SteadyPush: true, Homogeneous: true, Degree: 1}
+}
+
+func (kullbackLeibler) Kernel(d *observed.Data) ops.Loss {
+	return ops.Loss{Kind: ops.KL, Slack: slack(d)}
 }
 
 func (kullbackLeibler) Value(x, m float64) float64 {
@@ -23,11 +26,8 @@ func (kullbackLeibler) Value(x, m float64) float64 {
 	return x*math.Log(x/m) - x + m
 }
 
-func (kullbackLeibler) Check(_ context.Context, d *observed.Data) error {
-	if s := d.Summary; s.Negative > 0 {
-		return fmt.Errorf("the entry at %v is negative (%d in all), and the loss kl is for counts: clip such entries, or use the loss ls", s.FirstNegative, s.Negative)
-	}
-	return nil
+func (l kullbackLeibler) Check(_ context.Context, d *observed.Data) error {
+	return checkNonnegative(d, l, "counts")
 }
 
-func (kullbackLeibler) Size(d *observed.Data) float64 { return d.Total }
+func (kullbackLeibler) Size(d *observed.Data) float64 { return d.Moment(1) }

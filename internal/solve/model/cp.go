@@ -21,8 +21,10 @@ type CP struct{}
 
 // Bind is that of problem.Model.
 func (CP) Bind(p *problem.Problem, t *problem.Part) problem.Former {
-	f := &CPFormer{p: p, t: t, rank: t.Blocks[0].Var.Cols}
-	if !t.Term.Loss.Traits().Quadratic {
+	f := newCPFormer(p, t)
+	if p.Spec.Curvature != problem.Shared {
+		return curved(p, t, f)
+	} else if !t.Term.Loss.Traits().Quadratic {
 		return newSlopes(f)
 	}
 	f.product = p.NewProduct(t, f.rank)
@@ -51,8 +53,13 @@ type CPFormer struct {
 
 	p       *problem.Problem
 	t       *problem.Part
+	factors []*problem.Block
 	rank    int
 	product *problem.Product
+}
+
+func newCPFormer(p *problem.Problem, t *problem.Part) *CPFormer {
+	return &CPFormer{p: p, t: t, factors: t.Factors(), rank: t.Blocks[0].Var.Cols}
 }
 
 // Refresh is that of problem.Former.
@@ -74,7 +81,7 @@ func (*CPFormer) OnDevice(at []ops.Matrix) ops.Model { return ops.Model{Factors:
 func (f *CPFormer) ChooseUnits(factors []*mat.Dense) {
 	var own []int
 	rest := f.t.Term.Data.Exponent
-	for n, b := range f.t.Blocks {
+	for n, b := range f.factors {
 		if !b.Placed {
 			if own = append(own, f.t.Term.Vars[n]); !b.Var.Capped {
 				b.Exponent = factor.TypicalExponent(factors[n])
@@ -88,15 +95,15 @@ func (f *CPFormer) ChooseUnits(factors []*mat.Dense) {
 // SetUnits gives each mode an equal share of the data's scale.
 func (f *CPFormer) SetUnits() {
 	data := f.t.Term.Data
-	for _, b := range f.t.Blocks {
-		b.Unit = math.Ldexp(math.Pow(math.Ldexp(cmp.Or(data.Largest, 1), data.Exponent), 1/float64(len(f.t.Blocks))), -b.Exponent)
+	for _, b := range f.factors {
+		b.Unit = math.Ldexp(math.Pow(math.Ldexp(cmp.Or(data.Largest, 1), data.Exponent), 1/float64(len(f.factors))), -b.Exponent)
 	}
 }
 
-// Dead is that of problem.Former.
+// Dead is that of problem.Former. A known component may well be absent.
 func (f *CPFormer) Dead([]ops.Matrix) (dead, all int, _ error) {
 	for j := range f.rank {
-		if DeadComponent(f.t, j) {
+		if DeadComponent(f.t, j) && j >= f.p.Spec.Known() {
 			dead++
 		}
 	}
@@ -106,7 +113,7 @@ func (f *CPFormer) Dead([]ops.Matrix) (dead, all int, _ error) {
 // DeadComponent reports whether component j of a CP model, as last measured, is too small to change it.
 func DeadComponent(t *problem.Part, j int) bool {
 	size := 1.0
-	for _, b := range t.Blocks {
+	for _, b := range t.Factors() {
 		size *= b.Squares[j]
 	}
 	return math.Sqrt(size) <= t.Term.Data.Epsilon*t.Term.Data.Norm

@@ -2,16 +2,15 @@ package model
 
 import (
 	"github.com/ntf-gpu/ntf/internal/ops"
-	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
-// Slopes forms the blocks of a CP model under a loss that is not quadratic. The gradient is P − M, where M is
-// the MTTKRP of each entry's pull and P that of its push. A steady push leaves the MTTKRP of the weights, and
+// Slopes forms the blocks of a CP model under a divergence. The gradient is P − M, where M is
+// the MTTKRP of each entry's pull and P that of its push. A steady push leaves the MTTKRP of the mask, and
 // without holes each row of that is the product of the other factors' column sums.
 type Slopes struct {
 	*CPFormer
-	loss    loss.Traits
+	steady  bool
 	weights ops.Tensor // for a steady push with holes
 
 	norms        ops.Sums // of the factors' columns, if they make P
@@ -20,11 +19,11 @@ type Slopes struct {
 
 func newSlopes(cp *CPFormer) *Slopes {
 	d, t := cp.p.D, cp.t
-	f := &Slopes{CPFormer: cp, loss: t.Term.Loss.Traits()}
+	f := &Slopes{CPFormer: cp, steady: cp.p.Spec.Slopes(t.Term) == 1}
 	costs := d.NewSums(cp.rank)
-	if length := 2 * cp.rank * len(t.Blocks); f.loss.SteadyPush && t.Term.Data.Holes == 0 {
+	if length := 2 * cp.rank * len(t.Blocks); f.steady && t.Term.Data.Holes == 0 {
 		f.norms, f.columns, f.row = d.NewSums(length), make([]float64, length), make([]float64, cp.rank)
-	} else if f.loss.SteadyPush {
+	} else if f.steady {
 		f.weights = d.Weights(t.X)
 	}
 	for _, b := range t.Blocks {
@@ -50,12 +49,14 @@ func (f *Slopes) Form(n, _ int, at []ops.Matrix, into *problem.Formed) {
 // FormAndCompare also leaves in sums, unless it is empty, the misfit and the loss at that point.
 // A failure of the device lasts until the next score.
 func (f *Slopes) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums) {
-	d := f.p.D
-	if !f.loss.SteadyPush {
-		d.Slopes(f.loss.Kernel, into.M, into.Push, sums, f.t.X, at, n)
-		return
+	d, model := f.p.D, ops.Model{Factors: at}
+	s := ops.Slopes{Loss: f.t.Kernel, Dst: [2]ops.Matrix{into.M, into.Push}, With: [2]ops.Model{model, model}}
+	if f.steady {
+		s.Dst[1] = nil
 	}
-	if d.Slopes(f.loss.Kernel, into.M, nil, sums, f.t.X, at, n); f.weights != nil {
+	if d.Slopes(s, sums, f.t.X, model, n); !f.steady {
+		return
+	} else if f.weights != nil {
 		d.MTTKRP(into.Push, f.weights, at, n)
 		return
 	}

@@ -3,6 +3,7 @@ package model
 import (
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/observed"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -15,7 +16,9 @@ const passes = 8
 func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams bool) ops.Job {
 	data, ranks := t.Data, s.Ranks(t)
 	r, rows, bytes, order := float64(ranks[0]), data.Rows(), float64(data.Bytes), float64(len(ranks))
-	if data.Storage.Sparse && rowGrams {
+	if data.Storage.Sparse && s.Curvature == problem.ByRows { // their pairs, a table of those, and the Gs
+		return sparseJob(data, ranks, copies+3*(r+1)/2, order*r*(r+1)/2, 0)
+	} else if data.Storage.Sparse && rowGrams {
 		return sparseJob(data, ranks, copies, order*r, r*(r+1)/2)
 	} else if data.Storage.Sparse {
 		return sparseJob(data, ranks, copies, order*r, 0)
@@ -27,7 +30,7 @@ func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams boo
 	}
 	job := ops.Job{
 		Flops: 4*float64(size)*r + 2*passes*rows*r*r, Ranks: ranks, RowGrams: rowGrams,
-		Workspace: copies*data.Storage.OwnRows*r*bytes + 8*(2*order+2)*r*r, Whole: float64(max(1, t.Loss.Traits().Slopes())) * partial(r),
+		Workspace: copies*data.Storage.OwnRows*r*bytes + 8*(2*order+2)*r*r, Whole: float64(max(1, s.Slopes(t))) * partial(r),
 		Host: 8 * (2*rows*r + (order+2)*r*r),
 	}
 	if rowGrams {
@@ -41,7 +44,7 @@ func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams boo
 // Job is that of problem.Model. No rule keeps more than ten cores.
 func (Tucker) Job(s *problem.Spec, t *problem.DataTerm, copies float64, _ bool) ops.Job {
 	data, ranks := t.Data, s.Ranks(t)
-	core, widest, bytes, order := ops.Size(ranks), float64(slices.Max(ranks)), float64(data.Bytes), float64(len(ranks))
+	core, widest, bytes, order := slab.Size(ranks), float64(slices.Max(ranks)), float64(data.Bytes), float64(len(ranks))
 	if data.Storage.Sparse {
 		job := sparseJob(data, ranks, copies, 2*core/widest, core/float64(slices.Min(ranks)))
 		job.Workspace, job.Host = job.Workspace+12*core*bytes, job.Host+16*core
@@ -56,14 +59,14 @@ func (Tucker) Job(s *problem.Spec, t *problem.DataTerm, copies float64, _ bool) 
 	chain := min(order*largest*bytes, float64(ops.ChainBudget(int(data.Size)*data.Bytes))+whole*bytes)
 	return ops.Job{
 		Flops: 2*data.Size*sum/(order-1) + 2*float64(CoreSteps(data, ranks))*order*core*sum,
-		Ranks: ranks, Workspace: (copies*data.Storage.OwnRows*widest+10*core)*bytes + 32*order*widest*widest, Whole: chain,
+		Ranks: ranks, Workspace: (copies*data.Storage.OwnRows*widest+10*core)*bytes + 32*order*widest*widest, Whole: float64(1+s.Slopes(t)) * chain,
 		Host: 8 * (2*data.Rows()*widest + 2*core + 3*order*widest*widest),
 	}
 }
 
 // CoreSteps returns how many gradient steps on a core cost half of projecting the data, within limits.
 func CoreSteps(data *observed.Data, ranks []int) int {
-	return int(min(max(20, data.Storage.Work/(2*float64(len(ranks))*ops.Size(ranks))), 40))
+	return int(min(max(20, data.Storage.Work/(2*float64(len(ranks))*slab.Size(ranks))), 40))
 }
 
 // sparseJob takes the flops of an entry in each mode, and the numbers in a row of what is formed slab by slab.

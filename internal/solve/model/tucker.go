@@ -62,7 +62,7 @@ func (Tucker) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 		at += 4 * r
 	}
 	t.Blocks[f.Core].Quadratic = kronecker{f}
-	return f
+	return curved(p, t, f)
 }
 
 // NewCore returns one of zeros.

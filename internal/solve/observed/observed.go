@@ -21,9 +21,14 @@ type Data struct {
 	Shape []int
 	// Weight is what each observed entry counts for. A hole counts for nothing.
 	Weight float64
+	// Level is the largest of the entries' own weights, or 1. Sigma says that those are 1/σ².
+	Level   float64
+	Sigma   bool
+	weights ops.Tensor // over the Level, or nil
+	moments [3]float64
 
-	Bytes               int     // of a number in working precision
-	Epsilon, Negligible float64 // of that precision
+	Bytes                          int     // of a number in working precision
+	Epsilon, Negligible, Vanishing float64 // of that precision
 
 	Summary  tensor.Summary // in the data's own units
 	Exponent int            // data = working units × 2^Exponent
@@ -52,11 +57,12 @@ type source interface {
 	find(context.Context, slab.Test) (slab.Found, error)
 	checksum(context.Context) (uint64, error)
 	load(ops.Ops, ops.Input) ops.Tensor
+	spellZeros(ctx context.Context, d *Data, why string) error
 }
 
 // Of reads nothing yet.
 func Of[T tensor.Float](x tensor.Tensor[T]) *Data {
-	return &Data{Shape: x.Shape(), Weight: 1, Bytes: ops.Bytes[T](), Epsilon: ops.Epsilon[T](), Negligible: ops.Negligible[T](), source: typed[T]{x}}
+	return &Data{Shape: x.Shape(), Weight: 1, Level: 1, Bytes: ops.Bytes[T](), Epsilon: ops.Epsilon[T](), Negligible: ops.Negligible[T](), Vanishing: ops.Vanishing[T](), source: typed[T]{x}}
 }
 
 // Survey reads the entries once, and refuses those that no loss can fit. Unless the loss allows it to
@@ -101,7 +107,7 @@ func (d *Data) Checksum(ctx context.Context) (uint64, error) { return d.source.c
 
 // Load puts the data on a device of its precision, in working units.
 func (d *Data) Load(device ops.Ops, forCore bool) ops.Tensor {
-	as := ops.Input{Scale: 1, Holes: d.Holes > 0, Tucker: forCore}
+	as := ops.Input{Scale: 1, Holes: d.Holes > 0, Tucker: forCore, Weights: d.weights}
 	if !d.StandsIn() {
 		as.Scale = math.Ldexp(1, -d.Exponent)
 	}
@@ -123,9 +129,8 @@ func (t typed[T]) scan(ctx context.Context, d *Data) error {
 		if err := onDisk.Scan(ctx); err != nil {
 			return err
 		}
-		d.Storage.OnDisk = true
 	}
-	d.Summary, d.Size, d.Sparsest = slab.Summary(ctx, t.x), ops.Size(d.Shape), 1
+	d.Summary, d.Size, d.Sparsest = slab.Summary(ctx, t.x), slab.Size(d.Shape), 1
 	d.Holes, d.Count = d.Summary.Missing, d.Size-float64(d.Summary.Missing)
 	if t.weigh(d); d.Holes > 0 {
 		d.locateHoles(t.x.Observed())

@@ -3,6 +3,7 @@ package observed
 import (
 	"math"
 
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -23,8 +24,8 @@ type Likeness struct {
 // Where bases has a matrix, with orthonormal columns, x has been multiplied by that along the mode.
 func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], like Likeness, bases []*tensor.Dense[S]) *Data {
 	in, source := *d, typed[S]{x}
-	in.Shape, in.Size, in.source, in.Likeness, in.Storage = x.Shape(), ops.Size(x.Shape()), source, like, Storage{}
-	in.Bytes, in.Epsilon, in.Negligible = ops.Bytes[S](), ops.Epsilon[S](), ops.Negligible[S]()
+	in.Shape, in.Size, in.source, in.Likeness, in.Storage = x.Shape(), slab.Size(x.Shape()), source, like, Storage{}
+	in.Bytes, in.Epsilon, in.Negligible, in.Vanishing = ops.Bytes[S](), ops.Epsilon[S](), ops.Negligible[S](), ops.Vanishing[S]()
 	if in.Norm *= math.Sqrt(like.Share); d.Holes == 0 {
 		in.Count = in.Size
 	}

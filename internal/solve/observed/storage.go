@@ -30,12 +30,13 @@ const SparseCost = 8
 // weigh sets the storage, and corrects the count of a sparse tensor that is too large to count its holes.
 func (t typed[T]) weigh(d *Data) {
 	s, local := &d.Storage, slab.Local(t.x)
-	s.Stored, s.Work, s.Portion = d.Size, min(d.Size, SparseCost*float64(d.Summary.Nonzero)), ops.Size(local.Shape())/d.Size
+	s.Stored, s.Work, s.Portion = d.Size, min(d.Size, SparseCost*float64(d.Summary.Nonzero)), slab.Size(local.Shape())/d.Size
 	for _, n := range local.Shape() {
 		s.OwnRows += float64(n)
 	}
 	shared, isShared := t.x.(*slab.Shared[T])
 	s.Follows = isShared && shared.Team.Rank > 0
+	_, s.OnDisk = t.x.(*slab.Streamed[T])
 	switch local := local.(type) {
 	case *tensor.Dense[T]:
 		s.Held = float64(len(local.Data()) * d.Bytes)
@@ -48,6 +49,9 @@ func (t typed[T]) weigh(d *Data) {
 			d.Count = s.Stored
 		}
 	}
+	if d.Weighted() {
+		s.Held *= 2
+	}
 }
 
 // spellOut has the dense twin fitted in place of a sparse tensor that lists its holes and leaves few zeros
@@ -58,13 +62,16 @@ func (t typed[T]) spellOut(d *Data) error {
 		return nil
 	}
 	dense, err := tensor.AsDense(sparse)
-	if err != nil {
-		return err
+	if err == nil {
+		t.spell(d, dense)
 	}
+	return err
+}
+
+func (t typed[T]) spell(d *Data, dense tensor.Tensor[T]) {
 	twin := typed[T]{dense}
 	d.Storage, d.source = Storage{spelt: true}, spelt[T]{t, twin}
 	twin.weigh(d)
-	return nil
 }
 
 // spelt is a tensor, whose twin is what a backend gets.
@@ -83,7 +90,10 @@ func (d *Data) Workspace(slopes int) float64 {
 		copies++
 	}
 	if d.Storage.Sparse { // sorted by each mode
-		return d.Storage.Stored*((order-1)*(4*(order-1)+bytes)+order*copies*bytes) + 8*d.Rows()
+		if d.Weighted() {
+			copies++
+		}
+		return d.Storage.Stored*((order-1)*(4*(order-1)+bytes)+(order*copies+float64(slopes/2*2))*bytes) + 8*d.Rows()
 	}
 	return (copies + float64(slopes)) * d.Size * bytes
 }

@@ -33,13 +33,22 @@ type Block struct {
 	// Σ|a| and Σa² of each column of the point last measured.
 	Norms         ops.Sums
 	Sums, Squares []float64
+	// The smooth terms' value there: for each column what grows with its square, and the Rest.
+	roughness []float64
+	Rest      float64
 
 	// Gram is AᵀA on the host, if KeepGram has been called. Spare is an R×R matrix on the device to work in.
 	Gram     []float64
 	Spare    ops.Sums
 	gramNorm float64 // or −1 until it is needed
 
-	d ops.Ops
+	d         ops.Ops
+	general   bool
+	vanishing float64
+	known     *known     // or nil
+	surrogate *Surrogate // nil until it is needed
+	flat      ops.Sums   // a G of zeros, likewise
+	ones      ops.Matrix // likewise
 }
 
 // Formed is what the data terms make of a block.
@@ -50,6 +59,8 @@ type Formed struct {
 	// Under a loss that is not quadratic, the gradient is P − M. P is Push or, if that is nil, Costs in each row.
 	Push  ops.Matrix
 	Costs ops.Sums
+	// If the Spec asks for curvatures, they are H, and M is the way down.
+	H ops.Matrix
 }
 
 // A Quadratic is ½ tr(A G Aᵀ) − tr(Aᵀ M), as last formed. Its G may be only an operator.
@@ -65,7 +76,7 @@ type Quadratic interface {
 }
 
 func newBlock(p *Problem, v *Variable) *Block {
-	b := &Block{Var: v, Floor: p.Data.Negligible, Spectrum: factor.NewSpectrum(p.Data.Epsilon, v.Cols), d: p.D}
+	b := &Block{Var: v, Floor: p.Data.Negligible, Spectrum: factor.NewSpectrum(p.Data.Epsilon, v.Cols), d: p.D, general: General(*v), vanishing: p.Data.Vanishing}
 	b.Formed = Formed{G: p.D.NewSums(v.Cols * v.Cols), Ridge: p.D.NewSums(v.Cols)}
 	_, split := p.D.(ops.Member)
 	if i := slices.IndexFunc(p.Blocks, func(o *Block) bool { return o.Var.Rows == v.Rows }); i >= 0 && p.Spec.Lean && !split {
@@ -78,11 +89,30 @@ func newBlock(p *Problem, v *Variable) *Block {
 }
 
 // NewMatrix returns zeros like the variable.
-func (b *Block) NewMatrix() ops.Matrix {
+func (b *Block) NewMatrix() ops.Matrix { return b.NewColumns(b.Var.Cols) }
+
+// NewColumns returns zeros with its rows.
+func (b *Block) NewColumns(cols int) ops.Matrix {
 	if b.Var.Mode == Core {
-		return b.d.NewMatrix(b.Var.Rows, b.Var.Cols)
+		return b.d.NewMatrix(b.Var.Rows, cols)
 	}
-	return ops.NewFactor(b.d, b.Var.Mode, b.Var.Rows, b.Var.Cols)
+	return ops.NewFactor(b.d, b.Var.Mode, b.Var.Rows, cols)
+}
+
+func (b *Block) zeros() ops.Sums {
+	if b.flat.Len == 0 {
+		b.flat = b.d.NewSums(b.G.Len)
+	}
+	return b.flat
+}
+
+// Tilt sets dst, which may be m, to m less a step along the terms' Slope.
+func (b *Block) Tilt(dst, m ops.Matrix, step float64) {
+	if b.ones == nil {
+		b.ones = b.NewMatrix()
+		b.d.Upload(b.ones, slices.Repeat([]float64{1}, b.Var.Rows*b.Var.Cols))
+	}
+	b.d.Combine(dst, 1, m, -step*b.Terms.Slope, b.ones, ops.Linear)
 }
 
 // Download returns a copy on the host of a matrix like the variable.
@@ -100,6 +130,39 @@ func (b *Block) convert(at term.Site) {
 	if b.d.Store(b.Ridge, b.HostRidge); b.Terms.OfGram != nil {
 		b.KeepGram()
 	}
+	if b.Terms.Smooth != nil {
+		b.roughness = make([]float64, b.Var.Cols)
+	}
+	if b.Var.Known != nil {
+		b.placeKnown()
+	}
+}
+
+// General reports whether it needs a [Surrogate].
+func (b *Block) General() bool { return b.H != nil || b.general }
+
+// Measure puts a's column norms in the ledger, and finds the value of its smooth terms.
+func (b *Block) Measure(a ops.Matrix) {
+	b.d.ColumnNorms(b.Norms, a)
+	clear(b.roughness)
+	b.Rest = 0
+	for _, t := range b.Terms.Smooth {
+		b.Rest += t.Measure(a, b.roughness)
+	}
+}
+
+// Penalty returns its own, as last measured.
+func (b *Block) Penalty() float64 { return b.addPenalty(0) }
+
+func (b *Block) addPenalty(sum float64) float64 {
+	if b.Terms.OfGram != nil {
+		sum += b.Terms.OfGram.Value(b.Gram, b.Var.Cols)
+	}
+	for j := range b.Var.Cols {
+		l1, l2 := b.Cost(j)
+		sum += l1 + l2
+	}
+	return sum + b.Rest
 }
 
 // KeepGram has each Refresh bring AᵀA to the host.
@@ -133,9 +196,12 @@ func (b *Block) Counts(floor float64) ops.CountBlock {
 	return ops.CountBlock{M: b.M, Exposure: b.Push, Costs: b.Costs, Ridge: b.Ridge, Floor: floor, Penalty: b.Terms.Fused}
 }
 
-// Cost returns the ℓ1 and the ℓ2 penalty of column j, as last measured.
+// Cost returns the penalties that grow with column j and with its square, as last measured.
 func (b *Block) Cost(j int) (l1, l2 float64) {
-	return b.Terms.L1 * b.Sums[j], b.Terms.L2 * b.Squares[j] / 2
+	if l2 = b.Terms.L2 * b.Squares[j] / 2; b.roughness != nil {
+		l2 += b.roughness[j]
+	}
+	return b.Terms.L1 * b.Sums[j], l2
 }
 
 // Lipschitz returns the constant of the gradient of all that is smooth, as last formed.
@@ -157,7 +223,9 @@ func (b *Block) Step(dst, a, previous ops.Matrix, omega, l float64) {
 		b.d.Store(b.Spare, b.Spectrum.G)
 		b.G = b.Spare
 	}
-	b.Quadratic.Step(dst, a, previous, omega, l)
+	if b.Quadratic.Step(dst, a, previous, omega, l); b.Terms.Slope > 0 {
+		b.Tilt(dst, dst, 1/l)
+	}
 	if b.G = g; b.Terms.Set != nil {
 		b.Terms.Set.Project(b.d, dst)
 	}
@@ -168,6 +236,25 @@ func (b *Block) Combine(dst ops.Matrix, alpha float64, x ops.Matrix, beta float6
 	if b.d.Combine(dst, alpha, x, beta, y, b.Terms.Fused.Constraint()); b.Terms.Set != nil {
 		b.Terms.Set.Project(b.d, dst)
 	}
+	b.Hold(dst)
+}
+
+// Blend is Combine for nonnegative parts, and makes no entry zero that need not be or is not about to underflow.
+func (b *Block) Blend(dst ops.Matrix, alpha float64, x ops.Matrix, beta float64, y ops.Matrix) {
+	r := b.Terms.Fused
+	r.L1, r.Signed = b.vanishing, false
+	b.d.Combine(dst, alpha, x, beta, y, r)
+	b.Settle(dst)
+}
+
+// Settle brings a nonnegative value that is nearly allowed within the Set, and puts its known columns back.
+func (b *Block) Settle(a ops.Matrix) {
+	if set, ok := b.Terms.Set.(term.ProportionSet); ok {
+		set.Rescale(b.d, a)
+	} else if b.Terms.Set != nil {
+		b.Terms.Set.Project(b.d, a)
+	}
+	b.Hold(a)
 }
 
 // plain is the Quadratic of a block's own G and M.

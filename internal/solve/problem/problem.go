@@ -52,11 +52,11 @@ type Part struct {
 	X      ops.Tensor
 	Blocks []*Block // those of its Vars
 	Former Former
+	Kernel ops.Loss
 	Energy float64 // ‖X‖² with the holes as they are filled
 
 	bases        []ops.Tensor // of compressed data, by mode
 	quadratic    bool
-	kernel       ops.Loss
 	weight, unit float64 // of its loss and of its entries, in the problem's units
 	values       []ops.Matrix
 }
@@ -121,9 +121,9 @@ func New(s *Spec, d ops.Ops) (*Problem, error) {
 }
 
 func (p *Problem) load(t *DataTerm) *Part {
-	data, traits := t.Data, t.Loss.Traits()
+	data := t.Data
 	part := &Part{
-		Term: t, X: data.Load(p.D, t.HasCore()), Energy: data.Norm * data.Norm, quadratic: traits.Quadratic, kernel: traits.Kernel,
+		Term: t, X: data.Load(p.D, t.HasCore()), Energy: data.Norm * data.Norm, quadratic: p.Spec.Slopes(t) == 0, Kernel: t.Loss.Kernel(data),
 		weight: data.Weight * math.Exp2(objectiveExponent(t)-objectiveExponent(&p.Spec.Data[0])),
 		unit:   math.Ldexp(1, data.Exponent-p.Data.Exponent), values: make([]ops.Matrix, len(t.Vars)),
 	}
@@ -137,16 +137,30 @@ func (p *Problem) load(t *DataTerm) *Part {
 	return part
 }
 
-func objectiveExponent(t *DataTerm) float64 { return t.Loss.Traits().Degree * float64(t.Data.Exponent) }
+func objectiveExponent(t *DataTerm) float64 {
+	return t.Loss.Traits().Degree*float64(t.Data.Exponent) + math.Log2(t.Data.Level)
+}
 
 // Site returns the units of block n.
 func (p *Problem) Site(n int) term.Site {
-	return term.Site{Exponent: p.Blocks[n].Exponent, Objective: objectiveExponent(&p.Spec.Data[0]), Norm: math.Ldexp(p.Norm, p.Data.Exponent)}
+	v := p.Spec.Vars[n]
+	return term.Site{
+		Exponent: p.Blocks[n].Exponent, Objective: objectiveExponent(&p.Spec.Data[0]), Norm: math.Ldexp(p.Norm, p.Data.Exponent) * math.Sqrt(p.Data.Level),
+		D: p.D, Data: p.Data, Mode: v.Mode, Rows: v.Rows, Cols: v.Cols,
+	}
 }
 
 // InDataUnits converts a value of the objective.
 func (p *Problem) InDataUnits(objective float64) float64 {
 	return term.Site{Objective: -objectiveExponent(&p.Spec.Data[0])}.Weight(objective, 0)
+}
+
+// AsWritten converts a score's objective, with the constants that scores leave out.
+func (p *Problem) AsWritten(objective float64) float64 {
+	for _, b := range p.Blocks {
+		objective += b.Terms.Constant
+	}
+	return p.InDataUnits(objective)
 }
 
 // Own returns a point's values of the part's variables, until the next call.
@@ -156,6 +170,9 @@ func (t *Part) Own(at []ops.Matrix) []ops.Matrix {
 	}
 	return t.values
 }
+
+// Factors returns the blocks that are those.
+func (t *Part) Factors() []*Block { return t.Blocks[:len(t.Term.Data.Shape)] }
 
 // Pick does the same on the host.
 func (t *Part) Pick(values []*mat.Dense) (own []*mat.Dense) {

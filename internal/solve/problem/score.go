@@ -108,12 +108,21 @@ func (p *Problem) Refills() bool {
 	return false
 }
 
-// compare puts each part's two sums in the ledger.
+// Compare puts each part's two sums in the ledger.
+func (p *Problem) Compare(at []ops.Matrix) { p.compare(at, false) }
+
+// Loss returns that of the sums last fetched.
+func (p *Problem) Loss() float64 {
+	var at Point
+	p.addUp(&at)
+	return at.Loss
+}
+
 func (p *Problem) compare(at []ops.Matrix, refill bool) {
 	for k, t := range p.Parts {
 		switch sums, model := p.Ledger.Slice(2*k, 2), t.Former.OnDevice(t.Own(at)); {
 		case !t.quadratic:
-			p.D.Slopes(t.kernel, nil, nil, sums, t.X, model.Factors, 0)
+			p.D.Slopes(ops.Slopes{Loss: t.Kernel}, sums, t.X, model, 0)
 		case refill && t.refills():
 			p.D.Refill(sums, t.X, model)
 		default:
@@ -142,14 +151,14 @@ func (p *Problem) addUp(at *Point) {
 		if t.quadratic {
 			loss = misfit / 2
 		}
-		at.Misfit, at.Loss = at.Misfit+t.unit*t.unit*misfit, at.Loss+t.weight*loss
+		at.Misfit, at.Loss = at.Misfit+t.unit*t.unit*misfit, at.Loss+t.weight*max(0, loss)
 	}
 }
 
 // Measure fetches the ledger, with the column norms of these blocks.
 func (p *Problem) Measure(at []ops.Matrix) error {
 	for n, a := range at {
-		p.D.ColumnNorms(p.Blocks[n].Norms, a)
+		p.Blocks[n].Measure(a)
 	}
 	return p.Fetch()
 }
@@ -160,13 +169,7 @@ func (p *Problem) Fetch() error { return p.D.Fetch(p.Fetched, p.Ledger) }
 // Penalty returns that of the blocks last measured and refreshed.
 func (p *Problem) Penalty() (sum float64) {
 	for _, b := range p.Blocks {
-		if b.Terms.OfGram != nil {
-			sum += b.Terms.OfGram.Value(b.Gram, b.Var.Cols)
-		}
-		for j := range b.Var.Cols {
-			l1, l2 := b.Cost(j)
-			sum += l1 + l2
-		}
+		sum = b.addPenalty(sum)
 	}
 	return sum
 }
@@ -199,4 +202,15 @@ func (p *Problem) Separate(a, b *Point) error {
 		return err
 	}
 	return p.MakeExact(b)
+}
+
+// Squares returns Σ w(x − m)² of the first data term at a point that has been scored, in the data's units.
+func (p *Problem) Squares(at *Point) (sum float64, err error) {
+	sum = at.Misfit
+	if t := p.Parts[0]; p.Data.Weighted() {
+		p.D.Slopes(ops.Slopes{Loss: ops.Loss{Kind: ops.Squares}}, p.Ledger.Slice(0, 2), t.X, t.Former.OnDevice(t.Own(at.Blocks)), 0)
+		err = p.Fetch()
+		sum = 2 * p.Fetched[1]
+	}
+	return math.Ldexp(sum, 2*p.Data.Exponent) * p.Data.Level, err
 }

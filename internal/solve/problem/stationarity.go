@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,12 +15,17 @@ import (
 // data. The block has been formed at a. It spoils spare, and the block's norms.
 func (p *Problem) Unrest(n int, a, spare ops.Matrix) (float64, error) {
 	b := p.Blocks[n]
-	if b.Quadratic == nil {
+	if size := p.Spec.Data[0].Loss.Size(p.Data); b.General() && b.Quadratic != nil {
+		s := b.Approximate(a)
+		s.Solve(spare, 1, 1)
+		promise, err := s.Promise(spare)
+		return max(0, promise) / cmp.Or(size, 1), err
+	} else if b.Quadratic == nil {
 		host, err := b.Download(a)
 		if err != nil {
 			return 0, err
 		}
-		return b.unrestOfSlopes(host, p.Spec.Data[0].Loss.Size(p.Data))
+		return b.unrestOfSlopes(host, size)
 	}
 	l, err := b.Lipschitz()
 	if err != nil {
@@ -85,7 +91,7 @@ func (b *Block) unrestOfSlopes(a *mat.Dense, size float64) (float64, error) {
 		for j, v := range a.RawRowView(i) {
 			s, m := slopes(i, j)
 			s += multipliers[j] * normal(v)
-			if reach := max(math.Abs(s), m); reach > 0 && share > 0 { // the step, times reach
+			if reach := max(math.Abs(s), m); reach > 0 && share > 0 && j >= b.Var.Frozen() { // the step, times reach
 				step := min(max((m-s)/reach*share, (max(0, least)-v)*reach), (most-v)*reach)
 				sum += step * step / share / size
 			}

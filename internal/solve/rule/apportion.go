@@ -9,7 +9,7 @@ import (
 
 var apportionRule = Rule{
 	names: []string{"mu"},
-	needs: divergence, handles: usual | tiedSums,
+	needs: divergence, handles: usual | tiedSums | known | weighted,
 	prepare: startPositive,
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
 		return newDescent(p, best, newApportion(p), engine.None, s)
@@ -45,4 +45,5 @@ func (r *apportion) run(dst, a ops.Matrix, n int, floor float64) {
 	} else {
 		r.p.D.Apportion(dst, a, b)
 	}
+	r.p.Blocks[n].Hold(dst)
 }

@@ -12,9 +12,13 @@ import (
 
 var extrapolatedHALSRule = Rule{
 	names:   []string{Auto},
-	handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
-	drafts:  func(*problem.Spec) bool { return true },
+	handles: usual | signed | tiedRows | tiedColumns | tiedSums | tiedNeighbours | known | greedy,
+	drafts:  func(spec *problem.Spec) bool { return !spec.Any(problem.General) },
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
+		if wantsNewton(spec, s) {
+			prepareNewton(spec, s, w)
+			return
+		}
 		CapUnpenalised(spec)
 		w.RowGrams = wantsRowGrams(spec, s)
 		w.Unfilled = w.RowGrams
@@ -23,6 +27,9 @@ var extrapolatedHALSRule = Rule{
 		}
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
+		if p.Spec.Curvature != problem.Shared {
+			return newNewton(p, best, s)
+		}
 		auto := &cpAuto{p: p, frame: newExtrapolation(p, best, s), reviver: newReviver(p, s.Rng), balance: newBalance(p)}
 		auto.reseeder = newReseeder(auto.frame, s)
 		if auto.byRows = wantsRowGrams(p.Spec, s); auto.byRows {
@@ -122,8 +129,7 @@ func (s *cpAuto) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	s.tether.keep(state)
 	s.reseeder.keep(state)
-	state.Ints("deaths", s.reviver.deaths)
-	state.Floats("lengths", s.reviver.lengths)
+	s.reviver.keep(state)
 }
 
 func (s *cpAuto) Pace() Pace {
@@ -140,20 +146,29 @@ func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
 // to settle a slice of which a share p is observed. They may also take only so much
 // memory that a dense fit stays within 2½ times the tensor.
 func wantsRowGrams(spec *problem.Spec, s Settings) bool {
+	return refillingIsSlow(spec, s) && !spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries || problem.General(v) })
+}
+
+// wantsNewton is the same choice for terms that the fused kernel does not take. Under a sum, refilling does well enough.
+func wantsNewton(spec *problem.Spec, s Settings) bool {
+	return refillingIsSlow(spec, s) && spec.Any(func(v problem.Variable) bool { return v.Ties() == term.Columns || problem.General(v) })
+}
+
+func refillingIsSlow(spec *problem.Spec, s Settings) bool {
 	const padding = 256 // rows that a backend may add to a factor
 	data, rank := spec.Data[0].Data, float64(spec.Vars[0].Cols)
 	fits := !data.Storage.UnlistedZeros
 	if bytes := float64(data.Bytes); !data.Storage.Sparse {
 		fits = (data.Rows()+padding*float64(len(data.Shape)))*rank*(rank+1)*bytes <= data.Size*bytes/5+24<<20
 	}
-	tied := spec.Any(func(v problem.Variable) bool { return v.Constraint.Traits().Ties != term.Entries })
-	return data.Holes > 0 && s.Order != engine.Greedy && !tied && data.Sparsest*(rank+1) < 1.6 && fits
+	return data.Holes > 0 && s.Order != engine.Greedy && data.Sparsest*(rank+1) < 1.6 && fits
 }
 
 // wantsLean is for the large factors of sparse data, which take most of a fit's memory, and much of its time.
 func wantsLean(spec *problem.Spec, s Settings) bool {
 	data := spec.Data[0].Data
-	return data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() && s.Order != engine.Greedy
+	return data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() &&
+		!spec.Any(problem.General) && s.Order != engine.Greedy
 }
 
 // largeFactors is the number of entries from which one more copy of them counts.

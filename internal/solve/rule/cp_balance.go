@@ -17,6 +17,8 @@ import (
 // the rows of its block stay independent, and a fixed point is a KKT point.
 type balance struct {
 	p             *problem.Problem
+	factors       []*problem.Block
+	modes         [][]int // by component: those in which it can be scaled, and of which some have a penalty
 	rank, carrier int
 	anyCapped     bool
 	scales        [][]float64 // by mode and component
@@ -42,14 +44,21 @@ func newBalance(p *problem.Problem) *balance {
 	}
 	rank := p.Spec.Vars[0].Cols
 	b := &balance{
-		p: p, rank: rank, carrier: p.Spec.Carrier(p.Free),
+		p: p, factors: p.Parts[0].Factors(), rank: rank, carrier: p.Spec.Carrier(p.Free),
 		multiplier: make([]float64, rank), staged: make([]float64, rank), deviceScales: p.D.NewSums(rank),
 	}
-	for n, mode := range p.Blocks {
+	for n := range b.factors {
 		b.scales, b.anyCapped = append(b.scales, make([]float64, rank)), b.anyCapped || b.capped(n)
-		for j := range rank {
-			mode.Outside = mode.Outside || b.capped(n) && b.length(n, j) > 1+64*p.Data.Epsilon
+	}
+	for j := range rank {
+		modes := slices.DeleteFunc(slices.Clone(p.Scalable), func(n int) bool { return j < p.Spec.Vars[n].Frozen() })
+		if !slices.ContainsFunc(modes, func(n int) bool { return !b.capped(n) }) {
+			modes = nil
 		}
+		for _, n := range modes {
+			b.factors[n].Outside = b.factors[n].Outside || b.capped(n) && b.length(n, j) > 1+64*p.Data.Epsilon
+		}
+		b.modes = append(b.modes, modes)
 	}
 	return b
 }
@@ -65,14 +74,17 @@ func (b *balance) length(n, j int) float64 {
 // plan finds the scales for the point last measured, and returns the penalty
 // that export will leave.
 func (b *balance) plan() (penalty float64) {
+	for _, each := range b.p.Blocks {
+		penalty += each.Rest
+	}
 	for j := range b.rank {
-		for n := range b.p.Blocks {
+		for n := range b.factors {
 			b.scales[n][j] = 1
 		}
-		if b.multiplier[j] = 0; !b.dead(j) {
+		if b.multiplier[j] = 0; !b.dead(j) && b.modes[j] != nil {
 			b.planComponent(j)
 		}
-		for n := range b.p.Blocks {
+		for n := range b.factors {
 			s := b.exported(n, j)
 			l1, l2 := b.p.Blocks[n].Cost(j)
 			penalty += l1*s + l2*s*s
@@ -85,19 +97,21 @@ func (b *balance) plan() (penalty float64) {
 // product is given. At the minimum c₁s + 2c₂s² is the same μ in each mode, and
 // log s is concave in log μ, so Newton's method finds μ from anywhere.
 func (b *balance) planComponent(j int) {
-	logProduct, mu := 0.0, 0.0
-	for _, n := range b.p.Scalable {
+	logProduct, mu, modes, carrier := 0.0, 0.0, b.modes[j], b.carrier
+	for _, n := range modes {
 		if b.capped(n) {
 			b.scales[n][j] = 1 / b.length(n, j)
 			logProduct += math.Log(b.length(n, j))
 		} else {
 			c1, c2 := b.p.Blocks[n].Cost(j)
-			mu = max(mu, c1+2*c2)
+			if mu = max(mu, c1+2*c2); j < b.factors[carrier].Var.Frozen() {
+				carrier = n
+			}
 		}
 	}
 	for range 50 {
 		excess, slope := -logProduct, 0.0
-		for _, n := range b.p.Scalable {
+		for _, n := range modes {
 			if !b.capped(n) {
 				c1, c2 := b.p.Blocks[n].Cost(j)
 				s := 2 * mu / (c1 + math.Hypot(c1, math.Sqrt(8*c2)*math.Sqrt(mu)))
@@ -107,14 +121,14 @@ func (b *balance) planComponent(j int) {
 			}
 		}
 		if math.Abs(excess) < 1e-9 {
-			b.scales[b.carrier][j] *= math.Exp(-excess) // so that the fit is exactly kept
+			b.scales[carrier][j] *= math.Exp(-excess) // so that the fit is exactly kept
 			b.multiplier[j] = mu
 			return
 		}
 		mu *= math.Exp(-excess / slope)
 	}
 	// Only a penalty that underflows gets here, and that needs no balancing.
-	for n := range b.p.Blocks {
+	for n := range b.factors {
 		b.scales[n][j] = 1
 	}
 }
@@ -122,7 +136,7 @@ func (b *balance) planComponent(j int) {
 // exported is the scale for a finished model, where nothing of a dead component
 // is left to pay for.
 func (b *balance) exported(n, j int) float64 {
-	if b.dead(j) && slices.Contains(b.p.Scalable, n) {
+	if b.dead(j) && slices.Contains(b.modes[j], n) {
 		return 0
 	}
 	return b.scales[n][j]
@@ -130,6 +144,9 @@ func (b *balance) exported(n, j int) float64 {
 
 // export sets dst to the balanced form of the point that was planned for.
 func (b *balance) export(dst, src []ops.Matrix) {
+	for _, n := range b.p.Movable[len(b.p.Free):] { // offsets
+		b.p.D.Copy(dst[n], src[n])
+	}
 	for _, n := range b.p.Free {
 		for j := range b.staged {
 			b.staged[j] = b.exported(n, j)

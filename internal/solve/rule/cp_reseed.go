@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
@@ -54,7 +56,8 @@ type reseeder struct {
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
 	p, rank := e.p, e.p.Spec.Vars[0].Cols
-	if !s.Large && p.Data.Rows()*float64(rank) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.ScaleMatters() || rank < 2 {
+	if !s.Large && p.Data.Rows()*float64(rank) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.ScaleMatters() || rank < 2 ||
+		p.Spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries }) {
 		return nil
 	}
 	r := &reseeder{

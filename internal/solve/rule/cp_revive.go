@@ -6,6 +6,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -41,7 +44,7 @@ type reviver struct {
 func newReviver(p *problem.Problem, rng *rand.Rand) *reviver {
 	rank := p.Spec.Vars[0].Cols
 	r := &reviver{
-		p: p, rng: rng, rank: rank, immortal: !p.Spec.Any(problem.Shrinking) && p.Spec.AllScalable(),
+		p: p, rng: rng, rank: rank, immortal: !p.Spec.Any(problem.Shrinking) && p.Spec.AllScalable() && !p.Spec.Any(problem.General),
 		deaths: make([]int, rank), cosines: make([]float64, rank*rank), g: p.D.NewSums(rank * rank),
 	}
 	for _, mode := range p.Blocks {
@@ -50,7 +53,7 @@ func newReviver(p *problem.Problem, rng *rand.Rand) *reviver {
 	}
 	r.drawn = p.Spec.Where(func(v problem.Variable) bool {
 		_, most := v.Constraint.Interval()
-		return !v.Fixed && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && most > 0
+		return problem.Free(v) && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && most > 0 && v.Constraint.Traits().Ties != term.Rows
 	})
 	return r
 }
@@ -67,7 +70,7 @@ func (r *reviver) revive(a, hat []ops.Matrix, stalled bool) (revived bool, err e
 			return false, err
 		}
 	}
-	for j := range r.rank {
+	for j := r.p.Spec.Known(); j < r.rank; j++ {
 		dead := r.dead(j)
 		if dead && r.immortal || r.deaths[j] < lives && (dead || stalled && r.twin(j)) {
 			r.redraw(j, a, hat)
@@ -105,7 +108,19 @@ func (r *reviver) redraw(j int, a, hat []ops.Matrix) {
 				floats.Scale(most/floats.Max(column)*(1-r.p.Data.Epsilon), column)
 			}
 		}
-		r.p.D.SetColumn(a[n], j, column)
-		r.p.D.SetColumn(hat[n], j, column)
+		setColumn(r.p, n, j, column, a, hat)
 	}
+}
+
+// setColumn gives factor n of some points a new nonnegative column, as far as its constraint allows.
+func setColumn(p *problem.Problem, n, j int, column []float64, a, hat []ops.Matrix) {
+	for _, point := range [...][]ops.Matrix{a, hat} {
+		p.D.SetColumn(point[n], j, column)
+		p.Blocks[n].Settle(point[n])
+	}
+}
+
+func (r *reviver) keep(state checkpoint.State) {
+	state.Ints("deaths", r.deaths)
+	state.Floats("lengths", r.lengths)
 }

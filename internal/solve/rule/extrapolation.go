@@ -24,6 +24,7 @@ type extrapolation struct {
 	trial  problem.Point // Â, but with the factor last updated as it was solved
 
 	beta, betaMax float64
+	margin        float64 // the share of A below which Â does not fall, or 0
 	previous      float64 // the objective of the last trial
 	// landing is the last gain of sweeps that are not extrapolated, for as long as each gains under half as much as the one before; or 0.
 	landing float64
@@ -70,10 +71,15 @@ func (e *extrapolation) push(n int) {
 	}
 	if b.Outside = false; e.p.Spec.Lean {
 		b.Combine(e.hat[n], 1+beta, e.hat[n], -beta, e.a[n])
+		e.p.Refresh(n, e.hat[n])
+		return
+	} else if e.margin > 0 {
+		e.p.D.Combine(e.a[n], 1+beta-e.margin, e.hat[n], -beta, e.a[n], ops.Penalty{})
+		b.Blend(e.a[n], 1, e.a[n], e.margin, e.hat[n])
 	} else {
 		b.Combine(e.a[n], 1+beta, e.hat[n], -beta, e.a[n])
-		e.a[n], e.hat[n] = e.hat[n], e.a[n]
 	}
+	e.a[n], e.hat[n] = e.hat[n], e.a[n]
 	e.p.Refresh(n, e.hat[n])
 }
 
@@ -85,13 +91,16 @@ func (e *extrapolation) iterates() []ops.Matrix {
 	return e.a
 }
 
-// scoreTrial scores the point at which the sweep's last block was solved. That
-// is free, unless there are holes, which it may refill.
-func (e *extrapolation) scoreTrial(refill bool) error {
+// takeTrial makes it the point at which the sweep's last block was solved.
+func (e *extrapolation) takeTrial() {
 	e.damper.follow(e.hat, e.sweeps)
 	copy(e.trial.Blocks, e.hat)
 	e.trial.Blocks[e.last] = e.iterates()[e.last]
-	if e.p.Holes {
+}
+
+// scoreTrial scores that too, which is free unless there are holes. It may refill those.
+func (e *extrapolation) scoreTrial(refill bool) error {
+	if e.takeTrial(); e.p.Holes {
 		return e.p.Evaluate(&e.trial, refill)
 	}
 	return e.p.Estimate(&e.trial, e.last)

@@ -31,15 +31,19 @@ type hals struct {
 // tiedHALS is for a factor whose columns each have a projection.
 type tiedHALS struct {
 	set     term.ColumnSet
-	steps   []float64 // 1/gⱼⱼ
-	weights ops.Sums  // row j has those of the other columns
+	steps   []float64  // 1/gⱼⱼ
+	weights ops.Sums   // row j has those of the other columns
+	tilted  ops.Matrix // room for M, if the terms have a slope
 }
 
 func newHALS(p *problem.Problem) *hals {
 	r := &hals{p: p, tied: make([]*tiedHALS, len(p.Blocks))}
 	for n, b := range p.Blocks {
 		if set, ok := b.Terms.Set.(term.ColumnSet); ok {
-			r.tied[n] = &tiedHALS{set, make([]float64, b.Var.Cols), p.D.NewSums(b.G.Len)}
+			r.tied[n] = &tiedHALS{set, make([]float64, b.Var.Cols), p.D.NewSums(b.G.Len), nil}
+		}
+		if b.Terms.Slope > 0 {
+			r.tied[n].tilted = b.NewMatrix()
 		}
 	}
 	return r
@@ -70,11 +74,16 @@ func (r *hals) run(dst, a ops.Matrix, n, passes int) error {
 	}
 	d.Store(t.weights, g)
 	d.Copy(dst, a)
+	m := b.M
+	if b.Terms.Slope > 0 {
+		m = t.tilted
+		b.Tilt(m, b.M, 1)
+	}
 	for i := range passes * rank {
 		if j, fused := i%rank, b.Terms.Fused; t.steps[j] > 0 {
 			fused.L1 *= t.steps[j]
-			d.Mix(dst, j, dst, t.weights.Slice(j*rank, rank), t.steps[j], b.M, j, fused)
-			t.set.ProjectColumn(d, dst, j)
+			d.Mix(dst, j, dst, t.weights.Slice(j*rank, rank), t.steps[j], m, j, fused)
+			t.set.ProjectColumns(d, dst, nil, j, j+1)
 		}
 	}
 	return err

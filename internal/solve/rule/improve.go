@@ -9,11 +9,14 @@ import (
 )
 
 // improve solves the problem of factor n, as last formed, almost exactly and in place: by so
-// many passes of HALS or, where a term ties each row, twice as many FISTA steps.
+// many passes of HALS or, on a simplex, twice as many FISTA steps.
 func (e *extrapolation) improve(n int, a ops.Matrix, passes int) error {
 	b := e.p.Blocks[n]
-	rows, tied := b.Terms.Set.(term.RowSet)
-	if !tied {
+	rows, tied := b.Terms.Set.(term.FlatSet)
+	if b.General() {
+		b.Approximate(a).Solve(a, 1, passes)
+		return nil
+	} else if !tied {
 		return e.hals.run(a, a, n, passes)
 	}
 	g, trace := b.Spectrum.G, 0.0

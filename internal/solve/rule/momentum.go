@@ -11,13 +11,24 @@ import (
 
 var momentumRule = Rule{
 	names: []string{Auto},
-	needs: divergence, handles: usual | tiedSums,
+	needs: divergence, handles: usual | tiedSums | known | weighted,
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
+		if prefersNewton(spec) {
+			prepareNewton(spec, s, w)
+			return
+		}
 		CapUnpenalised(spec)
 		startPositive(spec, s, w)
 		w.Start.Finite = spec.Data[0].Loss.Traits().Degree < 1 // its pull at a zero would throw the other factors far away
 	},
 	Begin: newMomentum,
+}
+
+// prefersNewton is for a fit that may take either. Newton's steps need about a tenth of the sweeps, but have no
+// short cut over zeros. Plain KL stays here, where its checkpoints are.
+func prefersNewton(spec *problem.Spec) bool {
+	t := &spec.Data[0]
+	return affordsRowGrams(spec) && (spec.Slopes(t) > 1 || spec.Known() > 0 && t.Data.Storage.Work >= t.Data.Size/4)
 }
 
 // leastShare is how much of an average row's A ∘ M per component each is always given.
@@ -40,6 +51,9 @@ type momentum struct {
 }
 
 func newMomentum(p *problem.Problem, best *problem.Point, set Settings) Solver {
+	if p.Spec.Curvature != problem.Shared {
+		return newNewton(p, best, set)
+	}
 	s := &momentum{
 		p: p, frame: newExtrapolation(p, best, set), former: p.Parts[0].Former.(*model.Slopes), update: newApportion(p),
 		balance: newBalance(p), size: p.Spec.Data[0].Loss.Size(p.Data),
@@ -62,9 +76,8 @@ func (s *momentum) Sweep() (float64, error) {
 		b.Outside = false
 	}
 	for _, n := range p.Free {
-		if p.D.Stretch(e.a[n], e.hat[n], e.a[n], e.beta, p.Blocks[n].Terms.Fused.Constraint()); s.update.sets[n] != nil {
-			s.update.sets[n].Rescale(p.D, e.a[n])
-		}
+		p.D.Stretch(e.a[n], e.hat[n], e.a[n], e.beta, p.Blocks[n].Terms.Fused.Constraint())
+		p.Blocks[n].Settle(e.a[n])
 		e.a[n], e.hat[n] = e.hat[n], e.a[n]
 	}
 	p.MoveTo(e.hat)

@@ -24,6 +24,8 @@ func all() []Rule {
 		extrapolatedHALSRule,
 		momentumRule,
 		tuckerRule,
+		newtonRule,
+		positiveNewtonRule,
 		apgRule,
 		halsRule,
 		rriRule,
@@ -94,7 +96,9 @@ func (r Rule) Drafts(spec *problem.Spec) bool { return r.drafts != nil && r.draf
 // Prepare takes a Spec whose data has been surveyed.
 func (r Rule) Prepare(spec *problem.Spec, s Settings) Wants {
 	w := Wants{Copies: 7, Start: start.Wants{Rotated: s.Method == Auto}}
-	if s.Method == Auto && s.Order != engine.Greedy && spec.AllScalable() {
+	if spec.Any(problem.General) {
+		w.Copies = 13
+	} else if s.Method == Auto && s.Order != engine.Greedy && spec.AllScalable() {
 		w.Copies = 5
 	}
 	if r.prepare != nil {

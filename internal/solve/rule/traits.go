@@ -20,13 +20,18 @@ const (
 	tiedRows
 	tiedColumns
 	tiedSums
+	tiedNeighbours
 	tiedGram
+	known
 
-	divergence // a loss that is not quadratic
-	highOrder  // more than two modes
+	divergence // a loss that needs a nonnegative model
+	curvedLoss // one that neither Grams nor multiplicative updates serve
+	weighted
+	offsets
+	highOrder // more than two modes
 	movingCore
 	heldCore
-	summed // several data terms, or a weight on one
+	summed // several data terms, or a weight on all of one
 	rankOne
 	restraint // a proximal term or a radius
 	greedy
@@ -50,12 +55,20 @@ func demands(spec *problem.Spec, s Settings) (list []demand) {
 	}
 	add(s.RankOne, rankOne, "rank1", "cp at rank 1")
 	for _, t := range spec.Data {
-		add(!t.Loss.Traits().Quadratic, divergence, "the loss "+t.Loss.Traits().Name, "the loss ls")
+		l := t.Loss.Traits()
+		add(l.Divergence, divergence, "the loss "+l.Name, "the loss ls")
+		add(!l.Quadratic && !l.Multiplies, curvedLoss, "the loss "+l.Name, "the loss ls")
+		add(t.Data.Weighted(), weighted, "weights", "no weights")
 		add(len(t.Data.Shape) > 2, highOrder, "more than two modes", "the data unfolded")
 	}
 	for _, v := range spec.Vars {
+		if add(v.Offset, offsets, "offsets", "no offsets"); v.Offset {
+			continue
+		}
+		add(v.Known != nil, known, "known columns", "no known columns")
 		for _, t := range v.Traits() {
-			add(t.Shrinks > 0, penalised, t.Name, "no penalty")
+			add(t.Ties == term.Neighbours, tiedNeighbours, t.Name, "no such term")
+			add(t.Shrinks > 0 && t.Ties == term.Entries, penalised, t.Name, "no penalty")
 			add(t.Ties == term.Gram, tiedGram, t.Name, "tucker")
 		}
 		add(v.Mode == problem.Core && !v.Fixed, movingCore, "a core", "cp or nmf")

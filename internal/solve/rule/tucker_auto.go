@@ -14,7 +14,7 @@ import (
 var tuckerRule = Rule{
 	names: []string{Auto},
 	needs: movingCore, handles: usual | signed | tiedRows | tiedColumns | tiedSums | greedy,
-	drafts: func(spec *problem.Spec) bool { return !spec.ScaleMatters() },
+	drafts: func(spec *problem.Spec) bool { return !spec.ScaleMatters() && !spec.Any(problem.General) },
 	Begin:  newTuckerAuto,
 }
 

@@ -101,8 +101,7 @@ func (s *tuckerAuto) revive(n int) (changed bool) {
 		for i := range column {
 			column[i] = peak * math.Pow(s.rng.Float64(), 4)
 		}
-		s.p.D.SetColumn(s.frame.a[n], j, column)
-		s.p.D.SetColumn(s.frame.hat[n], j, column)
+		setColumn(s.p, n, j, column, s.frame.a, s.frame.hat)
 		keep[j], changed = 0, true
 	}
 	if changed {

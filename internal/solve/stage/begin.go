@@ -42,7 +42,7 @@ func (r *run) takeOver(from *Handover) error {
 		} else if p.D.Upload(a, factor.Entries(from.values[n])); !b.Var.Constraint.Traits().Scalable {
 			b.Combine(a, 1, a, 0, a) // it held only to the draft's precision
 		} else if b.Var.Capped {
-			p.D.ProjectColumns(a, 0, b.Var.Cols, ops.ColumnSet{Kind: ops.Ball, Size: math.Ldexp(1, -b.Exponent)})
+			p.D.ProjectColumns(a, nil, 0, b.Var.Cols, ops.ColumnSet{Kind: ops.Ball, Size: math.Ldexp(1, -b.Exponent)})
 		}
 	}
 	if lacking >= 0 {

@@ -47,14 +47,20 @@ func (r *run) dead(t *problem.Part) error {
 
 // runaway is for a model that has gone far beyond the data where nothing holds it.
 func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
-	const far = 5
-	if t.Data.Holes == 0 || r.result.Iterations == 0 {
+	const far = 2 // times the range
+	data := t.Data
+	if data.Holes == 0 || r.result.Iterations == 0 || t.Loss.Traits().Odds {
 		return nil
 	}
+	lo, hi := min(0, data.Summary.Min), max(0, data.Summary.Max)
 	at, peak, err := factor.Peak(model)
-	if times := math.Abs(peak) / math.Ldexp(t.Data.Largest, t.Data.Exponent); times > far {
-		r.warn("the model predicts %.3g at %v, %.3g times the data's largest: too few entries are observed to fix it; "+
-			"use a lower rank, or a penalty with `Options.L2`", peak, at, times)
+	if peak > hi+far*(hi-lo) || peak < lo-far*(hi-lo) {
+		advice := "`Options.L2 = \"auto\"`"
+		if !t.HasCore() && !t.Loss.Traits().Divergence && len(t.Vars) == len(data.Shape) {
+			advice += " and, for ratings, `Options.Offsets`"
+		}
+		r.warn("the model predicts %.3g at %v, where the data runs from %.3g to %.3g: too few entries are observed to fix it; "+
+			"use a lower rank, or %s; reconstruct's `Clip` holds predictions to a range", peak, at, data.Summary.Min, data.Summary.Max, advice)
 	}
 	return err
 }

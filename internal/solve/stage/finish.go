@@ -34,14 +34,18 @@ func (r *run) finish(ctx context.Context) (err error) {
 		return err
 	}
 	r.best.Penalty = p.Penalty()
-	if !p.Spec.Data[0].Loss.Traits().Quadratic {
+	if p.Spec.Slopes(&p.Spec.Data[0]) > 0 {
 		r.best.Exact = false // such a loss is that of the point before it was balanced, which may have dropped a component
 	}
 	if err := p.Confirm(r.best); err != nil {
 		return err
 	}
 	r.record()
-	r.levelDrafts()
+	if r.levelDrafts(); p.Data.Sigma {
+		if result.Q, err = p.Squares(r.best); err != nil {
+			return err
+		}
+	}
 	values, err := r.download() // last, when the solver's room is free
 	if err != nil {
 		return err
@@ -61,10 +65,13 @@ func (r *run) download() (values []*mat.Dense, err error) {
 // assemble converts the variables' values to the data's units, in place, and makes the models of them.
 func (r *run) assemble(values []*mat.Dense) (models []tensor.Model) {
 	for n, b := range r.p.Blocks {
-		if factor.Ldexp(factor.Entries(values[n]), b.Exponent); b.Var.Fixed && b.Var.Mode != problem.Core {
+		if factor.Ldexp(factor.Entries(values[n]), b.Exponent); b.Var.Fixed && b.Var.Mode != problem.Core && !b.Var.Offset {
 			values[n].Copy(slab.Factors(r.plan.Start.Given)[n]) // not rounded to working precision
 		} else if !b.Var.Constraint.Traits().Scalable {
 			term.Clip(b.Var.Constraint, values[n]) // its bounds were
+		}
+		if b.Var.Known != nil {
+			values[n].Copy(b.Var.Known)
 		}
 	}
 	for _, t := range r.p.Parts {
@@ -76,9 +83,9 @@ func (r *run) assemble(values []*mat.Dense) (models []tensor.Model) {
 // clearUnobserved zeroes, as far as their constraints allow, the rows about which the data says
 // nothing. They would otherwise predict whatever the start happened to hold.
 func (r *run) clearUnobserved() error {
-	for _, n := range r.p.Free {
+	for _, n := range r.p.Movable {
 		v, rows := r.p.Spec.Vars[n], unobserved(r.p.Spec, n)
-		if rows == nil || r.result.Iterations == 0 || v.Constraint.Traits().Ties >= term.Columns { // then the other rows depend on them
+		if rows == nil || r.result.Iterations == 0 || !v.Offset && !rowsStandAlone(v) {
 			continue
 		}
 		a, err := r.p.Blocks[n].Download(r.best.Blocks[n])
@@ -86,12 +93,23 @@ func (r *run) clearUnobserved() error {
 			return err
 		}
 		for _, i := range rows {
-			clear(a.RawRowView(i))
-			floats.AddConst(r.p.Site(n).Size(v.Constraint.Neutral(v.Rows, v.Cols)), a.RawRowView(i))
+			clear(a.RawRowView(i)[v.Frozen():])
+		}
+		neutral := r.p.Site(n).Size(v.Constraint.Neutral(v.Rows, v.Cols))
+		if v.Offset && !r.plan.Convex { // the others' mean, which goes into the model's
+			neutral = floats.Sum(factor.Entries(a)) / float64(v.Rows-len(rows))
+		}
+		for _, i := range rows {
+			floats.AddConst(neutral, a.RawRowView(i)[v.Frozen():])
 		}
 		r.p.D.Upload(r.best.Blocks[n], factor.Entries(a))
 	}
 	return nil
+}
+
+// rowsStandAlone reports whether no row of a variable depends on another.
+func rowsStandAlone(v problem.Variable) bool {
+	return v.Constraint.Traits().Ties < term.Columns && v.Ties() != term.Neighbours
 }
 
 // examine forms each block at the best point once more and returns the stationarity. With tidy, it also clears
@@ -106,8 +124,8 @@ func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 		if p.Blocks[n] != standing {
 			p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
 		}
-		if v := p.Spec.Vars[n]; tidy && v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && !r.clearsItself(v) {
-			if changed, err := r.clearIdleRows(n); err != nil {
+		if v := p.Spec.Vars[n]; tidy && r.mayIdle(v) {
+			if changed, err := r.clearIdleRows(n, spare[n]); err != nil {
 				return 0, err
 			} else if changed {
 				standing = nil
@@ -122,15 +140,25 @@ func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 	return math.Sqrt(sum), nil
 }
 
+// mayIdle reports whether a variable can have such rows that are not zero.
+func (r *run) mayIdle(v problem.Variable) bool {
+	offsets := r.p.Spec.Any(func(v problem.Variable) bool { return v.Offset })
+	return v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && rowsStandAlone(v) && v.Known == nil && !offsets && !r.clearsItself(v)
+}
+
 // clearsItself reports whether such rows are zero already: a Thrifty fit has solved each by HALS, which clips them.
 func (r *run) clearsItself(v problem.Variable) bool {
 	return r.p.Thrifty && !r.p.Holes && v.Constraint == term.Nonnegative && !r.p.Spec.Data[0].HasCore() && !r.p.Spec.Any(func(v problem.Variable) bool { return term.Signed(v.Constraint) })
 }
 
-// clearIdleRows zeroes the rows of factor n in which its M is zero, and reports whether that changed any.
-func (r *run) clearIdleRows(n int) (changed bool, err error) {
-	p, b := r.p, r.p.Blocks[n]
-	m, errM := b.Download(b.M)
+// clearIdleRows zeroes the rows of factor n that the data does not pull, and reports whether that changed any.
+func (r *run) clearIdleRows(n int, spare ops.Matrix) (changed bool, err error) {
+	p, b, pull := r.p, r.p.Blocks[n], r.p.Blocks[n].M
+	if t := p.Parts[0]; b.H != nil {
+		pull = spare
+		ops.Project(p.D, pull, t.X, t.Former.OnDevice(r.best.Blocks), n)
+	}
+	m, errM := b.Download(pull)
 	a, errA := b.Download(r.best.Blocks[n])
 	nonzero := func(v float64) bool { return v != 0 }
 	for i := range b.Var.Rows {

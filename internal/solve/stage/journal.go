@@ -50,6 +50,9 @@ func (r *Result) keep(s checkpoint.State) {
 	keepDrafts(s, &r.Estimates)
 	s.Scalars("report", &r.Iterations, &r.Slabs, &r.RelativeError, &r.Objective, &r.Stationarity)
 	s.Words("words", &[]any{&r.Backend, &r.Kernels, &r.Status, &r.Warnings})
+	if s := s.In("sigma"); s.Kept(r.Q > 0) {
+		s.Scalars("q", &r.Q)
+	}
 	for _, model := range r.Models {
 		for n, a := range slab.Factors(model) {
 			s.In(n).Floats("factor", factor.Entries(a))
@@ -57,7 +60,12 @@ func (r *Result) keep(s checkpoint.State) {
 		if tucker, ok := model.(*tensor.Tucker); ok {
 			s.Floats("core", tucker.Core.Data())
 		} else {
-			s.Floats("weights", model.(*tensor.CP).Weights)
+			cp := model.(*tensor.CP)
+			s.Floats("weights", cp.Weights)
+			for n, offsets := range cp.Offsets {
+				s.In(n).Floats("offsets", offsets)
+				s.Scalars("mean", &cp.Mean)
+			}
 		}
 		s = s.In("next")
 	}

@@ -111,8 +111,8 @@ func (r *run) exact() bool {
 	if r.plan.TargetError == 0 {
 		small = max(small, 5*min(r.plan.Limits.Tol, DefaultTol))
 	}
-	// A loss of low degree is mostly that of the small entries, which the error does not show.
-	if l := p.Spec.Data[0].Loss; l.Traits().Degree < 1 {
+	// A loss of low degree is mostly that of the small entries, which the error does not show. Weights may make any so.
+	if l := p.Spec.Data[0].Loss; l.Traits().Degree < 1 || p.Data.Weighted() {
 		return 2*r.best.Objective() <= small*small*l.Size(p.Data)
 	}
 	return r.best.Misfit+2*r.best.Penalty <= math.Pow(small*p.Norm, 2)
@@ -122,11 +122,11 @@ func (r *run) exact() bool {
 func (r *run) record() {
 	result := &r.result
 	estimate := result.History[result.Iterations].Objective // of the same point, if that has been recorded
-	result.Objective, result.RelativeError = r.p.InDataUnits(r.best.Objective()), r.relative(math.Sqrt(r.best.Misfit))
+	result.Objective, result.RelativeError = r.p.AsWritten(r.best.Objective()), r.relative(math.Sqrt(r.best.Misfit))
 	result.History[result.Iterations] = Step{result.Iterations, r.elapsed(), result.Objective, result.RelativeError}
 
 	// Earlier estimates that fell below this by mere rounding are corrected.
-	blur := r.p.InDataUnits(4*r.p.Blur()) + 16*r.p.Data.Epsilon*result.Objective
+	blur := r.p.InDataUnits(4*r.p.Blur()) + 16*r.p.Data.Epsilon*math.Abs(result.Objective)
 	for i := result.Iterations - 1; i >= 0; i-- {
 		step := &result.History[i]
 		if short := result.Objective - step.Objective; short <= 0 || short > blur && (step.Objective != estimate || estimate == 0) {

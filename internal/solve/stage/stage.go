@@ -65,6 +65,7 @@ type Result struct {
 	RelativeError, Objective, Stationarity float64
 	History                                []Step
 	Warnings                               []string
+	Q                                      float64 // with standard deviations
 }
 
 // A run is a plan at work.

@@ -18,9 +18,11 @@ func Forewarn(s *problem.Spec) (warnings []string) {
 		}
 	}
 	for _, n := range s.Where(problem.Free) {
-		if v, empty := s.Vars[n], unobserved(s, n); len(empty) > 0 {
+		if v, empty := s.Vars[n], unobserved(s, n); len(empty) > 0 && v.Ties() == term.Neighbours && v.Shrunk(2) {
+			warn("nothing is observed in %s of mode %d, so the model there follows from the penalties alone", observed.ListSlices(empty), v.Mode)
+		} else if len(empty) > 0 {
 			warn("nothing is observed in %s of mode %d, so the model cannot predict there", observed.ListSlices(empty), v.Mode)
-			if c := v.Constraint.Traits(); c.Ties >= term.Columns {
+			if c := v.Constraint.Traits(); c.Ties == term.Proportions {
 				warn("under %s the other rows of mode %d depend on those, which are arbitrary; leave such slices out of the data", c.Name, v.Mode)
 			}
 		}
@@ -33,6 +35,21 @@ func Forewarn(s *problem.Spec) (warnings []string) {
 			warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with `Options.Constraints = \"none\"`")
 		case !signed(s) && summary.Negative > 0:
 			warn("%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise", summary.Negative, t.Data.Count, summary.Min)
+		}
+	}
+	return append(warnings, idlePenalties(s)...)
+}
+
+// idlePenalties points out an ℓ1 that makes nothing sparse.
+func idlePenalties(s *problem.Spec) (warnings []string) {
+	const advice = "`Options.Constraints = \"top:K\"` on that mode keeps K in each row"
+	for _, n := range s.Where(problem.Free) {
+		switch v, c := s.Vars[n], s.Vars[n].Constraint.Traits(); {
+		case !v.Shrunk(1):
+		case c.Ties != term.Entries && !c.Scalable:
+			warnings = append(warnings, fmt.Sprintf("under %s, `Options.L1` adds only a constant on mode %d, and makes no entry zero; %s", c.Name, v.Mode, advice))
+		case s.Data[0].Loss.Traits().SteadyPush:
+			warnings = append(warnings, fmt.Sprintf("under the loss %s, `Options.L1` only shrinks each column of mode %d, and makes it no sparser; %s", s.Data[0].Loss.Traits().Name, v.Mode, advice))
 		}
 	}
 	return warnings
@@ -51,8 +68,12 @@ func hopeless(s *problem.Spec, data *observed.Data) bool {
 func unobserved(s *problem.Spec, n int) (rows []int) {
 	first := true
 	for _, t := range s.Data {
-		switch mode := slices.Index(t.Vars, n); {
-		case mode < 0:
+		mode := slices.Index(t.Vars, n)
+		if s.Vars[n].Offset {
+			mode -= len(t.Data.Shape)
+		}
+		switch {
+		case mode < 0 || s.Vars[n].Mode == problem.Core:
 		case t.Data.Unobserved == nil:
 			return nil
 		case first:

@@ -27,8 +27,12 @@ func (CP) Check(s *problem.Spec, given tensor.Model) error {
 	start, ok := given.(*tensor.CP)
 	if !ok {
 		return errors.New("the start is not a CP model: it has a core")
-	} else if err := checkFactors(s, given); err != nil || start.Weights == nil {
+	} else if err := checkFactors(s, given); err != nil {
 		return err
+	} else if start.Offsets != nil && len(s.Vars) == len(s.Factors()) {
+		return errors.New("the start has offsets, and the fit has none: add `Options.Offsets`")
+	} else if start.Weights == nil {
+		return nil
 	}
 	n := carrier(s)
 	weighted, c := mat.DenseCopyOf(start.Factors[n]), s.Vars[n].Constraint
@@ -43,7 +47,7 @@ func (CP) Check(s *problem.Spec, given tensor.Model) error {
 }
 
 // FromSVD is that of Maker.
-func (CP) FromSVD(_ *problem.Spec, o Options) bool { return o.SVD }
+func (CP) FromSVD(_ *problem.Spec, o Options) bool { return o.SVD || o.Pure }
 
 // Make is that of Maker.
 func (CP) Make(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat.Dense, err error) {
@@ -56,27 +60,33 @@ func (CP) Make(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat
 				o.prepare(factors[n], p.Spec.Vars[n])
 			}
 		}
-		if o.Capped {
+		if placeKnown(p.Spec, factors); o.Capped {
 			capColumns(p.Spec, factors)
 		}
 		return factors, nil
 	}
-	if !o.SVD {
+	switch {
+	case o.SVD:
+		factors, err = singularFactors(p, o, work[:len(p.Data.Shape)])
+	case o.Pure:
+		factors, err = pureFactors(p, o, work)
+	default:
 		factors = randomFactors(p, o)
-	} else if factors, err = singularFactors(p, o, work); err != nil {
-		return nil, err
 	}
-	if makeFeasible(p, o, factors); !p.Spec.Data[0].Loss.Traits().Quadratic {
+	if err != nil {
+		return nil, err
+	} else if makeFeasible(p, o, factors); p.Spec.Data[0].Loss.Traits().Divergence {
 		matchTotal(p, factors)
 	}
+	placeKnown(p.Spec, factors)
 	capColumns(p.Spec, factors)
 	return factors, nil
 }
 
 // randomFactors are those of Xu and Yin 2013, §4: each has the norm ‖X‖^(1/N).
 func randomFactors(p *problem.Problem, o Options) (factors []*mat.Dense) {
-	share := math.Pow(p.Data.WholeNorm(), 1/float64(len(p.Blocks)))
-	for _, v := range p.Spec.Vars {
+	share := math.Pow(p.Data.WholeNorm(), 1/float64(len(p.Data.Shape)))
+	for _, v := range p.Spec.Factors() {
 		a := synth.Factor(o.Rng, v.Rows, v.Cols, o.distribution(v))
 		entries := factor.Entries(a)
 		floats.Scale(share/math.Sqrt(floats.Dot(entries, entries)), entries)
@@ -127,6 +137,24 @@ func capColumns(s *problem.Spec, factors []*mat.Dense) {
 	for n, a := range factors {
 		if s.Vars[n].Capped {
 			factor.ScaleColumns(factors[carrier(s)], factor.Normalise(a))
+		}
+	}
+	placeKnown(s, factors)
+}
+
+// placeKnown puts in the known columns. The components keep their sizes, where another mode is free to see to that.
+func placeKnown(s *problem.Spec, factors []*mat.Dense) {
+	for n, v := range s.Factors() {
+		for j := range v.Frozen() {
+			column := mat.Col(nil, j, v.Known)
+			ratio := floats.Norm(mat.Col(nil, j, factors[n]), 2) / floats.Norm(column, 2)
+			factors[n].SetCol(j, column)
+			m := slices.IndexFunc(s.Factors(), func(v problem.Variable) bool { return problem.Scalable(v) && j >= v.Frozen() })
+			if m >= 0 && ratio > 0 && !math.IsInf(ratio, 1) {
+				taker := mat.Col(nil, j, factors[m])
+				floats.Scale(ratio, taker)
+				factors[m].SetCol(j, taker)
+			}
 		}
 	}
 }

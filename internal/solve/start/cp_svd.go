@@ -25,7 +25,7 @@ const svdRounds = 4
 // and Gallopoulos's NNDSVD.
 func singularFactors(p *problem.Problem, o Options, work []ops.Matrix) (factors []*mat.Dense, _ error) {
 	product := p.NewProduct(p.Parts[0], p.Spec.Vars[0].Cols)
-	for n, v := range p.Spec.Vars {
+	for n, v := range p.Spec.Factors() {
 		a := synth.Factor(o.Rng, v.Rows, v.Cols, (*rand.Rand).NormFloat64)
 		factor.Normalise(a)
 		p.D.Upload(work[n], factor.Entries(a))

@@ -33,8 +33,8 @@ type Maker interface {
 
 // Options are what the user and the rule ask of a start.
 type Options struct {
-	Given       tensor.Model // or nil; it is not modified
-	Random, SVD bool         // with neither, the maker chooses
+	Given             tensor.Model // or nil; it is not modified
+	Random, SVD, Pure bool         // with none, the maker chooses
 	Wants
 
 	Rng *rand.Rand
@@ -54,7 +54,7 @@ type Wants struct {
 	Capped bool
 }
 
-func (o Options) chooses() bool { return !o.Random && !o.SVD }
+func (o Options) chooses() bool { return !o.Random && !o.SVD && !o.Pure }
 
 // stream keeps a start independent of synthetic data with the same seed.
 const stream = 0x7374617274
@@ -88,6 +88,10 @@ func checkFactors(s *problem.Spec, given tensor.Model) error {
 		v := s.Vars[n]
 		if rows, cols := a.Dims(); rows != v.Rows || cols != v.Cols {
 			return fmt.Errorf("the start's factor of mode %d is %d×%d, but the data and the rank need %d×%d", n, rows, cols, v.Rows, v.Cols)
+		}
+		if v.Known != nil { // whose columns will replace these
+			a = mat.DenseCopyOf(a)
+			a.Slice(0, v.Rows, 0, v.Frozen()).(*mat.Dense).Apply(func(int, int, float64) float64 { return v.Constraint.Neutral(v.Rows, v.Cols) }, v.Known)
 		}
 		if why := v.Constraint.Violation(a); why != "" {
 			return fmt.Errorf("the start's factor of mode %d %s", n, why)

@@ -51,8 +51,8 @@ func (t columnTotal) Project(d ops.Ops, a ops.Matrix) {
 	byColumns{ops.ColumnSimplex, float64(t)}.Project(d, a)
 }
 
-func (t columnTotal) ProjectColumn(d ops.Ops, a ops.Matrix, j int) {
-	byColumns{ops.ColumnSimplex, float64(t)}.ProjectColumn(d, a, j)
+func (t columnTotal) ProjectColumns(d ops.Ops, a, metric ops.Matrix, lo, hi int) {
+	byColumns{ops.ColumnSimplex, float64(t)}.ProjectColumns(d, a, metric, lo, hi)
 }
 
 func (t columnTotal) Apportion(d ops.Ops, dst, a ops.Matrix, b ops.CountBlock) {

@@ -7,6 +7,13 @@ import "github.com/ntf-gpu/ntf/internal/ops"
 // A RowSet is that of a term that ties rows.
 type RowSet interface {
 	Set
+	// Most is that of ops.ByRows.TradeRows.
+	Most() int
+}
+
+// A FlatSet is one whose rows lie in a plane.
+type FlatSet interface {
+	RowSet
 	// Flatten leaves in a G only the curvature along which a row can move.
 	Flatten(g []float64, cols int)
 }
@@ -14,7 +21,8 @@ type RowSet interface {
 // A ColumnSet is that of a term that ties columns. Its projection sees all the rows, wherever they are.
 type ColumnSet interface {
 	Set
-	ProjectColumn(d ops.Ops, a ops.Matrix, j int)
+	// ProjectColumns is that of ops.Across.
+	ProjectColumns(d ops.Ops, a, metric ops.Matrix, lo, hi int)
 }
 
 // A ProportionSet is that of a term that ties their sums, which a multiplicative step can follow.
@@ -31,9 +39,9 @@ type byColumns ops.ColumnSet
 
 func (s byColumns) Project(d ops.Ops, a ops.Matrix) {
 	_, cols := a.Dims()
-	d.ProjectColumns(a, 0, cols, ops.ColumnSet(s))
+	d.ProjectColumns(a, nil, 0, cols, ops.ColumnSet(s))
 }
 
-func (s byColumns) ProjectColumn(d ops.Ops, a ops.Matrix, j int) {
-	d.ProjectColumns(a, j, j+1, ops.ColumnSet(s))
+func (s byColumns) ProjectColumns(d ops.Ops, a, metric ops.Matrix, lo, hi int) {
+	d.ProjectColumns(a, metric, lo, hi, ops.ColumnSet(s))
 }

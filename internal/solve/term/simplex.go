@@ -45,10 +45,12 @@ func (simplex) Violation(a *mat.Dense) string {
 	return why
 }
 
-// rowTotal is its RowSet.
+// rowTotal is its FlatSet.
 type rowTotal float64
 
 func (t rowTotal) Project(d ops.Ops, a ops.Matrix) { d.Simplex(a, float64(t)) }
+
+func (rowTotal) Most() int { return 0 }
 
 // Flatten subtracts the means of the rows and of the columns. Rows move only in directions that
 // sum to zero, where the curvature is far below that along (1, 1, …).

@@ -7,6 +7,9 @@ import (
 	"math"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/isotonic"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
+
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -19,6 +22,11 @@ var constraints = []family{
 	{"simplex", "rows sum to 1", only(simplex{})},
 	{"colsimplex", "columns sum to 1", only(colSimplex{})},
 	{"box:LO:HI", "with LO below HI", parseBox},
+	{"unimodal", "columns have one peak", only(shaped{"unimodal", isotonic.Unimodal})},
+	{"increasing", "", only(shaped{"increasing", isotonic.Increasing})},
+	{"decreasing", "", only(shaped{"decreasing", isotonic.Decreasing})},
+	{"orthogonal", "one nonzero in a row", only(few{"orthogonal", 1})},
+	{"top:K", "up to K in a row", parseTop},
 }
 
 // A Term is part of r(A), in the data's units.
@@ -36,6 +44,10 @@ type Traits struct {
 	Scalable bool
 	// Shrinks is 1 or 2 for a penalty on that power of the entries, and else 0.
 	Shrinks int
+	// Rugged says that a random start ends in a poor minimum, and a fit without the term is a better one.
+	Rugged bool
+	// Room is the rows of a matrix that it needs, with the variable's columns.
+	Room int
 }
 
 // Ties says which entries a term couples.
@@ -47,7 +59,8 @@ const (
 	Rows                    // those of each row
 	Columns                 // those of each column
 	Proportions             // likewise, but by their sum alone
-	Gram                    // all of them, through AᵀA
+	Neighbours              // any, by a [Smooth] function
+	Gram                    // all of them, through AᵀA and within a ball
 )
 
 // A Constraint is a term that is zero or infinite.
@@ -105,12 +118,19 @@ func Help() string {
 	return strings.Join(each, ", ")
 }
 
-// A Site is the working units of a variable: its values are these × 2^Exponent, and the objective's × 2^Objective.
+// A Site is a variable on a device, and its working units: its values are these × 2^Exponent, and the objective's × 2^Objective.
 type Site struct {
 	Exponent  int
 	Objective float64
 	Norm      float64 // ‖X‖ in the data's units, for a term whose default follows that
+
+	D                ops.Ops
+	Data             *observed.Data
+	Mode, Rows, Cols int
 }
+
+// NewMatrix returns zeros like a factor.
+func (s Site) NewMatrix() ops.Matrix { return ops.NewFactor(s.D, s.Mode, s.Rows, s.Cols) }
 
 // Size converts an entry.
 func (s Site) Size(v float64) float64 { return math.Ldexp(v, -s.Exponent) }
@@ -126,10 +146,31 @@ type Sum struct {
 	// Fused is what the kernels apply as they step: ℓ1 and a box. L2 is a ridge on G.
 	Fused  ops.Penalty
 	L1, L2 float64
+	// Slope is ℓ1 where that is not fused, but linear within the Set. It is to be taken off M.
+	Slope float64
 	// Set completes the proximal step, after Fused. It is nil if there is no more to do.
 	Set Set
-	// OfGram is a smooth term, or nil.
+	// OfGram is nil but in hopca.
 	OfGram OfGram
+	Smooth []Smooth
+	// Constant is part of the objective as written, and left out of every score.
+	Constant float64
+}
+
+// A Smooth term is differentiable, and ties rows together. A failure of the device in it lasts until the next score.
+type Smooth interface {
+	// Measure adds to costs[j] what grows with the square of column j, and returns the rest of its value.
+	Measure(a ops.Matrix, costs []float64) float64
+	// Descend takes its gradient at a off m.
+	Descend(m, a ops.Matrix)
+	// Bend then adds to g a curvature that is above its own.
+	Bend(g []float64, cols int)
+}
+
+// A Stiff term is a quadratic form whose curvature is mostly far below the greatest, its Stiffness.
+type Stiff interface {
+	Smooth
+	Stiffness() float64
 }
 
 // A Set is a constraint that the kernels do not fuse.

@@ -87,13 +87,16 @@ func (d *device[T]) addOverRows(s ops.Sums, a ops.Matrix) {
 }
 
 // ProjectColumns has every member project the whole of each column, and keep its own rows.
-func (d *device[T]) ProjectColumns(a ops.Matrix, lo, hi int, set ops.ColumnSet) {
+func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
 	if !d.split[a] {
-		d.own.ProjectColumns(a, lo, hi, set)
+		d.own.ProjectColumns(a, metric, lo, hi, set)
 		return
 	}
 	whole := d.gather(0, a, lo, hi)
-	d.own.ProjectColumns(whole, 0, hi-lo, set)
+	if metric != nil {
+		metric = d.gather(1, metric, lo, hi)
+	}
+	d.own.ProjectColumns(whole, metric, 0, hi-lo, set)
 	d.scatter(a, whole, lo)
 }
 

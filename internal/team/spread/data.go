@@ -3,6 +3,10 @@ package spread
 import "github.com/ntf-gpu/ntf/internal/ops"
 
 func (d *device[T]) MTTKRP(dst ops.Matrix, x ops.Tensor, factors []ops.Matrix, mode int) {
+	if whole, ok := x.(common); ok {
+		d.own.MTTKRP(dst, whole.Tensor, factors, mode)
+		return
+	}
 	d.own.MTTKRP(dst, x, factors, mode)
 	d.addTerms(dst)
 }
@@ -19,10 +23,10 @@ func (d *device[T]) Refill(dst ops.Sums, x ops.Tensor, model ops.Model) {
 
 func (d *device[T]) Weights(x ops.Tensor) ops.Tensor { return d.own.Weights(x) }
 
-func (d *device[T]) Slopes(loss ops.Loss, pull, push ops.Matrix, sums ops.Sums, x ops.Tensor, factors []ops.Matrix, mode int) {
-	d.own.Slopes(loss, pull, push, sums, x, factors, mode)
-	d.addTerms(pull)
-	d.addTerms(push)
+func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, x ops.Tensor, at ops.Model, mode int) {
+	d.own.Slopes(s, sums, x, at, mode)
+	d.addTerms(s.Dst[0])
+	d.addTerms(s.Dst[1])
 	d.addSums(sums)
 }
 

@@ -71,7 +71,17 @@ type device[T tensor.Float] struct {
 	host         []float64
 }
 
+// common is a matrix that every member has whole, as it has the factors that multiply it.
+type common struct{ ops.Tensor }
+
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+	if as.Along != nil && *as.Along != d.mode {
+		return common{d.own.Load(x, as)}
+	} else if as.Along != nil {
+		own, err := cutSparse(x.(*tensor.Sparse[T]), 1, d.lo, d.hi)
+		d.err = cmp.Or(d.err, err)
+		return d.own.Load(cmp.Or(own, x), as)
+	}
 	shared, ok := x.(*slab.Shared[T])
 	if !ok {
 		d.mode, d.err = -1, errors.New("a team can fit only data that has been shared out")

@@ -28,11 +28,19 @@ func (d dealer) Expect(shape []int) {
 }
 
 func (d dealer) Load(x tensor.Tensor[float64], as ops.Input) ops.Tensor {
-	own, err := cut(context.Background(), x, d.device.mode, d.lo, d.hi, 0)
-	if err != nil {
-		panic(err)
+	share := func(x tensor.Tensor[float64]) tensor.Tensor[float64] {
+		own, err := cut(context.Background(), x, d.device.mode, d.lo, d.hi, 0)
+		if err != nil {
+			panic(err)
+		}
+		return own
 	}
-	return d.device.Load(&slab.Shared[float64]{Tensor: own, Mode: d.device.mode, Lo: d.lo, Idle: d.idle, Length: d.length}, as)
+	if as.Along != nil {
+		return d.device.Load(x, as)
+	} else if as.Weights != nil {
+		as.Weights = share(as.Weights.(tensor.Tensor[float64]))
+	}
+	return d.device.Load(&slab.Shared[float64]{Tensor: share(x), Mode: d.device.mode, Lo: d.lo, Idle: d.idle, Length: d.length}, as)
 }
 
 type dealing struct {

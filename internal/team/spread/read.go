@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"runtime/debug"
 	"slices"
 
@@ -52,7 +51,7 @@ func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, rea
 	}
 	debug.FreeOSMemory() // of whatever else was read
 	shared := &slab.Shared[T]{Tensor: x, Mode: d.mode, Lo: lo, Idle: idle, Team: t, Length: d.shape[d.mode]}
-	return shared, describe(t, shared)
+	return shared, shared.Describe(ctx, nil)
 }
 
 // divide cuts the longest mode into slabs that have about the same number of stored entries.
@@ -72,7 +71,7 @@ func cut[T tensor.Float](ctx context.Context, x tensor.Tensor[T], mode, lo, hi i
 		return cutSparse(sparse, mode, lo, hi)
 	}
 	part := slab.Stream(slab.Part(slab.SourceOf(x), mode, lo, hi), memory)
-	if _, onDisk := x.(*slab.Streamed[T]); onDisk && slab.TooLarge(ops.Size(part.Shape())*float64(ops.Bytes[T]()), memory) {
+	if _, onDisk := x.(*slab.Streamed[T]); onDisk && slab.TooLarge(slab.Size(part.Shape())*float64(ops.Bytes[T]()), memory) {
 		return part, part.Scan(ctx)
 	}
 	return part.Load(ctx)
@@ -102,56 +101,4 @@ func cutSparse[T tensor.Float](x *tensor.Sparse[T], mode, lo, hi int) (tensor.Te
 		values = append(values, v)
 	}
 	return tensor.NewSparse(shape, indices, values, x.Unlisted())
-}
-
-// describe fills in what is known of the whole tensor.
-func describe[T tensor.Float](t *team.Team, x *slab.Shared[T]) error {
-	type part struct {
-		Summary    tensor.Summary
-		Lo, Listed int
-		Size       float64
-	}
-	mine := part{Summary: x.Tensor.Summary(), Lo: x.Lo, Size: ops.Size(x.Tensor.Shape())}
-	if sparse, ok := x.Tensor.(*tensor.Sparse[T]); ok {
-		mine.Listed = len(sparse.Values())
-	}
-	if x.Idle {
-		mine = part{}
-	}
-	parts, err := team.Gather(t, mine, nil)
-	var total slab.Total
-	for _, p := range parts {
-		total.Add(p.Summary, p.Size, func(at []int) []int {
-			at[x.Mode] += p.Lo
-			return at
-		})
-		x.Listed += float64(p.Listed)
-	}
-	if x.Total = total.Summary; err != nil || total.Missing == 0 {
-		return err
-	}
-
-	own := x.Tensor.Observed()
-	if own == nil {
-		return errors.New("the modes are too long for the memory")
-	}
-	for n, length := range x.Shape() {
-		sums, counts, first := make([]float64, length), make([]int, length), 0
-		if n == x.Mode {
-			first = x.Lo
-		}
-		for i := 0; i < len(own[n]) && !x.Idle; i++ {
-			sums[first+i] = float64(own[n][i])
-		}
-		if err := t.Sum(sums, nil); err != nil {
-			return err
-		}
-		for i, sum := range sums {
-			if counts[i] = math.MaxInt; sum < math.MaxInt {
-				counts[i] = int(sum)
-			}
-		}
-		x.Counts = append(x.Counts, counts)
-	}
-	return nil
 }

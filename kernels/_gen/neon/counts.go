@@ -95,3 +95,38 @@ func (a *assembler) log() string {
 	a.emit("RET")
 	return name
 }
+
+// exp does the same with expTable.
+func (a *assembler) exp() string {
+	name := a.begin("Exp", "v, table *byte, n int", "")
+	const v, table, n general = 0, 1, 2
+	const r, e, bits, sum vector = 0, 1, 2, 3
+	terms, mantissa, lanes := 14, 52, "D2"
+	if a.size == 4 {
+		terms, mantissa, lanes = 8, 23, "S4"
+	}
+	a.arguments("v", "table", "n")
+	for c := range vector(terms + 4) {
+		a.spreadNext(sums+c, table)
+	}
+	a.stream(n, 1, []general{v}, func(_ int, edge general) {
+		c := sums - 1
+		next := func() vector { c++; return c }
+		a.load(r, v, 0, edge)
+		a.emit("VMOV V%d.B16, V%d.B16", next(), bits)
+		a.do(fmla, bits, r, next())
+		a.do(fsub, e, bits, sums)
+		a.do(fmla, r, e, next())
+		a.do(fmla, r, e, next())
+		a.emit("VMOV V%d.B16, V%d.B16", next(), sum)
+		for range terms - 1 {
+			a.do(fmul, sum, sum, r)
+			a.do(fadd, sum, sum, next())
+		}
+		a.emit("VSHL $%d, V%d.%s, V%d.%s", mantissa, bits, lanes, bits, lanes)
+		a.do(add, sum, sum, bits)
+		a.store(sum, v, 0, edge)
+	})
+	a.emit("RET")
+	return name
+}

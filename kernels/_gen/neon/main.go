@@ -30,7 +30,7 @@ func main() {
 		fmt.Fprintf(&tables, "combine: %s,\nclamp: %s,\nfill: %s,\n", a.combine(), a.clampAll(), a.fill())
 		fmt.Fprintf(&tables, "gather: %s,\ndots: %s,\nproducts: %s,\n", byVectors(a.gather), byVectors(a.dots), a.products())
 		fmt.Fprintf(&tables, "divide: %s,\nshare: %s,\nstretch: %s,\n", a.divide(), a.share(), a.stretch())
-		fmt.Fprintf(&tables, "deduct: %s,\nlog: %s,\n", a.deduct(), a.log())
+		fmt.Fprintf(&tables, "deduct: %s,\nlog: %s,\nexp: %s,\n", a.deduct(), a.log(), a.exp())
 		fmt.Fprintf(&tables, "dot: %s,\nsumAbs: %s,\nspin: %s,\n}\n", a.dot(), a.sumAbs(), a.spin())
 	}
 	source, err := format.Source([]byte(header + "package kernels\n" + tables.String() + stubs.String()))

@@ -63,7 +63,9 @@ func (q *request) readsFile(o option.Option) bool {
 // checkTables refuses the options of a table's file if no data is in one.
 func (q *request) checkTables() error {
 	for _, o := range option.Of(reflect.TypeFor[option.Tables]()) {
-		if q.Options[o.Name] != nil && !slices.ContainsFunc(q.verb.Options(), func(o option.Option) bool { return o.Holds == "data" && o.Name != "mask" && q.readsFile(o) }) {
+		if q.Options[o.Name] != nil && !slices.ContainsFunc(q.verb.Options(), func(o option.Option) bool {
+			return o.Holds == "data" && !slices.Contains([]string{"mask", "weights", "sigma"}, o.Name) && q.readsFile(o)
+		}) {
 			return fmt.Errorf("%s says how to read a table's file, but the data is in memory; arrange it there, as with pandas' set_index and to_xarray", o.Mention())
 		}
 	}

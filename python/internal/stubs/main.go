@@ -104,7 +104,7 @@ func parameters(v job.Verb) []parameter {
 		case o.Name == "output" && o.Required:
 			p.help += " Without it, that is returned."
 		case o.Holds != "":
-			p.help += map[string]string{"data": " It may be an array in memory.", "model": " It may be a Model, or a list of factors."}[o.Holds]
+			p.help += map[string]string{"data": " It may be an array in memory.", "model": " It may be a Model, or a list of factors.", "parts": " Give {MODE: FILE}, or with a weight {MODE: (FILE, V)}; FILE may be an array in memory."}[o.Holds]
 		}
 		if !required {
 			p.annotation, p.fallback = optional(p.annotation, o)
@@ -141,6 +141,10 @@ func optional(annotation string, o option.Option) (_, fallback string) {
 func annotation(o option.Option) string {
 	placeholder := o.Tag.Get("placeholder")
 	switch {
+	case o.Holds == "parts":
+		return "str | Sequence[Any] | Mapping[int, Any]"
+	case placeholder == "LO:HI" || placeholder == "MODE[:V]":
+		return "int | str | Sequence[float | None]"
 	case o.Holds != "":
 		return map[string]string{"data": "Data", "model": "Start"}[o.Holds]
 	case o.Name == "output" || placeholder == "FILE" || placeholder == "MODEL":
@@ -161,6 +165,8 @@ func typeName(t reflect.Type) string {
 		return "float | str | timedelta"
 	case t == reflect.TypeFor[option.Codes]():
 		return "float | Sequence[float]"
+	case t == reflect.TypeFor[[]option.Penalty]():
+		return "float | str | Sequence[float | str | None]"
 	case t.Kind() == reflect.Pointer:
 		return typeName(t.Elem())
 	case t.Kind() == reflect.Slice:

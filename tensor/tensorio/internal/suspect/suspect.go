@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/label"
+
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
@@ -31,7 +33,7 @@ func (f Finding) Sentence(order int, l format.Labels) string {
 		if plainLabel().MatchString(name) && !slices.Contains(l.Names[:min(i, len(l.Names))], name) && !slices.Contains(l.Names[min(i+1, len(l.Names)):], name) {
 			item = name
 		} else if slices.Contains(l.Names, item) {
-			item = IndexMark + item
+			item = label.IndexMark + item
 		}
 		items = append(items, item)
 	}
@@ -44,9 +46,6 @@ func (f Finding) Sentence(order int, l format.Labels) string {
 	}
 	return fmt.Sprintf("%s %s; remove %s if that is no data, with `tensorio.Drop(\"%d:%s\")`", what, f.Why, map[bool]string{true: "them", false: "it"}[len(shown) > 1], f.Mode, strings.Join(items, ","))
 }
-
-// IndexMark comes before an index that could be taken for a label.
-const IndexMark = "@"
 
 // plainLabel needs no quotes in a shell, nor in a list.
 var plainLabel = text.Pattern(`^[\w.+/-]{1,40}$`)

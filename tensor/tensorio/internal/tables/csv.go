@@ -33,11 +33,13 @@ func CSV() format.Format {
 // isModelFile knows the files of a model's folder, and of a regression's.
 func isModelFile(name string) bool {
 	array, table := strings.CutSuffix(name, ".csv")
-	if mode, factor := strings.CutPrefix(array, format.FactorPrefix); factor {
-		_, err := strconv.Atoi(mode)
-		return table && err == nil
+	for _, prefix := range []string{format.FactorPrefix, format.OffsetPrefix} {
+		if mode, ofMode := strings.CutPrefix(array, prefix); ofMode {
+			_, err := strconv.Atoi(mode)
+			return table && err == nil
+		}
 	}
-	return table && slices.Contains([]string{format.WeightsName, format.CoreName, format.HistoryName, "coefficients", "intercept", "lambda"}, array) ||
+	return table && slices.Contains([]string{format.WeightsName, format.CoreName, format.MeanName, format.HistoryName, "coefficients", "intercept", "lambda"}, array) ||
 		name == format.MetaName || name == ".DS_Store"
 }
 

@@ -98,13 +98,18 @@ func longSheet(a format.Block) sheet {
 // modelSheets has a labelled table for each array of a model.
 func modelSheets(m format.Model) (sheets []sheet) {
 	components := func(rank int) (l format.Labels) {
+		if len(m.Components) == rank {
+			return format.Labels{Names: m.Components}
+		}
 		for j := range rank {
 			l.Names = append(l.Names, "component_"+strconv.Itoa(j))
 		}
 		return l
 	}
 	for n, a := range m.Arrays {
-		switch {
+		switch mode, err := strconv.Atoi(strings.TrimPrefix(a.Name, format.OffsetPrefix)); {
+		case strings.HasPrefix(a.Name, format.OffsetPrefix) && err == nil && len(a.Shape) == 1:
+			a.Labels = []format.Labels{m.RowLabels(mode), {Names: []string{"offset"}}}
 		case a.Name == format.FactorName(n):
 			a.Labels = []format.Labels{m.RowLabels(n), components(a.Shape[1])}
 		case a.Name == format.WeightsName:

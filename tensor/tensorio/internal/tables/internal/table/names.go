@@ -6,7 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/suspect"
+	"github.com/ntf-gpu/ntf/internal/array/label"
+
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/text"
 )
 
@@ -153,7 +154,7 @@ func (t *Table) doubtFactors(f *frame, columns []int) {
 	indices, j := []string(nil), 0
 	for i, column := range columns {
 		if column > f.left+f.names && len(indices) < 40 && among(levelNames, f.header.cell(column)) {
-			indices, j = append(indices, suspect.IndexMark+strconv.Itoa(i)), column
+			indices, j = append(indices, label.IndexMark+strconv.Itoa(i)), column
 		}
 	}
 	if len(indices) > 0 && 2*len(indices) <= len(columns) && t.NameColumns == 0 {

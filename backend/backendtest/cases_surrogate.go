@@ -26,6 +26,8 @@ func (t *trial) surrogate(turn int, r ops.Penalty) ops.Surrogate {
 
 func surrogates(t *trial) {
 	a, dst := t.matrix(0), t.matrix(0)
+	t.ScaleRows(dst, a, t.factor(0, 1))
+	t.record(dst)
 	for turn, r := range penalties {
 		s, metric := t.surrogate(turn, r), t.matrix(0)
 		t.Diagonals(metric, s, 2, float64(turn/3))

@@ -283,3 +283,8 @@ func (f faulty) KeepLargest(a ops.Matrix, most int) {
 	f.reference.KeepLargest(a, most)
 	f.spoil("KeepLargest", a)
 }
+
+func (f faulty) ScaleRows(dst, a, weights ops.Matrix) {
+	f.reference.ScaleRows(dst, a, weights)
+	f.spoil("ScaleRows", dst)
+}

@@ -2,6 +2,7 @@ package backendtest
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -25,6 +26,10 @@ func pairsOf(columns, rank int) (pairs [][2]int) {
 func (reference[T]) Pairs(dst, a ops.Matrix) {
 	pairs := pairsOf(dense(dst).RawMatrix().Cols, dense(a).RawMatrix().Cols)
 	fill(dst, func(i, c int) float64 { return dense(a).At(i, pairs[c][0]) * dense(a).At(i, pairs[c][1]) })
+}
+
+func (reference[T]) ScaleRows(dst, a, weights ops.Matrix) {
+	fill(dst, func(i, j int) float64 { return dense(a).At(i, j) * math.Sqrt(max(0, dense(weights).At(i, 0))) })
 }
 
 // A rowProblem is one of a surrogate's.

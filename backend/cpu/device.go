@@ -46,6 +46,7 @@ type device[T tensor.Float] struct {
 	rowHALS       rowHALS[T]
 	diagonals     diagonals[T]
 	rowDescent    rowDescent[T]
+	rowScaling    rowScaling[T]
 	rowStep       rowStep[T]
 	trade         trade[T]
 	thinning      thinning[T]

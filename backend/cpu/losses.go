@@ -15,6 +15,7 @@ type run[T tensor.Float] struct {
 	given, m []T
 	weights  []T // or nil
 	room     []T // as long as m
+	more     []T // three times that, but for KL without weights
 	scale    float64
 }
 
@@ -26,6 +27,31 @@ func (r *run[T]) at(i int) (x, w float64) {
 		return x * r.scale, 1
 	}
 	return x * r.scale, float64(r.weights[i])
+}
+
+// spelt returns the same for all of them, and room for as many more numbers.
+func (r *run[T]) spelt() (x, w, spare []T) {
+	n := len(r.m)
+	x, w, spare = r.more[:n], r.more[n:][:n], r.more[2*n:][:n]
+	clear(r.more[:2*n])
+	r.k.Fill(x, r.given, x, r.scale, 0)
+	if r.k.Fill(w, r.given, w, 0, 1); r.weights != nil {
+		r.times(w, w, r.weights)
+	}
+	return x, w, spare
+}
+
+// times sets dst, which may be either, to the product of nonnegative numbers.
+func (r *run[T]) times(dst, a, b []T) { r.k.Share(dst, a, b, 1, 0, 0, 0) }
+
+// deductDivergence takes x log(x/m) − x + m off dst, working in q. With m − x as m(1 − q), the rounding of q = x/m cancels.
+func (r *run[T]) deductDivergence(dst, x, m, q []T) {
+	r.k.Divide(q, x, m, 1, 0)
+	r.k.Fill(q, q, q, -1, 1)
+	r.k.Deduct(dst, m, q)
+	r.k.Divide(q, x, m, 1, 0)
+	r.k.Log(q)
+	r.k.Deduct(dst, x, q)
 }
 
 // A loss is the kernel of an ops.LossKind.
@@ -74,8 +100,11 @@ func (kullbackLeibler[T]) slopes(r run[T], pull, push []T) {
 
 func (kullbackLeibler[T]) add(r run[T], sum float64) float64 {
 	if r.weights != nil {
-		r.Parameter = math.Inf(1)
-		return binomial[T]{}.add(r, sum)
+		x, w, q := r.spelt()
+		r.k.Clamp(r.m, ops.Negligible[T](), math.Inf(1))
+		clear(r.room)
+		r.deductDivergence(r.room, x, r.m, q)
+		return sum - r.k.Dot(r.room, w)
 	}
 	k, given, m, excess := r.k, r.given, r.m, r.room
 	if all := k.SumAbs(excess); 16*all < k.SumAbs(m) {
@@ -132,110 +161,81 @@ func power[T tensor.Float](k kernels.Set[T], v []T, exponent float64) {
 }
 
 func (beta[T]) slopes(r run[T], pull, push []T) {
-	m, u := r.room, push
-	copy(m, r.m)
-	r.k.Clamp(m, leastModel[T](), math.Inf(1))
-	copy(u, m)
+	x, w, u := r.spelt()
+	copy(push, r.m)
+	r.k.Clamp(push, leastModel[T](), math.Inf(1))
+	copy(u, push)
 	power(r.k, u, r.Parameter-2)
-	for i := range u {
-		x, w := r.at(i)
-		pull[i], push[i] = T(w*x*float64(u[i])), T(w*float64(m[i]*u[i]))
-	}
+	r.times(u, u, w)
+	r.times(pull, x, u)
+	r.times(push, push, u)
 }
 
+// add takes each power as a number times the next lower, which is right for zero too.
 func (beta[T]) add(r run[T], sum float64) float64 {
-	b, least, powers, terms := r.Parameter, T(leastModel[T]()), r.room, 0.0
-	r.k.Fill(powers, r.given, r.m, r.scale, 0)
-	power(r.k, powers, b)
-	for i, p := range powers {
-		if x, w := r.at(i); x > 0 {
-			terms += w * float64(p)
-			r.m[i] = max(r.m[i], least)
-		}
+	k, b, terms := r.k, r.Parameter, r.room
+	x, w, lower := r.spelt()
+	copy(terms, x)
+	power(k, terms, b-1)
+	if r.times(terms, terms, x); b < 0 {
+		k.Clamp(r.m, leastModel[T](), math.Inf(1))
 	}
-	copy(powers, r.m)
-	power(r.k, powers, b)
-	for i, m := range r.m {
-		if x, w := r.at(i); m > 0 {
-			terms += w * float64(powers[i]) * (b - 1 - b*x/float64(m))
-		}
+	copy(lower, r.m)
+	power(k, lower, b-1)
+	scale(k, r.m, r.m, 1-b)
+	if k.Deduct(terms, r.m, lower); b < 1 {
+		k.Clamp(lower, 0, math.Pow(leastModel[T](), b-1))
 	}
-	return sum + terms/(b*(b-1))
+	scale(k, x, x, b)
+	k.Deduct(terms, x, lower)
+	return sum + k.Dot(terms, w)/(b*(b-1))
 }
 
 type binomial[T tensor.Float] struct{}
 
 func (binomial[T]) slopes(r run[T], pull, push []T) {
-	theta, least := r.Parameter, leastModel[T]()
-	for i, model := range r.m {
-		x, w := r.at(i)
-		m := max(float64(model), least)
-		u := w * theta / (m * (m + theta))
-		pull[i], push[i] = T(x*u), T(m*u)
-	}
+	x, w, _ := r.spelt()
+	r.k.Fill(push, r.m, r.m, 1, r.Parameter)
+	r.k.Divide(push, w, push, r.Parameter, 0)
+	r.k.Divide(pull, x, r.m, 1, leastModel[T]())
+	r.times(pull, pull, push)
 }
 
-// add rounds both ratios to working precision, for their logarithms, and makes up for that to first order. With an
-// infinite θ it is Kullback–Leibler's.
+// add has the loss as Kullback–Leibler's, less the same with θ added to both.
 func (binomial[T]) add(r run[T], sum float64) float64 {
-	theta, least, poisson := r.Parameter, leastModel[T](), math.IsInf(r.Parameter, 1)
-	if poisson {
-		least = ops.Negligible[T]()
-	}
-	for i, model := range r.m {
-		x, w := r.at(i)
-		m := float64(model)
-		if r.m[i] = 1; x > 0 {
-			m = max(m, least)
-			r.m[i] = T(x / m)
-			sum += w * (x - m - m*(float64(r.m[i])-1))
-		}
-		if poisson {
-			sum += w * (m - x)
-		} else {
-			r.room[i] = T((x + theta) / (m + theta))
-			sum -= w * (x - m - (m+theta)*(float64(r.room[i])-1))
-		}
-	}
-	if r.k.Log(r.m); !poisson {
-		r.k.Log(r.room)
-	}
-	for i, log := range r.m {
-		x, w := r.at(i)
-		if sum += w * x * float64(log); !poisson {
-			sum -= w * (x + theta) * float64(r.room[i])
-		}
-	}
-	return sum
+	k, terms := r.k, r.room
+	x, w, q := r.spelt()
+	k.Clamp(r.m, leastModel[T](), math.Inf(1))
+	clear(terms)
+	r.deductDivergence(terms, x, r.m, q)
+	scale(k, terms, terms, -1)
+	k.Fill(x, x, x, 1, r.Parameter)
+	k.Fill(r.m, r.m, r.m, 1, r.Parameter)
+	r.deductDivergence(terms, x, r.m, q)
+	return sum + k.Dot(terms, w)
 }
 
 type bernoulli[T tensor.Float] struct{}
 
 func (bernoulli[T]) slopes(r run[T], pull, push []T) {
-	least := leastModel[T]()
-	for i, model := range r.m {
-		x, w := r.at(i)
-		m := max(float64(model), least)
-		u := w / (m * (1 + m))
-		pull[i], push[i] = T(x*u), T((1-x)*m*u)
-	}
+	x, w, _ := r.spelt()
+	r.k.Fill(push, r.m, r.m, 1, 1)
+	r.k.Divide(w, w, push, 1, 0)
+	r.k.Divide(pull, x, r.m, 1, leastModel[T]())
+	r.times(pull, pull, w)
+	r.k.Fill(push, x, x, -1, 1)
+	r.times(push, push, w)
 }
 
-// add takes log(1 + v), where v is the odds against what happened, and makes up for the rounding of 1 + v.
 func (bernoulli[T]) add(r run[T], sum float64) float64 {
-	least := leastModel[T]()
-	for i, model := range r.m {
-		x, w := r.at(i)
-		v := (1-x)*float64(model) + x/max(float64(model), least)
-		r.m[i] = T(1 + v)
-		sum += w * (v - (float64(r.m[i]) - 1)) / (1 + v)
-	}
-	r.k.Log(r.m)
-	for i, log := range r.m {
-		_, w := r.at(i)
-		sum += w * float64(log)
-	}
-	return sum
+	k, terms := r.k, r.room
+	x, w, _ := r.spelt()
+	k.Fill(terms, r.m, r.m, 1, 1)
+	k.Log(terms)
+	k.Clamp(r.m, leastModel[T](), math.Inf(1))
+	k.Log(r.m)
+	k.Deduct(terms, x, r.m)
+	return sum + k.Dot(terms, w)
 }
 
 type squares[T tensor.Float] struct{}

@@ -60,7 +60,7 @@ func (c *comparison[T]) over(blocks task[T], pieces, scratch int) {
 	c.sums = grow(&c.x.d.partials, 2*(pieces+1))
 	clear(c.sums)
 	copy(c.sums[2*pieces:], c.total[:])
-	c.x.d.pool.run(blocks, pieces, scratch)
+	c.x.d.pool.run(blocks, pieces, scratch+lossRoom)
 	addParts(c.total[:], c.sums)
 }
 

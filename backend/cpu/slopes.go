@@ -33,21 +33,33 @@ func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.
 	}
 }
 
-// measureLoss is measure for Slopes, on a run of the model that starts at an offset.
+// A loss that needs more room takes lossRun entries at a time, which stay in the first-level cache.
+const (
+	lossRun  = 512
+	lossRoom = 3 * lossRun
+)
+
+// measureLoss is measure for Slopes, on a run of the model that starts at an offset. The room is lossRoom longer.
 func (c *comparison[T]) measureLoss(piece int, model []T, at int, room []T) {
-	x, size := c.x, len(model)
-	r := run[T]{k: x.d.k, Loss: c.loss, given: x.Data[at:], m: model, weights: part(x.weights, at, size), room: room[:size], scale: x.scale}
-	if x.given != nil {
-		r.given, r.scale = x.given[at:], x.givenScale
+	x, size := c.x, lossRun
+	if c.loss.Kind == ops.KL && x.weights == nil {
+		size = len(model)
 	}
-	if c.slopes[0] != nil {
-		r.differentiate(c.curved, part(c.slopes[0], at, size), part(c.slopes[1], at, size))
-	}
-	if c.score {
-		var t [sparse.Tallies]float64
-		r.tally(&t, true)
-		c.sums[2*piece] += t[sparse.Misfit]
-		c.sums[2*piece+1] += t[sparse.Loss]
+	for ; len(model) > 0; model, at = model[size:], at+size {
+		size = min(size, len(model))
+		r := run[T]{x.d.k, c.loss, x.Data[at:], model[:size], part(x.weights, at, size), room[:size], room[size:], x.scale}
+		if x.given != nil {
+			r.given, r.scale = x.given[at:], x.givenScale
+		}
+		if c.slopes[0] != nil {
+			r.differentiate(c.curved, part(c.slopes[0], at, size), part(c.slopes[1], at, size))
+		}
+		if c.score {
+			var t [sparse.Tallies]float64
+			r.tally(&t, true)
+			c.sums[2*piece] += t[sparse.Misfit]
+			c.sums[2*piece+1] += t[sparse.Loss]
+		}
 	}
 }
 

@@ -73,7 +73,7 @@ func (e *entries[T]) walk(given walk[T], lo, hi int, tallies ops.Sums) {
 		clear(w.tallies)
 		copy(w.tallies[len(w.pieces)*sparse.Tallies:], values(tallies))
 	}
-	d.pool.run(w, len(w.pieces), 2*w.height*width+w.batch*(2*padded+w.left+2))
+	d.pool.run(w, len(w.pieces), 2*w.height*width+w.batch*(2*padded+w.left+2)+lossRoom)
 	if tallies.Len > 0 {
 		addParts(values(tallies), w.tallies)
 	}
@@ -154,7 +154,7 @@ func (w *walk[T]) stored() (values []T, scale float64) {
 
 // from returns the run of the entries from first on.
 func (w *walk[T]) from(first int, m, room []T) run[T] {
-	return run[T]{w.k, w.loss, w.view.Values[first:][:len(m)], m, part(w.view.Weights, first, len(m)), room, w.scale}
+	return run[T]{w.k, w.loss, w.view.Values[first:][:len(m)], m, part(w.view.Weights, first, len(m)), part(room, 0, len(m)), part(room, len(m), 3*len(m)), w.scale}
 }
 
 // segments are a batch of entries, from first to end, cut at the rows of a tile.
@@ -222,7 +222,7 @@ func (w *walk[T]) take(b segments, own, sums kernels.Matrix[T], tallies *[sparse
 		}
 	}
 	if w.model.At != nil {
-		w.compare(m, weights, b.first, tallies)
+		w.compare(m, scratch[w.batch:], b.first, tallies)
 	}
 }
 

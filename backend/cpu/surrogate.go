@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"math"
+
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -152,5 +154,30 @@ func (s *rowStep[T]) run(piece int, scratch []T) {
 	for j := range s.rank {
 		s.descent(scratch[:hi-lo], delta, j, lo)
 		s.step(s.dst.Row(j)[lo:hi], s.a.Row(j)[lo:], scratch, s.metric.Row(j)[lo:])
+	}
+}
+
+type rowScaling[T tensor.Float] struct {
+	dst, a  kernels.Matrix[T]
+	weights []T
+	rows    cut
+}
+
+func (d *device[T]) ScaleRows(dst, factor, weights ops.Matrix) {
+	a := d.read(factor)
+	d.rowScaling = rowScaling[T]{d.write(dst), a, d.read(weights).Row(0), newCut(a.Cols, grain/16/a.Rows, 16)}
+	d.pool.run(&d.rowScaling, d.rowScaling.rows.count, d.rowScaling.rows.size)
+}
+
+func (s *rowScaling[T]) run(piece int, roots []T) {
+	lo, hi := s.rows.run(piece)
+	for i, w := range s.weights[lo:hi] {
+		roots[i] = T(math.Sqrt(max(0, float64(w))))
+	}
+	for j := range s.a.Rows {
+		dst := s.dst.Row(j)[lo:hi]
+		for i, v := range s.a.Row(j)[lo:hi] {
+			dst[i] = v * roots[i]
+		}
 	}
 }

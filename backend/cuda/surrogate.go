@@ -43,3 +43,8 @@ func (d *device[T]) KeepLargest(a ops.Matrix, most int) {
 	m := d.written(a)
 	d.launch("keep_largest", tiles(m.rows, threads), m.at, m.rows, m.cols, most)
 }
+
+func (d *device[T]) ScaleRows(dst, a, weights ops.Matrix) {
+	m := d.written(dst)
+	d.launch("scale_rows", tiles(m.size(), threads), m.at, read(a).at, read(weights).at, m.rows, m.cols)
+}

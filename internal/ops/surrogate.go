@@ -16,6 +16,8 @@ type ByRows interface {
 	// Pairs sets column j(j+1)/2 + k of dst to aⱼ∘aₖ, for k ≤ j. A dst with only as many columns as a gets just
 	// the squares, which as an H stand for a diagonal.
 	Pairs(dst, a Matrix)
+	// ScaleRows sets each row of dst to that of a times the root of its weight, from a nonnegative column.
+	ScaleRows(dst, a, weights Matrix)
 	// Diagonals sets row i of dst to that of times·Gᵢ, plus some number.
 	Diagonals(dst Matrix, s Surrogate, times, plus float64)
 	// DescendRows is HALS on columns lo to hi−1 of a, in place.

@@ -149,3 +149,19 @@ DEVICE void keep_largest(const KeepLargest<T>& p) {
       if (count > p.most) p.a[lowest] = 0;
     }
 }
+
+template <class T>
+struct ScaleRows {
+  T* out;
+  const T *a, *weights;
+  Index rows, rank;
+};
+
+template <class T>
+DEVICE void scale_rows(const ScaleRows<T>& p) {
+  FOR_THREADS(item, p.rows * p.rank) {
+    Index j = item;
+    const double weight = p.weights[take_digit(j, p.rows)];
+    p.out[item] = p.a[item] * T(__builtin_sqrt(weight > 0 ? weight : 0));
+  }
+}

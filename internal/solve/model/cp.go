@@ -23,7 +23,7 @@ type CP struct{}
 func (CP) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 	f := newCPFormer(p, t)
 	if p.Spec.Curvature != problem.Shared {
-		return curved(p, t, f)
+		return newCurved(p, t, f, nil)
 	} else if !t.Term.Loss.Traits().Quadratic {
 		return newSlopes(f)
 	}

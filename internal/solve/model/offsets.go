@@ -45,7 +45,7 @@ func (m Offsets) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 		p.D.Upload(ones, slices.Repeat([]float64{1}, b.Var.Rows))
 		f.wide, f.ones = append(f.wide, wide), append(f.ones, ones)
 	}
-	return curved(p, t, f)
+	return newCurved(p, t, f, f.ones)
 }
 
 // Assemble is that of problem.Model. Where all the offsets are free, their means go into the model's.

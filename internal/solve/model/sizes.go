@@ -41,10 +41,13 @@ func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams boo
 	return job
 }
 
-// Job is that of problem.Model. No rule keeps more than ten cores.
+// Job is that of problem.Model. No rule but Newton's keeps more than ten cores.
 func (Tucker) Job(s *problem.Spec, t *problem.DataTerm, copies float64, _ bool) ops.Job {
 	data, ranks := t.Data, s.Ranks(t)
 	core, widest, bytes, order := slab.Size(ranks), float64(slices.Max(ranks)), float64(data.Bytes), float64(len(ranks))
+	if s.Curvature != problem.Shared {
+		copies += 3 + widest/2
+	}
 	if data.Storage.Sparse {
 		job := sparseJob(data, ranks, copies, 2*core/widest, core/float64(slices.Min(ranks)))
 		job.Workspace, job.Host = job.Workspace+12*core*bytes, job.Host+16*core
@@ -59,7 +62,7 @@ func (Tucker) Job(s *problem.Spec, t *problem.DataTerm, copies float64, _ bool) 
 	chain := min(order*largest*bytes, float64(ops.ChainBudget(int(data.Size)*data.Bytes))+whole*bytes)
 	return ops.Job{
 		Flops: 2*data.Size*sum/(order-1) + 2*float64(CoreSteps(data, ranks))*order*core*sum,
-		Ranks: ranks, Workspace: (copies*data.Storage.OwnRows*widest+10*core)*bytes + 32*order*widest*widest, Whole: float64(1+s.Slopes(t)) * chain,
+		Ranks: ranks, Workspace: (copies*data.Storage.OwnRows*widest+float64(10+3*s.Slopes(t))*core)*bytes + 32*order*widest*widest, Whole: float64(1+s.Slopes(t)) * chain,
 		Host: 8 * (2*data.Rows()*widest + 2*core + 3*order*widest*widest),
 	}
 }

@@ -62,7 +62,10 @@ func (Tucker) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 		at += 4 * r
 	}
 	t.Blocks[f.Core].Quadratic = kronecker{f}
-	return curved(p, t, f)
+	if p.Spec.Curvature != problem.Shared {
+		return newCurvedTucker(f)
+	}
+	return f
 }
 
 // NewCore returns one of zeros.
@@ -91,10 +94,14 @@ func (f *TuckerFormer) Form(n, next int, at []ops.Matrix, into *problem.Formed) 
 		return
 	}
 	d.ProjectFactor(into.M, f.t.X, model, n)
+	f.formG(into.G, model.Core, n, into.Ridge)
+}
+
+func (f *TuckerFormer) formG(dst ops.Sums, core ops.Core, n int, ridge ops.Sums) {
 	copy(f.matrices, f.grams)
 	f.matrices[n] = nil
-	d.Transform(f.H, model.Core, f.matrices)
-	d.CoreGram(into.G, model.Core, f.H, n, into.Ridge)
+	f.p.D.Transform(f.H, core, f.matrices)
+	f.p.D.CoreGram(dst, core, f.H, n, ridge)
 }
 
 // ChooseUnits gives each factor a power of two that brings it near 1 and the core the rest of the data's.

@@ -99,7 +99,8 @@ func (b *Block) NewColumns(cols int) ops.Matrix {
 	return ops.NewFactor(b.d, b.Var.Mode, b.Var.Rows, cols)
 }
 
-func (b *Block) zeros() ops.Sums {
+// Zeros returns a G of them.
+func (b *Block) Zeros() ops.Sums {
 	if b.flat.Len == 0 {
 		b.flat = b.d.NewSums(b.G.Len)
 	}

@@ -134,7 +134,7 @@ func (s *Surrogate) Promise(a ops.Matrix) (float64, error) {
 	d.ColumnNorms(s.sums.Slice(1, 2*cols), s.Centre)
 	err := d.Fetch(s.fetched[2*cols+1:], s.sums.Slice(1, 2*cols))
 	d.Combine(s.metric, 1, a, -1, s.Centre, ops.Linear)
-	d.Quadratic(s.sums.Slice(0, 1), s.metric, ops.Block{G: b.zeros(), M: s.descent})
+	d.Quadratic(s.sums.Slice(0, 1), s.metric, ops.Block{G: b.Zeros(), M: s.descent})
 	d.ColumnNorms(s.sums.Slice(1, 2*cols), a)
 	err = engine.First(err, d.Fetch(s.fetched[:2*cols+1], s.sums))
 	return b.Terms.L1*(floats.Sum(s.fetched[2*cols+1:][:cols])-floats.Sum(s.fetched[1:][:cols])) - s.fetched[0], err

@@ -2,8 +2,8 @@ package rule
 
 import (
 	"math"
+	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
@@ -27,10 +27,10 @@ func affordsRowGrams(spec *problem.Spec) bool {
 
 func prepareNewton(spec *problem.Spec, _ Settings, w *Wants) {
 	t := &spec.Data[0]
-	spec.Curvature, w.Copies = problem.Diagonal, 12
-	if !t.HasCore() {
-		if CapUnpenalised(spec); affordsRowGrams(spec) {
-			spec.Curvature, w.RowGrams = problem.ByRows, true
+	if spec.Curvature, w.Copies = problem.ByRows, 12; !t.HasCore() {
+		CapUnpenalised(spec)
+		if w.RowGrams = affordsRowGrams(spec); !w.RowGrams {
+			spec.Curvature = problem.Diagonal
 		}
 	}
 	w.Start.Positive = t.Loss.Traits().Divergence
@@ -41,75 +41,51 @@ func prepareNewton(spec *problem.Spec, _ Settings, w *Wants) {
 // away from zero, where that is infinite and no quadratic is like it.
 const margin = 0.2
 
-// newton is extrapolated HALS on a quadratic that follows the loss: each row of a factor has the G of its own
+// newton takes the steps of auto on a quadratic that follows the loss: each row of a factor has the G of its own
 // entries' weights and curvatures. Where that is not sure to lie above the loss, a step that falls short of its
 // promise is taken again, with more curvature.
 type newton struct {
-	p       *problem.Problem
-	frame   *extrapolation
-	former  *model.Curved
-	balance *balance // nil without penalties
-	reviver *reviver // nil for a model with a core
-	others  []int    // the variables that move and are no factors
-
+	p      *problem.Problem
+	frame  *extrapolation
+	former interface {
+		FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums)
+	}
 	checks bool
 	times  []float64 // by block: how often its curvature is taken
 }
 
 func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
-	t := p.Parts[0].Term
-	s := &newton{
-		p: p, frame: newExtrapolation(p, best, set), former: p.Parts[0].Former.(*model.Curved),
-		others: p.Spec.Where(func(v problem.Variable) bool { return !v.Fixed && !problem.Free(v) }),
-		checks: t.Loss.Traits().Divergence || p.Spec.Curvature == problem.Diagonal,
+	t := p.Parts[0]
+	divergence := t.Term.Loss.Traits().Divergence
+	s := newton{p: p, checks: divergence || t.Term.HasCore() || p.Spec.Curvature == problem.Diagonal, times: slices.Repeat([]float64{1}, len(p.Blocks))}
+	var solver Solver
+	if f, ok := t.Former.(*model.CurvedTucker); ok {
+		auto := tuckerAutoOn(f.TuckerFormer, p, best, set)
+		s.frame, s.former = auto.frame, f
+		solver = &tuckerNewton{s, auto, f, f.NewCore()}
+	} else {
+		s.frame, s.former = newExtrapolation(p, best, set), t.Former.(*model.Curved)
+		solver = &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
 	}
-	if t.Loss.Traits().Divergence {
+	if divergence {
 		s.frame.margin = margin
 	}
-	if !t.HasCore() {
-		s.balance, s.reviver = newBalance(p), newReviver(p, set.Rng)
-	}
-	for range p.Blocks {
-		s.times = append(s.times, 1)
-	}
-	return s
+	return solver
 }
 
-func (s *newton) Sweep() (change float64, err error) {
-	p, e, core := s.p, s.frame, s.p.Parts[0].Term.HasCore()
-	for step := 0; step < len(p.Free) && err == nil; step++ {
-		for _, n := range s.others { // a core goes before each factor, and offsets before all
-			if core || step == 0 {
-				err = engine.First(err, s.update(n))
-			}
-		}
-		n, errOrder := e.next(step)
-		if err = engine.First(err, errOrder); s.balance != nil && err == nil {
-			err = s.balance.before(step, e.a, e.hat)
-		}
-		err = engine.First(err, s.update(n))
-	}
-	if e.takeTrial(); s.checks { // the last of which has left its sums
-		err = engine.First(err, p.Collect(&e.trial))
+// judge scores a sweep's trial, and keeps it if it is the best.
+func (s *newton) judge(b *balance) (err error) {
+	if s.frame.takeTrial(); s.checks { // the last of which has left its sums
+		err = s.p.Collect(&s.frame.trial)
 	} else {
-		err = engine.First(err, p.Evaluate(&e.trial, false))
+		err = s.p.Evaluate(&s.frame.trial, false)
 	}
-	if err = engine.First(err, e.keepIfBest(s.balance)); err != nil {
-		return 0, err
-	}
+	return engine.First(err, s.frame.keepIfBest(b))
+}
 
-	change, restarted, stalled := e.adapt()
-	revived := false
-	if !restarted && !core {
-		p.Assign(e.a, e.hat)
-	}
-	if s.reviver != nil && (stalled || !restarted) {
-		revived, err = s.reviver.revive(e.a, e.hat, false)
-	}
-	if restarted || revived {
-		p.MoveTo(e.hat)
-	}
-	return change, err
+// A coreSolver does that for a core, whose G is only an operator.
+type coreSolver interface {
+	solveCore(dst, centre ops.Matrix, times float64)
 }
 
 // What a step gains, as a share of its promise: an exact one on a quadratic gains half.
@@ -119,7 +95,8 @@ const (
 	ampleGain = 0.6
 )
 
-func (s *newton) update(n int) error {
+// update improves block n of Â in place. solve, unless it is nil, stands in for the surrogate's own.
+func (s *newton) update(n int, solve coreSolver) error {
 	p, e, b, sums := s.p, s.frame, s.p.Blocks[n], ops.Sums{}
 	if s.checks {
 		sums = p.Ledger.Slice(0, 2)
@@ -129,7 +106,6 @@ func (s *newton) update(n int) error {
 	if b.Var.Cols == 1 || p.Spec.Curvature == problem.Diagonal && b.Terms.Set == nil && b.Terms.Smooth == nil {
 		passes = 1
 	}
-	defer e.push(n)
 	if !s.checks {
 		surrogate.Solve(a, 1, passes)
 		return nil
@@ -138,7 +114,12 @@ func (s *newton) update(n int) error {
 	before, err := s.value(n)
 	for try := 0; err == nil; try++ {
 		// That is the step within the margin, if what is left of each entry is free to move.
-		if surrogate.Solve(a, s.times[n]*(1-e.margin), passes); try == 40 {
+		if times := s.times[n] * (1 - e.margin); solve != nil {
+			solve.solveCore(a, surrogate.Centre, times)
+		} else {
+			surrogate.Solve(a, times, passes)
+		}
+		if try == 40 {
 			p.D.Copy(a, surrogate.Centre)
 		} else if e.margin > 0 {
 			b.Blend(a, 1-e.margin, a, e.margin, surrogate.Centre)
@@ -174,13 +155,6 @@ func (s *newton) value(n int) (float64, error) {
 		sum += (ridge - b.Terms.L2) * b.Squares[j] / 2
 	}
 	return sum, err
-}
-
-func (s *newton) Keep(state checkpoint.State) {
-	s.frame.keep(state)
-	if state.Floats("times", s.times); s.reviver != nil {
-		s.reviver.keep(state)
-	}
 }
 
 func (s *newton) End() []ops.Matrix { return s.frame.end() }

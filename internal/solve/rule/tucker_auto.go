@@ -39,7 +39,10 @@ type tuckerAuto struct {
 }
 
 func newTuckerAuto(p *problem.Problem, best *problem.Point, set Settings) Solver {
-	t := p.Parts[0].Former.(*model.TuckerFormer)
+	return tuckerAutoOn(p.Parts[0].Former.(*model.TuckerFormer), p, best, set)
+}
+
+func tuckerAutoOn(t *model.TuckerFormer, p *problem.Problem, best *problem.Point, set Settings) *tuckerAuto {
 	widest := slices.Max(t.Shape)
 	s := &tuckerAuto{
 		p: p, frame: newExtrapolation(p, best, set), tucker: t, rng: set.Rng, balances: p.Spec.Any(problem.Shrinking),
@@ -64,7 +67,7 @@ func (s *tuckerAuto) Sweep() (float64, error) {
 			return 0, err
 		}
 		s.p.Form(core, n, s.frame.hat)
-		s.descend(s.tucker.AsCore(s.frame.hat[core]))
+		s.descend(s.tucker.AsCore(s.frame.hat[core]), s.p.Blocks[core].M, s.p.Blocks[core].Terms.Fused)
 		s.p.Form(n, n, s.frame.hat)
 		if err := s.frame.improve(n, s.frame.hat[n], s.passes(n)); err != nil {
 			return 0, err
@@ -106,9 +109,8 @@ func (s *tuckerAuto) passes(n int) int {
 // descend takes FISTA steps on the core, in place. Each entry has a step size of
 // its own, the inverse of a diagonal D = D₀⊗D₁⊗… that is above the Hessian, so
 // the steps do not depend on how the factors' columns are scaled.
-func (s *tuckerAuto) descend(c ops.Core) {
-	b, h := s.p.Blocks[s.tucker.Core], s.tucker.H
-	r, m := b.Terms.Fused, b.M
+func (s *tuckerAuto) descend(c ops.Core, m ops.Matrix, r ops.Penalty) {
+	h := s.tucker.H
 	// A soft threshold has to be the same for all entries, so D is too. Without
 	// a sign to choose, the penalty is linear and joins M.
 	uniform := r.Signed && r.L1 > 0

@@ -1,0 +1,99 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+)
+
+// CurvedTucker is [Curved] for a Tucker model, whose rows' own Gs would cost the square of the core. It takes the entries'
+// curvatures to be a product, with a weight for each slice of each mode. That is least squares with weighted Grams, and
+// each row's G is then a multiple of one. A mode's weights are renewed whenever it is formed. The core's H is its true diagonal.
+type CurvedTucker struct {
+	*TuckerFormer
+	modes   []weightedMode
+	squares []ops.Matrix // of each factor, and of the core
+	shares  ops.Model    // of rank 1: the share of each slice in its factor
+}
+
+type weightedMode struct {
+	weights      ops.Matrix
+	ones, scaled ops.Matrix // like the factor
+	packed       []float64
+	onDevice     ops.Sums
+}
+
+func newCurvedTucker(plain *TuckerFormer) *CurvedTucker {
+	f, d := &CurvedTucker{TuckerFormer: plain}, plain.p.D
+	for _, b := range f.t.Factors() {
+		pairs := ops.PairCount(b.Var.Cols)
+		m := weightedMode{b.NewColumns(1), b.NewMatrix(), b.NewMatrix(), make([]float64, pairs), d.NewSums(pairs)}
+		d.Upload(m.weights, slices.Repeat([]float64{1}, b.Var.Rows))
+		d.Upload(m.ones, slices.Repeat([]float64{1}, b.Var.Rows*b.Var.Cols))
+		f.modes, f.shares.Factors, b.H = append(f.modes, m), append(f.shares.Factors, b.NewColumns(1)), b.NewColumns(pairs)
+		f.shares.Core.Shape = append(f.shares.Core.Shape, 1)
+		f.squares = append(f.squares, b.NewMatrix())
+	}
+	core := f.t.Blocks[f.Core]
+	f.squares, f.shares.Core.Matrix, core.H = append(f.squares, core.NewMatrix()), d.NewMatrix(1, 1), core.NewMatrix()
+	d.Upload(f.shares.Core.Matrix, []float64{1})
+	return f
+}
+
+// Refresh is that of problem.Former. A slice's share is what its row has of the columns' weighted squares, on average, so
+// that the shares times the weights sum to 1.
+func (f *CurvedTucker) Refresh(n int, a ops.Matrix) {
+	d, b := f.p.D, f.t.Blocks[n]
+	if d.Pairs(f.squares[n], a); n == f.Core {
+		return
+	}
+	m, rank := &f.modes[n], b.Var.Cols
+	d.ScaleRows(m.scaled, a, m.weights)
+	b.FetchGram(m.scaled)
+	f.TuckerFormer.Refresh(n, a)
+	for j := range rank {
+		if m.packed[j] = 0; b.Gram[j*(rank+1)] > f.p.Data.Negligible {
+			m.packed[j] = 1 / (float64(rank) * b.Gram[j*(rank+1)])
+		}
+	}
+	d.Store(m.onDevice, m.packed)
+	d.Mix(f.shares.Factors[n], 0, f.squares[n], m.onDevice.Slice(0, rank), 0, a, 0, ops.Linear)
+}
+
+// Form is that of problem.Former.
+func (f *CurvedTucker) Form(n, _ int, at []ops.Matrix, into *problem.Formed) {
+	f.FormAndCompare(n, at, into, ops.Sums{})
+}
+
+// FormAndCompare is that of Curved.
+func (f *CurvedTucker) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums) {
+	d, model := f.p.D, f.OnDevice(at)
+	s := ops.Slopes{Loss: f.t.Kernel, Curved: true, Dst: [2]ops.Matrix{into.M, into.H}, With: [2]ops.Model{model, f.OnDevice(f.squares)}}
+	if n == f.Core {
+		d.Slopes(s, sums, f.t.X, model, ops.OfCore)
+		return
+	}
+	m, b := &f.modes[n], f.t.Blocks[n]
+	s.Dst[1], s.With[1] = m.weights, f.shares
+	d.Slopes(s, sums, f.t.X, model, n)
+	f.Refresh(n, at[n])
+
+	f.formG(into.G, model.Core, n, b.Zeros().Slice(0, b.Var.Cols))
+	_ = d.Fetch(b.Spectrum.G, into.G) // a failure lasts until the next score
+	for j := range b.Var.Cols {
+		copy(m.packed[ops.PairCount(j):], b.Spectrum.G[j*b.Var.Cols:][:j+1])
+	}
+	d.Store(m.onDevice, m.packed)
+	d.ScaleRows(m.scaled, m.ones, m.weights)
+	d.Pairs(into.H, m.scaled)
+	d.ScaleColumns(into.H, into.H, m.onDevice)
+}
+
+// Keep lists the weights. Once they are restored, the problem has to be told of its point again.
+func (f *CurvedTucker) Keep(s checkpoint.State) {
+	for n, m := range f.modes {
+		f.p.KeepMatrix(s.In(n), "weights", m.weights, f.t.Blocks[n].Var.Rows)
+	}
+}

@@ -1,0 +1,105 @@
+package rule
+
+import (
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
+)
+
+// cpNewton has the sweep of cpAuto, after any offsets.
+type cpNewton struct {
+	newton
+	balance *balance // nil without penalties
+	reviver *reviver
+}
+
+func (s *cpNewton) Sweep() (change float64, err error) {
+	p, e := s.p, s.frame
+	for _, n := range p.Movable[len(p.Free):] {
+		err = engine.First(err, s.update(n, nil))
+		e.push(n)
+	}
+	for step := 0; step < len(p.Free) && err == nil; step++ {
+		var n int
+		if n, err = e.next(step); s.balance != nil && err == nil {
+			err = s.balance.before(step, e.a, e.hat)
+		}
+		err = engine.First(err, s.update(n, nil))
+		e.push(n)
+	}
+	if err = engine.First(err, s.judge(s.balance)); err != nil {
+		return 0, err
+	}
+	change, restarted, stalled := e.adapt()
+	revived := false
+	if !restarted {
+		p.Assign(e.a, e.hat)
+	}
+	if stalled || !restarted {
+		revived, err = s.reviver.revive(e.a, e.hat, false)
+	}
+	if restarted || revived {
+		p.MoveTo(e.hat)
+	}
+	return change, err
+}
+
+func (s *cpNewton) Keep(state checkpoint.State) {
+	s.frame.keep(state)
+	state.Floats("times", s.times)
+	s.reviver.keep(state)
+}
+
+// tuckerNewton has that of tuckerAuto, whose steps on the core and care of the columns it borrows.
+type tuckerNewton struct {
+	newton
+	auto   *tuckerAuto
+	curved *model.CurvedTucker
+	pull   ops.Core
+}
+
+func (s *tuckerNewton) Sweep() (change float64, err error) {
+	p, e, core := s.p, s.frame, s.curved.Core
+	moves := !p.Blocks[core].Var.Fixed
+	for step := 0; step < len(p.Free) && err == nil; step++ {
+		var n int
+		if n, err = e.next(step); moves && err == nil {
+			err = s.update(core, s)
+			p.Blocks[core].Outside = false
+		}
+		err = engine.First(err, s.update(n, nil))
+		e.push(n)
+	}
+	if err = engine.First(err, s.judge(nil)); err != nil {
+		return 0, err
+	} else if moves {
+		e.push(core)
+	}
+	change, restarted, stalled := e.adapt()
+	changed := false
+	if moves {
+		changed, err = s.auto.tend(stalled || !restarted)
+	}
+	if restarted || changed {
+		p.MoveTo(e.hat)
+	}
+	return change, err
+}
+
+// solveCore divides the core's problem by times, so that its G is that of the weighted Grams.
+func (s *tuckerNewton) solveCore(dst, centre ops.Matrix, times float64) {
+	d, b := s.p.D, s.p.Blocks[s.curved.Core]
+	b.Quadratic.Product(s.pull.Matrix, centre)
+	d.Combine(s.pull.Matrix, 1, s.pull.Matrix, 1/times, b.M, ops.Linear)
+	r := b.Terms.Fused
+	r.L1 /= times
+	d.Copy(dst, centre)
+	s.auto.descend(s.curved.AsCore(dst), s.pull.Matrix, r)
+}
+
+func (s *tuckerNewton) Keep(state checkpoint.State) {
+	s.curved.Keep(state)
+	state.Floats("times", s.times)
+	s.auto.Keep(state)
+}

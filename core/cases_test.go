@@ -4,11 +4,14 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
@@ -85,7 +88,80 @@ func solverCases() (cases []solverCase) {
 	add(kindCP, "sparse", Options{Loss: KL, Constraints: columns, L1: []float64{0.1}}, Options{Method: HALS, Constraints: columns})
 	add(kindCP, "dense", Options{Method: APG, Constraints: columns}, Options{Loss: IS, L1: []float64{0.05, 0, 0}, Order: Shuffle})
 	add(kindTucker, "holes", Options{Constraints: columns})
+	return append(cases, informedCases()...)
+}
+
+// informedCases say what the noise is like, or what is known of the factors.
+func informedCases() (cases []solverCase) {
+	add := func(k kind, data string, options ...Options) {
+		for _, o := range options {
+			cases = append(cases, solverCase{k, data, o})
+		}
+	}
+	long := func(c Constraint) []Constraint { return []Constraint{Nonnegative, c, Nonnegative} }
+	for _, data := range []string{"dense", "sparse", "ratings"} {
+		add(kindCP, data, Options{Weights: perEntry}, Options{Loss: Beta(1.5)}, Options{Loss: Bernoulli}, Options{Offsets: true, L2: []float64{0.1}})
+		add(kindTucker, data, Options{Loss: KL})
+	}
+	add(kindCP, "dense",
+		Options{Loss: Beta(0.5), Method: MU}, Options{Loss: NegativeBinomial(0)}, Options{Init: InitSPA}, Options{Known: []Known{{Mode: 1}}, Loss: KL},
+		Options{Constraints: []Constraint{Increasing, Unimodal, Decreasing}}, Options{Constraints: long(Orthogonal)}, Options{Constraints: long(Top(2)), Loss: KL},
+		Options{Smooth: []float64{0.5}}, Options{MinVolume: &MinVolume{Mode: 1}}, Options{Exclude: []Slices{{1, []int{0, 4}}, {2, []int{1}}}})
+	add(kindCP, "holes", Options{Loss: Huber(0), Sigma: perEntry}, Options{Known: []Known{{Mode: 0}}}, Options{Constraints: long(Unimodal), Weights: perEntry})
+	add(kindCP, "ratings", Options{Graphs: []Graph{{Mode: 1, Weight: 0.5}}})
+	add(kindCP, "sparse", Options{Offsets: true, L2: []float64{AutoPenalty}})
+	add(kindTucker, "holes", Options{Sigma: perEntry}, Options{Loss: Huber(0.1), Constraints: long(Increasing)})
 	return cases
+}
+
+// perEntry stands for weights of the data's shape. So does nil for known columns, and for a graph.
+var perEntry = must(tensor.NewDense([]int{1}, []float64{1}))
+
+// uneven is from 0.5 to 2.5.
+func uneven(shape []int, seed uint64) *tensor.Dense[float64] {
+	w, rng := must(tensor.NewDense[float64](shape, nil)), rand.New(rand.NewPCG(seed, 7))
+	for i := range w.Data() {
+		w.Data()[i] = 0.5 + 2*rng.Float64()
+	}
+	return w
+}
+
+// ring joins each index to the next.
+func ring(rows int) *tensor.Dense[float64] {
+	g := must(tensor.NewDense[float64]([]int{rows, rows}, nil))
+	for i := range rows {
+		g.Data()[i*rows+(i+1)%rows], g.Data()[(i+1)%rows*rows+i] = float64(1+i%2), float64(1+i%2)
+	}
+	return g
+}
+
+// options fills in what depends on the shape.
+func (c solverCase) options(shape []int) Options {
+	o := c.o
+	for _, w := range []*tensor.Tensor[float64]{&o.Weights, &o.Sigma} {
+		if *w == perEntry {
+			*w = uneven(shape, 1)
+		}
+	}
+	if o.Fixed != nil {
+		o.Start = synth.CP(shape, 3, 5)
+	}
+	if k := o.Known; k != nil {
+		o.Known = []Known{{k[0].Mode, mat.NewDense(shape[k[0].Mode], 1, uneven(shape[k[0].Mode:][:1], 3).Data())}}
+	}
+	if g := o.Graphs; g != nil {
+		o.Graphs = []Graph{{g[0].Mode, ring(shape[g[0].Mode]), g[0].Weight}}
+	}
+	return o
+}
+
+// admissible brings data within the domain of the case's loss.
+func (c solverCase) admissible(x *tensor.Dense[float64]) {
+	if mean := stat.Mean(x.Data(), nil); c.o.Loss == Bernoulli {
+		for i, v := range x.Data() {
+			x.Data()[i] = min(1, math.Floor(v/mean))
+		}
+	}
 }
 
 // tensor returns the case's data, with so many slices in the longest mode, which is mode 1.
@@ -101,7 +177,7 @@ func (c solverCase) tensor(longest int) tensor.Tensor[float64] {
 			x.Data()[i] = 0
 		}
 	}
-	switch c.data {
+	switch c.admissible(x); c.data {
 	case "holes":
 		return sampled(x, 0.85, 1)
 	case "thin":
@@ -122,11 +198,8 @@ type outcome struct {
 
 // run fits at rank 3 for so many sweeps.
 func (c solverCase) run(ctx context.Context, be backend.Backend[float64], x tensor.Tensor[float64], sweeps int, change func(*Options)) (outcome, error) {
-	o := c.o
-	if o.MaxIter, o.Tol = &sweeps, new(1e-12); o.Fixed != nil {
-		o.Start = synth.CP(x.Shape(), 3, 5)
-	}
-	if change != nil {
+	o := c.options(x.Shape())
+	if o.MaxIter, o.Tol = &sweeps, new(1e-12); change != nil {
 		change(&o)
 	}
 	switch c.kind {
@@ -150,13 +223,17 @@ func flatten[M tensor.Model](r *Result[M], err error) (o outcome, _ error) {
 	if m, ok := any(r.Model).(*tensor.Tucker); ok {
 		return outcome{r.Report, append(o.numbers, m.Core.Data()...)}, nil
 	}
-	return outcome{r.Report, append(o.numbers, any(r.Model).(*tensor.CP).Weights...)}, nil
+	m := any(r.Model).(*tensor.CP)
+	if m.Offsets != nil {
+		o.numbers = append(append(o.numbers, m.Mean), slices.Concat(m.Offsets...)...)
+	}
+	return outcome{r.Report, append(o.numbers, m.Weights...)}, nil
 }
 
 func sameToRounding(t *testing.T, what string, got, want outcome) {
 	t.Helper()
 	off := floats.Distance(got.numbers, want.numbers, 2) / max(1, floats.Norm(want.numbers, 2))
-	if !(off <= 1e-8 && math.Abs(got.RelativeError-want.RelativeError) <= 1e-11) || !slices.Equal(got.Warnings, want.Warnings) {
+	if !(off <= 1e-8 && math.Abs(got.RelativeError-want.RelativeError) <= 1e-11*max(1, want.RelativeError)) || !slices.Equal(got.Warnings, want.Warnings) {
 		t.Errorf("%s: the model is off by %.3g, with error %v and %q; want %v and %q", what, off, got.RelativeError, got.Warnings, want.RelativeError, want.Warnings)
 	}
 }

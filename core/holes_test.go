@@ -139,7 +139,7 @@ func TestAutoDoesNotRunAwayIntoTheHoles(t *testing.T) {
 	for seed := range uint64(5) {
 		x := ratings(seed)
 		r := fitCP(t, x, 3, Options{})
-		if times := floats.Max(full(r.Model).Data()) / x.Summary().Max; times > 10 || times > 6 && !warns(r, "`Options.L2`") {
+		if times := floats.Max(full(r.Model).Data()) / x.Summary().Max; times > 10 || times > 6 && !warns(r, "`Options.L2 = \"auto\"`") {
 			t.Errorf("seed %d: it predicts %v times the largest entry, with the warnings %q", seed, times, r.Warnings)
 		}
 		errs, plain = append(errs, r.RelativeError), append(plain, fitCP(t, x, 3, Options{Method: HALS, MaxIter: new(2000)}).RelativeError)
@@ -153,7 +153,7 @@ func TestAModelFarBeyondItsDataIsNamed(t *testing.T) {
 	// The one model of rank 1 for these has 1000 in the hole.
 	x := must(tensor.NewDense([]int{2, 2}, []float64{0.1, 10, 10, math.NaN()}))
 	start := &tensor.CP{Factors: []*mat.Dense{mat.NewDense(2, 1, []float64{0.1, 9}), mat.NewDense(2, 1, []float64{1, 100})}}
-	if r := fitCP(t, x, 1, Options{Start: start, Method: HALS}); !warns(r, "at [1 1]") || !warns(r, "`Options.L2`") {
+	if r := fitCP(t, x, 1, Options{Start: start, Method: HALS}); !warns(r, "at [1 1]") || !warns(r, "`Options.L2 = \"auto\"`") {
 		t.Error(r.Warnings)
 	}
 	if r := fitCP(t, sampled(noisy(2, 9, 8, 7), 0.5, 1), 2, Options{}); warns(r, "predicts") {

@@ -182,7 +182,7 @@ func TestACheckpointOfAnotherFitIsRefused(t *testing.T) {
 
 // Every field of Options is here, so that a new one cannot be left out of a checkpoint's facts.
 func TestACheckpointKnowsEveryOption(t *testing.T) {
-	mayChange := []string{"MaxTime", "Memory", "Checkpoint", "CheckpointEvery", "Resume", "Progress", "Watch"}
+	mayChange := []string{"MaxTime", "Memory", "Checkpoint", "CheckpointEvery", "Resume", "Progress", "Watch", "Unit"}
 	x, be := exact(2, 5, 6, 7), must(cpu.New[float64]("", 1))
 	start, several := synth.CP(x.Shape(), 3, 1), Options{Starts: 2}
 	changes := map[string]struct {
@@ -199,6 +199,16 @@ func TestACheckpointKnowsEveryOption(t *testing.T) {
 		"L1Core":         {solverCase{kind: kindTucker}, 1.0},
 		"CoreConstraint": {solverCase{kind: kindTucker}, Unconstrained},
 		"Mu":             {solverCase{kind: kindHOPCA}, new(1.0)},
+		"Weights":        {solverCase{o: Options{Weights: perEntry}}, uneven(x.Shape(), 2)},
+		"Sigma":          {solverCase{o: Options{Sigma: perEntry}}, uneven(x.Shape(), 2)},
+		"Offsets":        {to: true},
+		"OffsetL2":       {solverCase{o: Options{Offsets: true}}, []float64{1}},
+		"Smooth":         {to: []float64{1}},
+		"Positions":      {solverCase{o: Options{Smooth: []float64{1}}}, [][]float64{{0, 1, 3, 4, 5}, nil, nil}},
+		"Known":          {solverCase{o: Options{Known: []Known{{Mode: 1}}}}, []Known{{1, synth.CP(x.Shape(), 1, 2).Factors[1]}}},
+		"Graphs":         {solverCase{o: Options{Graphs: []Graph{{Mode: 1, Weight: 1}}}}, []Graph{{1, uneven([]int{6, 6}, 2), 1}}},
+		"MinVolume":      {solverCase{o: Options{MinVolume: &MinVolume{1, 1}}}, &MinVolume{1, 2}},
+		"Exclude":        {solverCase{o: Options{Exclude: []Slices{{1, []int{2}}}}}, []Slices{{1, []int{3}}}},
 		"Tol":            {solverCase{o: several}, new(0.1)},
 		"MaxIter":        {solverCase{o: several}, new(9)},
 		"TargetError":    {solverCase{o: several}, 0.01},

@@ -164,7 +164,7 @@ func TestKLOnAwkwardCounts(t *testing.T) {
 func TestKLRefuses(t *testing.T) {
 	x := thinned(0.5, 4, 5)
 	for want, o := range map[string]Options{
-		"use auto or mu": {Method: APG}, "the loss ls, or the constraint nonneg": {Constraints: []Constraint{Unconstrained}}, "the loss kl and the constraint simplex together": {Constraints: []Constraint{Simplex}},
+		"use auto or mu": {Method: APG}, "the loss ls, or the constraint nonneg": {Constraints: []Constraint{Unconstrained}},
 		"or another order": {Order: Greedy}, "proximal": {Proximal: 1},
 	} {
 		o.Loss = KL
@@ -173,7 +173,7 @@ func TestKLRefuses(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	if _, err := tryTucker(t, x, []int{2}, Options{Loss: KL}); err == nil || !strings.Contains(err.Error(), "use cp or nmf") {
+	if _, err := tryTucker(t, x, []int{2}, Options{Loss: KL, Method: MU}); err == nil || !strings.Contains(err.Error(), "use auto") {
 		t.Errorf("Tucker: %v", err)
 	}
 	x.Data()[7], x.Data()[12] = -1, -2

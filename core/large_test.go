@@ -39,6 +39,7 @@ func TestSlabsGiveTheAnswerInMemory(t *testing.T) {
 					x.Data()[i] += 0.01
 				}
 			}
+			c.admissible(x)
 			if share, ok := map[string]float64{"holes": 0.85, "thin": 0.35}[c.data]; ok {
 				x = sampled(x, share, 1)
 			}

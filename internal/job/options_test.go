@@ -76,6 +76,7 @@ func TestTheLibraryNamesOptionsAsGoDoes(t *testing.T) {
 }
 
 func TestEachOptionOfTheLibraryIsDescribed(t *testing.T) {
+	fromFiles := []string{"Start", "Positions"} // which a model and the labels give
 	for _, c := range []struct {
 		prefix          string
 		fields, request any
@@ -84,7 +85,7 @@ func TestEachOptionOfTheLibraryIsDescribed(t *testing.T) {
 	} {
 		var have, described []string
 		for field := range reflect.TypeOf(c.fields).Fields() {
-			if kind := field.Type.Kind(); field.IsExported() && kind != reflect.Func && kind != reflect.Interface {
+			if kind := field.Type.Kind(); field.IsExported() && kind != reflect.Func && !slices.Contains(fromFiles, field.Name) {
 				have = append(have, c.prefix+field.Name)
 			}
 		}

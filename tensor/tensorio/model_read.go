@@ -140,10 +140,10 @@ func readParts(a *archive, s settings) (tensor.Model, error) {
 }
 
 func readVector(a *format.Array, s settings) ([]float64, error) {
-	x, err := loadDense[float64](a, s)
+	x, err := loadDense[float64](a.AsVector(), s)
 	if err != nil {
 		return nil, err
-	} else if slices.Max(append(x.Shape(), 1)) != len(x.Data()) {
+	} else if slices.Max(x.Shape()) != len(x.Data()) {
 		return nil, fmt.Errorf("array %v is not a vector", a)
 	}
 	return x.Data(), nil

@@ -6,6 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -44,6 +45,20 @@ func TestModelFilesOpenWhole(t *testing.T) {
 	}
 }
 
+func TestModelFilesWithOffsetsOpenWhole(t *testing.T) {
+	want, _ := smallModel()
+	want.Mean, want.Offsets = 3.5, [][]float64{{1, -1, 0.5, 0}, {0.25, 0, -2}}
+	fresh := []string{filepath.Join(t.TempDir(), "m.npz"), filepath.Join(t.TempDir(), "m.mat")}
+	for _, path := range fresh {
+		must(0, tensorio.WriteModel(path, want, tensorio.Meta{Components: []string{"a", "b"}}))
+	}
+	for _, path := range append(fresh, "testdata/model_v2.npz") {
+		if got, meta, err := tensorio.ReadModel(path); err != nil || !reflect.DeepEqual(got, want) || !slices.Equal(meta.Components, []string{"a", "b"}) {
+			t.Errorf("%s: got %v and %+v, %v", path, got, meta, err)
+		}
+	}
+}
+
 func TestTuckerModelFilesOpenWhole(t *testing.T) {
 	cp, _ := smallModel()
 	want := &tensor.Tucker{Core: must(tensor.NewDense([]int{2, 2}, []float64{1, -2, 0, 4})), Factors: cp.Factors}
@@ -68,7 +83,7 @@ func TestModelOfViewsWithoutWeights(t *testing.T) {
 
 func TestBadModels(t *testing.T) {
 	for want, extra := range map[string]member{
-		"format version 2":       {"meta.json", []byte(`{"unfolding": 1, "format_version": 2}`)},
+		"format version 3":       {"meta.json", []byte(`{"unfolding": 1, "format_version": 3}`)},
 		"meta.json is damaged":   {"meta.json", []byte(`{"format_`)},
 		"unfolded along mode 5":  {"meta.json", []byte(`{"unfolding": {"shape": [2, 2], "mode": 5}}`)},
 		"not that of 3×2×9":      {"meta.json", []byte(`{"unfolding": {"shape": [3, 2, 9], "mode": 1}}`)},

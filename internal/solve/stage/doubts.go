@@ -36,7 +36,7 @@ func (r *run) warn(format string, args ...any) {
 func (r *run) dead(t *problem.Part) error {
 	advice := "a lower rank or another seed may fit as well"
 	if r.p.Spec.Any(problem.Shrinking) {
-		advice = "a smaller penalty would keep more"
+		advice = "the penalty outweighs what they would explain"
 	}
 	dead, all, err := t.Former.Dead(t.Own(r.best.Blocks))
 	if dead > 0 && !r.plan.Convex {
@@ -49,12 +49,16 @@ func (r *run) dead(t *problem.Part) error {
 func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
 	const far = 2 // times the range
 	data := t.Data
-	if data.Holes == 0 || r.result.Iterations == 0 || t.Loss.Traits().Odds {
+	odds := t.Loss.Traits().Odds
+	if data.Holes == 0 && !odds || r.result.Iterations == 0 {
 		return nil
 	}
 	lo, hi := min(0, data.Summary.Min), max(0, data.Summary.Max)
 	at, peak, err := factor.Peak(model)
-	if peak > hi+far*(hi-lo) || peak < lo-far*(hi-lo) {
+	if odds && peak > 100*data.Count {
+		r.warn("the odds run away, beyond what %.0f entries can show: where a component meets only ones it grows without end; "+
+			"use a lower rank, or `Options.L2 = \"auto\"`", data.Count)
+	} else if !odds && (peak > hi+far*(hi-lo) || peak < lo-far*(hi-lo)) {
 		advice := "`Options.L2 = \"auto\"`"
 		if !t.HasCore() && !t.Loss.Traits().Divergence && len(t.Vars) == len(data.Shape) {
 			advice += " and, for ratings, `Options.Offsets`"

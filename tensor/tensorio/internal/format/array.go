@@ -66,6 +66,7 @@ const TextType = "text"
 
 // The reasons that many formats have for refusing an array.
 var (
+	errScalar  = errors.New("it is a single number, not an array")
 	ErrText    = errors.New("it holds text; save an array of plain numbers instead")
 	ErrComplex = errors.New("it holds complex numbers; save their magnitudes or their real parts instead")
 )
@@ -73,11 +74,19 @@ var (
 // CheckShape refuses one that is not of an array with entries.
 func CheckShape(shape []int) error {
 	if len(shape) == 0 {
-		return errors.New("it is a single number, not an array")
+		return errScalar
 	} else if slices.Min(shape) < 1 {
 		return fmt.Errorf("its shape %s has no entries", words.Shape(shape))
 	}
 	return nil
+}
+
+// AsVector returns a single number as an array of one, and anything else as it is.
+func (a Array) AsVector() *Array {
+	if errors.Is(a.Err, errScalar) {
+		a.Err, a.Shape, a.Layout.Shape, a.Layout.Order = nil, []int{1}, []int{1}, []int{0}
+	}
+	return &a
 }
 
 // StoredBytes is a float, so that it cannot overflow.

@@ -47,7 +47,9 @@ type solverCase struct {
 func (c solverCase) String() string {
 	name, o := fmt.Sprint(c.kind, " ", c.data), reflect.ValueOf(c.o)
 	for field, v := range o.Fields() {
-		if !v.IsZero() {
+		if v.Kind() == reflect.Interface && !v.IsNil() {
+			name += " " + field.Name
+		} else if !v.IsZero() {
 			name += fmt.Sprint(" ", field.Name, "=", v)
 		}
 	}

@@ -17,7 +17,7 @@ func (Spread) Traits() Traits { return Traits{Name: "offsets", Ties: Neighbours}
 
 // Join is that of Term.
 func (t Spread) Join(s *Sum, at Site) {
-	own := &spread{d: at.D, weight: at.Weight(t.V, 2), ones: at.NewMatrix(), apart: at.NewMatrix(), sums: at.D.NewSums(3)}
+	own := &spread{d: at.D, weight: at.Weight(t.V, 2), ones: at.NewMatrix(), apart: at.NewMatrix(), sums: at.D.NewSums(3), fetched: make([]float64, 2)}
 	if at.D.Upload(own.ones, slices.Repeat([]float64{1}, at.Rows)); t.Centred {
 		own.share = 1 / float64(at.Rows)
 	}
@@ -30,7 +30,7 @@ type spread struct {
 	weight, share float64
 	ones, apart   ops.Matrix
 	sums          ops.Sums // the last stays zero
-	fetched       [2]float64
+	fetched       []float64
 }
 
 // centre leaves in apart what the penalty is on.
@@ -43,7 +43,7 @@ func (s *spread) centre(a ops.Matrix) {
 func (s *spread) Measure(a ops.Matrix, _ []float64) float64 {
 	s.centre(a)
 	s.d.ColumnNorms(s.sums.Slice(0, 2), s.apart)
-	_ = s.d.Fetch(s.fetched[:], s.sums.Slice(0, 2))
+	_ = s.d.Fetch(s.fetched, s.sums.Slice(0, 2))
 	return s.weight * s.fetched[1] / 2
 }
 

@@ -5,15 +5,16 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// rugged reports whether a random start would do badly under one of its terms, and it has no other.
+// rugged reports whether a random start would do badly under one of its terms, or beside offsets, and it has no other.
 func (q *request) rugged() bool {
-	return q.options.Start == nil && *q.options.MaxIter > 0 && q.Spec.Any(func(v problem.Variable) bool {
-		return slices.ContainsFunc(v.Traits(), func(t term.Traits) bool { return t.Rugged })
+	return q.Plan.Start.Given == nil && *q.options.MaxIter > 0 && q.Spec.Any(func(v problem.Variable) bool {
+		return v.Offset || slices.ContainsFunc(v.Traits(), func(t term.Traits) bool { return t.Rugged })
 	})
 }
 
@@ -27,6 +28,17 @@ func (t *tuning[T]) relaxed() Options {
 		}
 	}
 	return o
+}
+
+// beforeOffsets returns a rough fit without them. Offsets that come first leave a residual of both signs, in which
+// nonnegative components can end a hundred times further from the data.
+func (t *tuning[T]) beforeOffsets(f modeller[T], x tensor.Tensor[T], data *observed.Data, o Options) (tensor.Model, error) {
+	o.Offsets, o.OffsetL2, o.Tol, o.MaxIter = false, nil, new(1e-2), new(min(*o.MaxIter, 20))
+	r, err := t.pilot(f, x, data, o, nil)
+	if err != nil {
+		return nil, err
+	}
+	return r.model, nil
 }
 
 // imposed brings a model within the constraints that a pilot has lacked, in place.

@@ -218,6 +218,21 @@ func TestOffsetsAndAChosenPenaltyPredictRatings(t *testing.T) {
 	}
 }
 
+func TestOffsetsNeverCostFit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	for _, shape := range [][]int{{30, 40}, {6, 40, 30}} {
+		truth := &tensor.CP{}
+		for _, rows := range shape {
+			truth.Factors = append(truth.Factors, synth.Factor(rng, rows, 5, func(rng *rand.Rand) float64 { return math.Pow(rng.Float64(), 6) }))
+		}
+		x := withNoise(full(truth))
+		plain, r := fitAny(t, x, 3, Options{}), fitAny(t, x, 3, Options{Offsets: true})
+		if r.RelativeError > plain.RelativeError || r.Iterations > 200 {
+			t.Errorf("%v: the error is %v after %d sweeps, and %v without offsets", shape, r.RelativeError, r.Iterations, plain.RelativeError)
+		}
+	}
+}
+
 func TestExcludedSlicesDoNotShapeTheModelAndAreScoredByIt(t *testing.T) {
 	clean := exact(3, 12, 9, 8)
 	x := convert[float64](clean, 1)
@@ -276,5 +291,28 @@ func TestBadKnowledgeIsRefusedWithItsPlace(t *testing.T) {
 		if _, err := tryCP(t, c.x, 2, c.o); !strings.Contains(fmt.Sprint(err), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
+	}
+}
+
+func TestATransformOfItsOwnDataGivesEachModelBack(t *testing.T) {
+	be := must(cpu.New[float64]("", 1))
+	cases := append(informedCases(), solverCase{kindCP, "matrix", Options{Offsets: true, L2: []float64{100}, OffsetL2: []float64{0}}},
+		solverCase{kindCP, "dense", Options{Offsets: true}}, solverCase{kindCP, "dense", Options{Offsets: true, L2: []float64{0.1, 0, 0}}})
+	for _, c := range cases {
+		if c.kind != kindCP || c.o.Loss == Bernoulli || c.o.Exclude != nil || c.o.Smooth != nil || c.data == "ratings" {
+			continue
+		}
+		t.Run(c.String(), func(t *testing.T) {
+			x := c.tensor(13)
+			o, mode := c.options(x.Shape()), len(x.Shape())-1
+			if o.Tol = new(1e-11); o.Constraints != nil {
+				o.Constraints = append(o.Constraints[:2:2], Nonnegative)
+			}
+			r := must(CP(t.Context(), be, x, 3, o))
+			again := must(Transform(t.Context(), be, r.Model, x, mode, o.With(r.Chosen)))
+			if off := offBy(full(again.Model), full(r.Model)); off > 1e-3 {
+				t.Errorf("it is off by %.2g", off)
+			}
+		})
 	}
 }

@@ -85,7 +85,7 @@ func (f modeller[T]) tune(x tensor.Tensor[T], q *request) (*request, error) {
 		return nil, err
 	}
 	settled.Plan.Limits, settled.chosen, settled.warnings = q.Plan.Limits, t.Chosen, append(settled.warnings, t.Doubts...)
-	if q.options.Start == nil {
+	if q.Plan.Start.Given == nil {
 		settled.Warm = func(seed uint64) (m tensor.Model, err error) {
 			if seed == q.options.Seed {
 				m = t.warm
@@ -133,7 +133,12 @@ func (t *tuning[T]) options() Options {
 }
 
 // pilot fits x, of which data may be nil, from a model that may be nil too.
-func (t *tuning[T]) pilot(f modeller[T], x tensor.Tensor[T], data *observed.Data, o Options, warm tensor.Model) (*answer, error) {
+func (t *tuning[T]) pilot(f modeller[T], x tensor.Tensor[T], data *observed.Data, o Options, warm tensor.Model) (_ *answer, err error) {
+	if o.Offsets && warm == nil && t.q.Plan.Start.Given == nil {
+		if warm, err = t.beforeOffsets(f, x, data, o); err != nil {
+			return nil, err
+		}
+	}
 	q, err := f.request(x, data, o)
 	if err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ func (l *rankList) UnmarshalText(text []byte) error {
 	const most = 1000
 	l.ranks = nil
 	for part := range strings.SplitSeq(string(text), ",") {
-		span, stride, _ := strings.Cut(strings.TrimSpace(part), ":")
+		span, stride, strides := strings.Cut(strings.TrimSpace(part), ":")
 		first, last, isRange := strings.Cut(span, "-")
 		if !isRange {
 			last = first
@@ -51,7 +51,7 @@ func (l *rankList) UnmarshalText(text []byte) error {
 		lo, _ := strconv.ParseInt(first, 10, 32)
 		hi, _ := strconv.ParseInt(last, 10, 32)
 		step, _ := strconv.ParseInt(cmp.Or(stride, "1"), 10, 32)
-		if lo < 1 || hi < lo || step < 1 || len(l.ranks)+int((hi-lo)/step) >= most {
+		if lo < 1 || hi < lo || step < 1 || strides && !isRange || len(l.ranks)+int((hi-lo)/step) >= most {
 			return fmt.Errorf("give up to %d ranks from 1 up, as in 1-8, 2,4,8 or 5-50:5, not %q", most, text)
 		}
 		for ; lo <= hi; lo += step {

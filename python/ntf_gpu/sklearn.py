@@ -25,7 +25,6 @@ __all__ = ["NMF", "non_negative_factorization"]
 Matrix = NDArray[Any]
 
 _BETAS = {"frobenius": 2, "kullback-leibler": 1, "itakura-saito": 0}
-_LOSSES = {2: "ls", 1: "kl", 0: "is"}
 _ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": [np.float64, np.float32]}
 _NAMES = {"x": "X", "rank": "n_components", "l1": "alpha_W", "l2": "alpha_W", "loss": "beta_loss"}
 # Our tolerance is on the objective's change. This share of scikit-learn's ends no sooner than its own tests do.
@@ -58,7 +57,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         None is "nndsvda", or "random" if there are more components than samples or features.
     solver : "cd" or "mu"
         "cd" is accelerated coordinate descent. "mu" is multiplicative updates, accelerated for the divergences.
-    beta_loss : "frobenius", "kullback-leibler", "itakura-saito", or 2, 1 or 0
+    beta_loss : "frobenius", "kullback-leibler", "itakura-saito", or a number
         The divergences need solver="mu".
     tol : float
         The fit ends when the objective changes by less than a hundredth of this share.
@@ -138,6 +137,10 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
     def _n_features_out(self) -> int:
         return len(self.components_)
 
+    @property
+    def _beta(self) -> float:
+        return float(_BETAS[self.beta_loss] if isinstance(self.beta_loss, str) else self.beta_loss)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
@@ -146,7 +149,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
 
     def _objective(self, X: Any) -> dict[str, Any]:
         """Check the data, and return our options for the objective, with a method that minimises just that."""
-        beta = _BETAS[self.beta_loss] if isinstance(self.beta_loss, str) else self.beta_loss
+        beta = self._beta
         if beta != 2 and self.solver != "mu":
             raise ValueError(
                 f"Invalid beta_loss parameter: solver {self.solver!r} does not handle beta_loss = {self.beta_loss!r}"
@@ -156,8 +159,6 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
             raise ValueError(
                 "When beta_loss <= 0 and X contains zeros, the solver may diverge; add a small number to X"
             )
-        if beta not in _LOSSES:
-            raise Unsupported(f"beta_loss = {beta} is not supported; use 2, 1 or 0")
         alphas = (
             self.alpha_W * X.shape[1],
             (self.alpha_W if isinstance(self.alpha_H, str) else self.alpha_H) * X.shape[0],
@@ -165,7 +166,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         # If only one factor has a penalty, auto would bound the other.
         plain = (alphas[0] > 0) != (alphas[1] > 0) or self.solver == "mu" and beta == 2
         return {
-            "loss": _LOSSES[int(beta)],
+            "loss": f"beta:{beta}",
             "l1": [float(alpha * self.l1_ratio) for alpha in alphas],
             "l2": [float(alpha * (1 - self.l1_ratio)) for alpha in alphas],
             "method": {"cd": "hals", "mu": "mu"}[self.solver] if plain else "auto",
@@ -203,6 +204,8 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         options["order"] = "shuffle" if self.shuffle and self.solver == "cd" else None
         if self.solver == "mu" and self.init == "custom" and not all(a.all() for a in start):
             options["method"] = "mu"  # which keeps the zeros
+        if options["method"] == "mu" and not 0 <= self._beta <= 2:
+            raise Unsupported("beta_loss outside 0 to 2 needs an alpha on both factors or none, and a start without zeros")
         starts = 1 if self.init == "custom" or self.tol == 0 else _STARTS
         penalised = [l1 + l2 > 0 for l1, l2 in zip(options["l1"], options["l2"], strict=True)]
         first = self.max_iter // 2 if sum(penalised) == 1 else 0
@@ -225,7 +228,8 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
     def _project(self, X: Any, H: Matrix) -> tuple[Matrix, int]:
         options = self._objective(X)
         factors = {"factor_0": np.array([H.any(axis=1)], float), "factor_1": np.asarray(H.T, np.float64, order="C")}
-        fitted = options | {"method": "mu", "constraint": ["nonneg"]}  # a method that bounds no factor
+        # With W's penalties on both, neither factor is bounded.
+        fitted = options | {"method": "auto", "constraint": ["nonneg"], "l1": options["l1"][:1], "l2": options["l2"][:1]}
         model = Model(Held(factors | {"weights": np.ones(len(H))}, {"options": fitted}))
         W, fit = self._iterate("transform", self.max_iter, model=model, x=X, mode=0, tol=None if self.tol else 0)
         if (fit["stationarity"] or 0) > self.tol:

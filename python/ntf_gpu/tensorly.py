@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import tensorly as tl
+from scipy import sparse
 from tensorly.cp_tensor import CPTensor, cp_normalize, validate_cp_rank
 from tensorly.tucker_tensor import TuckerTensor, tucker_normalize, validate_tucker_rank
 
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 _NAMES = {"x": "tensor", "max_iter": "n_iter_max", "fix": "fixed_modes", "l1_core": "core_sparsity_coefficient"}
+_NAMES["graph"] = "smoothness"
 
 # What can only be left at its default, and why.
 _ONLY = {
@@ -40,8 +42,8 @@ _ONLY = {
     "tol_inner": (1e-6, "there is no inner loop of ADMM"),
     "algorithm": ("fista", "the core is solved by FISTA"),
 } | dict.fromkeys(
-    "group_lasso unimodality normalize normalized_sparsity soft_sparsity smoothness monotonicity hard_sparsity".split(),  # noqa: SIM905
-    (None, "the constraints are non_negative, l1_reg, l2_square_reg and simplex"),
+    ("group_lasso", "normalize", "normalized_sparsity", "soft_sparsity", "hard_sparsity"),
+    (None, "there are non_negative, l1_reg, l2_square_reg, simplex, unimodality, monotonicity and smoothness"),
 )
 
 
@@ -85,9 +87,7 @@ def _fit(given: Mapping[str, Any], kind: Any, **options: Any) -> Any:
     if isinstance(init, str) and init not in ("svd", "random"):
         raise ValueError(f'Initialization method "{init}" not recognized; give "svd", "random" or a model')
     if mask is not None and not np.isin(mask, (0, 1)).all():
-        raise Unsupported(
-            "a mask of weights is not supported: give 1 where an entry is observed, and 0 where it is missing"
-        )
+        raise Unsupported("a mask holds 1 where an entry is observed and 0 elsewhere; ntf_gpu.cp takes weights")
     x = tensor if isinstance(tensor, np.ndarray) else tl.to_numpy(tensor)
     context = tl.context(tensor) if x.dtype.kind == "f" else {}
     fixed = _modes(given.get("fixed_modes", given.get("fixed_factors")), x.ndim)
@@ -149,6 +149,11 @@ def _verb(kind: Any) -> str:
 def _method(*penalties: list[Any]) -> str:
     """If only some modes have a penalty, auto would bound the others."""
     return "hals" if len({any(mode) for mode in zip(*penalties, strict=True)}) > 1 else "auto"
+
+
+def _chain(rows: int) -> Any:
+    """Return the graph that joins each row to the next."""
+    return sparse.csr_array(sparse.eye(rows, k=1) + sparse.eye(rows, k=-1))
 
 
 def parafac(
@@ -255,21 +260,28 @@ def constrained_parafac(
     """Return a CPTensor under constraints, each of which is for all modes, or is a list or a dict by mode.
 
     l1_reg·sum|A| and l2_square_reg·sum A² are added to half the squared error. Under simplex, each column has that sum.
+    smoothness adds half that times the squared differences of neighbouring rows. Unimodal and monotone columns
+    are nonnegative too.
     """
     given, order = dict(locals()), tl.ndim(tensor)
     _refuse(given, {"l2_reg": _ONLY["group_lasso"]})
     positive, l1, l2, sums = (_per_mode(value, order) for value in (non_negative, l1_reg, l2_square_reg, simplex))
-    constraint = [
-        "colsimplex" if total else "nonneg" if kept else "none" for kept, total in zip(positive, sums, strict=True)
-    ]
+    shapes = {"colsimplex": sums, "unimodal": unimodality, "increasing": monotonicity}
+    constraint = ["nonneg" if kept else "none" for kept in positive]
+    for n in range(order):
+        if len(asked := [name for name, value in shapes.items() if _per_mode(value, order)[n]]) > 1:
+            raise ValueError(f"mode {n} can have only one of simplex, unimodality and monotonicity")
+        constraint[n] = asked[0] if asked else constraint[n]
+    chains = {n: (_chain(tl.shape(tensor)[n]), v) for n, v in enumerate(_per_mode(smoothness, order)) if v}
     scale = math.prod(total or 1 for total in sums)
     if rescaled := any(total and total != 1 for total in sums):
-        if any(l1 + l2) or not isinstance(init, str) or min(total or 1 for total in sums) < 0:
+        if any(l1 + l2) or chains or not isinstance(init, str) or min(total or 1 for total in sums) < 0:
             raise Unsupported(
                 "a simplex whose sum is not 1 must be positive, and is not supported with a penalty or a given start"
             )
         given["tensor"] = tensor / scale
-    result = _fit(given, CPTensor, constraint=constraint, l1=l1, l2=[2 * (v or 0) for v in l2], method=_method(l1, l2))
+    penalties = {"l1": l1, "l2": [2 * (v or 0) for v in l2], "graph": chains or None}
+    result = _fit(given, CPTensor, constraint=constraint, method="auto" if chains else _method(l1, l2), **penalties)
     if rescaled:
         factors = (result[0] if return_errors else result).factors
         factors[:] = [a * (total or 1) for a, total in zip(factors, sums, strict=True)]

@@ -25,7 +25,7 @@ def loss(x, m, beta):
         2: lambda: ((x - m) ** 2).sum() / 2,
         1: lambda: kl_div(x, m).sum(),
         0: lambda: (x / m - np.log(x / m) - 1).sum(),
-    }[beta]()
+    }.get(beta, lambda: (x**beta + (beta - 1) * m**beta - beta * x * m ** (beta - 1)).sum() / (beta * (beta - 1)))()
 
 
 def objective(estimator, x, dense):
@@ -70,6 +70,16 @@ def test_the_objective_is_no_higher_than_scikit_learns(init, solver, beta):
         assert ours <= 1.001 * theirs, given
 
 
+@pytest.mark.parametrize("beta", [-0.5, 0.5, 1.5, 3])
+def test_any_beta(beta):
+    for alpha in (0, 0.01):
+        estimators = [kind(5, solver="mu", beta_loss=beta, alpha_W=alpha) for kind in (NMF, decomposition.NMF)]
+        ours, theirs = (objective(estimator, COUNTS + 1, COUNTS + 1) for estimator in estimators)
+        assert ours <= 1.001 * theirs
+        scores = estimators[0].fit_transform(COUNTS + 1)
+        assert np.linalg.norm(estimators[0].transform(COUNTS + 1) - scores) < 0.02 * np.linalg.norm(scores)
+
+
 @pytest.mark.parametrize("init", ["random", "nndsvda"])
 def test_plain_multiplicative_updates_take_scikit_learns_steps(init):
     ours, theirs = (
@@ -98,7 +108,7 @@ def test_a_custom_start_keeps_its_order():
 
 def test_what_cannot_be_done_is_said():
     with pytest.raises(NotImplementedError, match="beta_loss"):
-        NMF(2, solver="mu", beta_loss=0.5).fit(COUNTS)
+        NMF(2, solver="mu", beta_loss=3, alpha_W=1, alpha_H=0).fit(COUNTS)
     with pytest.raises(ValueError, match="Negative"):
         NMF(2).fit(-COUNTS)
     with pytest.warns(ConvergenceWarning):

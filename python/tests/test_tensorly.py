@@ -65,6 +65,20 @@ def test_constraints_masks_and_callbacks():
     assert len(seen) == 4 and error(model) == pytest.approx(seen[-1][1])
 
 
+@pytest.mark.filterwarnings("ignore:.*negative")
+def test_shapes_and_smoothness():
+    t = np.linspace(0, 1, 30)[:, None]
+    truth = [np.exp(-(((t - [0.3, 0.6]) / 0.15) ** 2)), t ** [0.5, 3], np.array([[1, 0.1], [0.2, 1], [0.5, 0.5]])]
+    x = tl.cp_to_tensor((None, truth)) + 0.1 * np.random.default_rng(0).standard_normal((30, 30, 3))
+    a, b, _ = ours.constrained_parafac(x, 2, unimodality={0: True}, monotonicity={1: True}).factors
+    assert (np.diff(b, axis=0) >= 0).all()
+    assert all(np.all(np.diff(c[: c.argmax() + 1]) >= 0) and np.all(np.diff(c[c.argmax() :]) <= 0) for c in a.T)
+    rough, smooth = (ours.constrained_parafac(x, 2, non_negative=True, smoothness={1: v}).factors[1] for v in (0, 3))
+    assert np.sum(np.diff(smooth, axis=0) ** 2) / np.sum(smooth**2) < np.sum(np.diff(rough, axis=0) ** 2) / np.sum(rough**2) / 2
+    with pytest.raises(ValueError, match="only one"):
+        ours.constrained_parafac(x, 2, unimodality=True, monotonicity=True)
+
+
 @pytest.mark.parametrize(
     ("name", "argument", "value"),
     [

@@ -10,10 +10,11 @@ import (
 type Curved struct {
 	problem.Former // of least squares, which has the units
 
-	p     *problem.Problem
-	t     *problem.Part
-	pairs []ops.Matrix // by mode
-	ones  []ops.Matrix // likewise, for offsets to multiply
+	p      *problem.Problem
+	t      *problem.Part
+	pairs  []ops.Matrix    // by mode
+	ones   []ops.Matrix    // likewise, for offsets to multiply
+	across [][4]ops.Matrix // likewise, the room of Absorb
 }
 
 func newCurved(p *problem.Problem, t *problem.Part, plain problem.Former, ones []ops.Matrix) *Curved {

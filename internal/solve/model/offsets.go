@@ -31,6 +31,9 @@ func (m Offsets) Constant(d *observed.Data) float64 {
 // Job is that of problem.Model.
 func (Offsets) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams bool) ops.Job {
 	job := CP{}.Job(s, t, copies+2, rowGrams)
+	if rowGrams {
+		copies += float64(ops.PairCount(s.Vars[0].Cols + 2))
+	}
 	job.Workspace += (copies + 2*float64(len(t.Data.Shape))) * t.Data.Storage.OwnRows * float64(t.Data.Bytes)
 	return job
 }
@@ -46,6 +49,27 @@ func (m Offsets) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 		f.wide, f.ones = append(f.wide, wide), append(f.ones, ones)
 	}
 	return newCurved(p, t, f, f.ones)
+}
+
+// Absorb lowers the curvature of factor n, as last formed, by what its offsets would take up if they followed its step:
+// gᵢgᵢᵀ/hᵢ, where hᵢ is an offset's curvature and gᵢ is that across the two. Columns that are nearly constant
+// otherwise creep. The loss is quadratic, and the offsets, which have just been solved, must be solved again.
+func (f *Curved) Absorb(n int, at []ops.Matrix, offsets *problem.Surrogate) {
+	const share = 0.999 // which leaves some curvature to a column that is constant
+	d, b := f.p.D, f.t.Blocks[n]
+	if f.across == nil {
+		f.across = make([][4]ops.Matrix, len(f.pairs))
+	}
+	if f.across[n][0] == nil {
+		f.across[n] = [4]ops.Matrix{b.NewMatrix(), b.NewMatrix(), b.NewColumns(1), b.NewColumns(ops.PairCount(b.Var.Cols))}
+	}
+	g, scaled, inverse, taken := f.across[n][0], f.across[n][1], f.across[n][2], f.across[n][3]
+	d.Slopes(ops.Slopes{Loss: f.t.Kernel, Curved: true, Dst: [2]ops.Matrix{inverse, g}, With: [2]ops.Model{{Factors: f.ones}, {Factors: at[:len(f.pairs)]}}},
+		ops.Sums{}, f.t.X, f.OnDevice(at), n)
+	offsets.Divide(inverse, f.ones[n])
+	d.ScaleRows(scaled, g, inverse)
+	d.Pairs(taken, scaled)
+	d.Combine(b.H, 1, b.H, -share, taken, ops.Linear)
 }
 
 // Assemble is that of problem.Model. Where all the offsets are free, their means go into the model's.

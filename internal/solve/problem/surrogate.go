@@ -88,6 +88,14 @@ func (s *Surrogate) Solve(dst ops.Matrix, times float64, passes int) {
 	}
 }
 
+// Divide sets dst to m over the curvature, for a block of one column, or to zero where there is none.
+func (s *Surrogate) Divide(dst, m ops.Matrix) {
+	zero := s.room(0)
+	s.b.d.Combine(zero, 0, m, 0, m, ops.Linear)
+	s.b.d.Copy(dst, zero)
+	s.b.d.DescendRows(dst, ops.Surrogate{Block: ops.Block{G: s.g, M: m, Penalty: ops.Linear}, Centre: zero, H: s.b.H, Stiffness: 1}, 0, 1, 1)
+}
+
 func (s *Surrogate) room(i int) ops.Matrix {
 	if s.spare[i] == nil {
 		s.spare[i] = s.b.NewMatrix()

@@ -1,13 +1,16 @@
 package rule
 
 import (
+	"slices"
+
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
-// cpNewton has the sweep of cpAuto, after any offsets.
+// cpNewton has the sweep of cpAuto, after any offsets that do not move with their factors.
 type cpNewton struct {
 	newton
 	balance *balance // nil without penalties
@@ -17,15 +20,21 @@ type cpNewton struct {
 func (s *cpNewton) Sweep() (change float64, err error) {
 	p, e := s.p, s.frame
 	for _, n := range p.Movable[len(p.Free):] {
-		err = engine.First(err, s.update(n, nil))
-		e.push(n)
+		if !s.followed(p.Blocks[n].Var.Mode) {
+			err = engine.First(err, s.update(n, nil))
+			e.push(n)
+		}
 	}
 	for step := 0; step < len(p.Free) && err == nil; step++ {
 		var n int
 		if n, err = e.next(step); s.balance != nil && err == nil {
 			err = s.balance.before(step, e.a, e.hat)
 		}
-		err = engine.First(err, s.update(n, nil))
+		if s.followed(n) {
+			s.updateWithOffsets(n)
+		} else {
+			err = engine.First(err, s.update(n, nil))
+		}
 		e.push(n)
 	}
 	if err = engine.First(err, s.judge(s.balance)); err != nil {
@@ -43,6 +52,28 @@ func (s *cpNewton) Sweep() (change float64, err error) {
 		p.MoveTo(e.hat)
 	}
 	return change, err
+}
+
+// followed reports whether a mode has offsets that move with its factor.
+func (s *cpNewton) followed(n int) bool {
+	p, order := s.p, len(s.p.Data.Shape)
+	return len(p.Blocks) > order && !s.checks && p.Parts[0].Kernel.Kind == ops.Squares && slices.Contains(p.Free, n) && slices.Contains(p.Movable, order+n)
+}
+
+// updateWithOffsets takes the step that is best for a factor and its offsets together.
+func (s *cpNewton) updateWithOffsets(n int) {
+	e, f, own := s.frame, s.former.(*model.Curved), len(s.p.Data.Shape)+n
+	form := func(n int) *problem.Surrogate {
+		f.Form(n, -1, e.hat, &s.p.Blocks[n].Formed)
+		return s.p.Blocks[n].Approximate(e.hat[n])
+	}
+	offsets := form(own)
+	offsets.Solve(e.hat[own], 1, 1)
+	factor := form(n)
+	f.Absorb(n, e.hat, offsets)
+	factor.Solve(e.hat[n], 1, halsPasses)
+	form(own).Solve(e.hat[own], 1, 1)
+	e.push(own)
 }
 
 func (s *cpNewton) Keep(state checkpoint.State) {

@@ -114,6 +114,8 @@ func modelSheets(m format.Model) (sheets []sheet) {
 			a.Labels = []format.Labels{m.RowLabels(n), components(a.Shape[1])}
 		case a.Name == format.WeightsName:
 			a.Labels = []format.Labels{components(a.Shape[0]), {Names: []string{"weight"}}}
+		case a.Name == format.MeanName && len(a.Shape) == 0:
+			a.Labels = []format.Labels{{Names: []string{"all"}}, {Names: []string{"mean"}}}
 		case a.Name == format.HistoryName:
 			a.Labels = []format.Labels{{Mode: "sweep"}, {Names: []string{"seconds", "objective", "relative_error"}}}
 		default:

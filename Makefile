@@ -59,6 +59,7 @@ race: all wheel build/peers/installed ## race the peers into docs/performance.md
 	$(if $(JOBS),,build/peers/bin/python bench/race/overheads.py)
 	build/peers/bin/python bench/race/race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE RSCRIPT=build/rcppml/bin/Rscript build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE ESAT=build/esat/bin/python build/peers/bin/python bench/race/informed_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 
 # The native peers have wheels for few platforms, and race only where they install. RcppML needs micromamba.
 build/peers/installed:
@@ -66,6 +67,7 @@ build/peers/installed:
 	$(@D)/bin/pip install --quiet --upgrade scikit-learn tensorly pyttb matplotlib
 	-$(@D)/bin/pip install --quiet --only-binary :all: pyplanc
 	-$(@D)/bin/pip install --quiet --only-binary :all: pygenten
+	-python3 -m venv build/esat && build/esat/bin/pip install --quiet esat
 	-micromamba create --quiet --yes --prefix $(CURDIR)/build/rcppml --channel conda-forge r-rcppml
 	touch $@
 

@@ -111,7 +111,7 @@ func informedCases() (cases []solverCase) {
 		Options{Smooth: []float64{0.5}}, Options{MinVolume: &MinVolume{Mode: 1}}, Options{Exclude: []Slices{{1, []int{0, 4}}, {2, []int{1}}}})
 	add(kindCP, "holes", Options{Loss: Huber(0), Sigma: perEntry}, Options{Known: []Known{{Mode: 0}}}, Options{Constraints: long(Unimodal), Weights: perEntry})
 	add(kindCP, "ratings", Options{Graphs: []Graph{{Mode: 1, Weight: 0.5}}})
-	add(kindCP, "sparse", Options{Offsets: true, L2: []float64{AutoPenalty}})
+	add(kindCP, "dense", Options{L2: []float64{AutoPenalty}})
 	add(kindTucker, "holes", Options{Sigma: perEntry}, Options{Loss: Huber(0.1), Constraints: long(Increasing)})
 	return cases
 }

@@ -56,6 +56,7 @@ func draftCases() []draftCase {
 		{"simplex", noisy(7, 3000, 100), 7, Options{Constraints: []Constraint{Simplex, Nonnegative}, Tol: new(1e-3)}},
 		{"holes", sampled(cube, 0.9, 1), 8, Options{}},
 		{"sparse", sampled(uniform(900, 800), 0.1, 1), 8, Options{Tol: new(1e-4)}},
+		{"a divergence", spectra(1, 70, 66, 60), 3, Options{Loss: Beta(0.5)}},
 		{"tucker", cube, 8, Options{Tol: new(1e-3)}},
 	}
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"flag"
 	"math"
 	"math/rand/v2"
@@ -124,6 +125,9 @@ func at(list []float64, n int) float64 {
 }
 
 func objective(x *tensor.Dense[float64], m tensor.Model, o Options) float64 {
+	if cmp.Or(o.Loss, LeastSquares) != LeastSquares {
+		return writtenObjective(x, m, o)
+	}
 	f := math.Pow(distance(x.Data(), full(m).Data()), 2) / 2
 	for n, a := range factorsOf(m) {
 		f += at(o.L1, n)*floats.Norm(entries(a), 1) + at(o.L2, n)*floats.Dot(entries(a), entries(a))/2

@@ -85,7 +85,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	}
 
 	f := &fit[T]{be: be, q: q, wants: wants, job: job}
-	if ladder != nil && q.Spec.Curvature == problem.Shared && ladder.Pays(job) {
+	if ladder != nil && ladder.Pays(ctx, job) {
 		f.ladder, f.q.Plan.Settings.Large = ladder, true
 	}
 	results, err := f.runStarts(ctx)

@@ -6,6 +6,7 @@ package draft
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"sync"
@@ -89,7 +90,7 @@ func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, memory float
 	if l.data.Bytes > 4 {
 		l.single = ops.Single(be)
 	}
-	if onDisk, ok := l.x.(*slab.Streamed[T]); ok && !t.HasCore() { // the survey's pass can take the sample too
+	if onDisk, ok := l.x.(*slab.Streamed[T]); ok && l.reducible() { // the survey's pass can take the sample too
 		l.piece = min(l.piece, onDisk.Piece)
 		if l.sample = l.newSample(); l.sample != nil {
 			onDisk.Overhear(l.sample.take)
@@ -98,10 +99,21 @@ func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, memory float
 	return l
 }
 
+// reducible reports whether the model and the loss allow a stand-in of another shape.
+func (l *Ladder[T]) reducible() bool {
+	t := &l.spec.Data[0]
+	return !t.HasCore() && t.Loss.Traits().Quadratic
+}
+
 // Pays takes the job of the data itself, once that has been surveyed. It reports whether the problem is large enough
-// to gain, and its factors small enough to hand over.
-func (l *Ladder[T]) Pays(job ops.Job) bool {
+// to gain, and its factors small enough to hand over. Least squares has drafts with one G for all rows; a
+// divergence has one with Newton's steps, if it takes the data in float32 too.
+func (l *Ladder[T]) Pays(ctx context.Context, job ops.Job) bool {
 	data, stored := l.data, l.data.Storage.Stored
+	single, loss := *data, l.spec.Data[0].Loss
+	if single.Negligible = ops.Negligible[float32](); loss.Traits().Quadratic != (l.spec.Curvature == problem.Shared) || loss.Check(ctx, &single) != nil {
+		return false
+	}
 	l.x, l.scale = observed.Entries[T](data), math.Ldexp(1, -data.Exponent)
 	l.room -= job.Data + float64(max(1, job.Abreast))*(job.Host+2*job.Workspace)
 	return data.Norm > 0 && stored >= leastEntries && job.Flops >= leastFlops && data.Rows()*float64(l.rank) <= 2*stored
@@ -123,7 +135,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	if l.probed {
 		return l.first, nil
 	}
-	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && !l.spec.Data[0].HasCore()
+	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && l.reducible()
 	if whole {
 		if l.small, err = l.compress(); err != nil {
 			return Level{}, err
@@ -204,7 +216,7 @@ func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {
 	if spec := l.specs[level]; spec != nil {
 		return spec, nil
 	}
-	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data), Lean: l.spec.Lean}
+	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data), Lean: l.spec.Lean, Curvature: l.spec.Curvature}
 	if level.Single {
 		spec.Data[0].Data, err = standIn[float32](l, level)
 	} else {

@@ -23,7 +23,9 @@ func (p *Problem) Blur() float64 { return 4 * p.Data.Epsilon * p.Parts[0].Energy
 
 // Grain is about how far rounding moves the objective of a stand-in, which is never made exact. For other data it is 0.
 func (p *Problem) Grain() float64 {
-	if p.Data.StandsIn() {
+	if p.Data.StandsIn() && !p.Parts[0].quadratic {
+		return p.Rounding(Score{}) / 16
+	} else if p.Data.StandsIn() {
 		return p.Blur() / 16
 	}
 	return 0

@@ -32,6 +32,7 @@ func (b *Block) Approximate(a ops.Matrix) *Surrogate {
 			b: b, Centre: b.NewMatrix(), descent: b.NewMatrix(), metric: b.NewMatrix(),
 			g: d.NewSums(cols * cols), sums: d.NewSums(2*cols + 1), host: make([]float64, cols*cols), fetched: make([]float64, 4*cols+1),
 		}
+		b.Zeros() // so that no later sweep allocates
 	}
 	s := b.surrogate
 	if d.Copy(s.Centre, a); b.H == nil {

@@ -11,7 +11,7 @@ import (
 
 var momentumRule = Rule{
 	names: []string{Auto},
-	needs: divergence, handles: usual | tiedSums | known | weighted,
+	needs: divergence, handles: usual | tiedSums | known | weighted, drafts: draftsInSingle,
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
 		if prefersNewton(spec) {
 			prepareNewton(spec, s, w)

@@ -15,8 +15,14 @@ const forNewton = usual | tiedRows | tiedColumns | tiedSums | tiedNeighbours | k
 // A divergence needs a model that is nowhere negative.
 var (
 	newtonRule         = Rule{names: []string{Auto}, handles: forNewton | signed | offsets, prepare: prepareNewton, Begin: newNewton}
-	positiveNewtonRule = Rule{names: []string{Auto}, needs: divergence, handles: forNewton, prepare: prepareNewton, Begin: newNewton}
+	positiveNewtonRule = Rule{names: []string{Auto}, needs: divergence, handles: forNewton, drafts: draftsInSingle, prepare: prepareNewton, Begin: newNewton}
 )
+
+// draftsInSingle is for CP with terms on single entries, where the loss is most of the work.
+func draftsInSingle(spec *problem.Spec) bool {
+	t := &spec.Data[0]
+	return !t.HasCore() && !t.Data.Weighted() && !t.Data.Storage.Sparse && !spec.Any(problem.General)
+}
 
 // affordsRowGrams reports whether the three matrices behind the rows' Gs have at most 2²⁵ numbers, or as many as the data.
 // Otherwise only the diagonals are formed.
@@ -51,6 +57,7 @@ type newton struct {
 		FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums)
 	}
 	checks bool
+	bold   bool      // the checks, which cost as much as the steps, are left to the sweep's score for now
 	times  []float64 // by block: how often its curvature is taken
 }
 
@@ -64,7 +71,7 @@ func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 		s.frame, s.former = auto.frame, f
 		solver = &tuckerNewton{s, auto, f, f.NewCore()}
 	} else {
-		s.frame, s.former = newExtrapolation(p, best, set), t.Former.(*model.Curved)
+		s.frame, s.former, s.bold = newExtrapolation(p, best, set), t.Former.(*model.Curved), divergence && p.Spec.Curvature == problem.ByRows
 		solver = &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
 	}
 	if divergence {
@@ -75,12 +82,24 @@ func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 
 // judge scores a sweep's trial, and keeps it if it is the best.
 func (s *newton) judge(b *balance) (err error) {
-	if s.frame.takeTrial(); s.checks { // the last of which has left its sums
+	if s.frame.takeTrial(); s.checks && !s.bold { // the last of which has left its sums
 		err = s.p.Collect(&s.frame.trial)
 	} else {
 		err = s.p.Evaluate(&s.frame.trial, false)
 	}
 	return engine.First(err, s.frame.keepIfBest(b))
+}
+
+// sober ends the bold sweeps for good with one that gained little, or lost. That one's steps may have been bad, and are undone.
+func (s *newton) sober(change float64, restarted bool) {
+	const little = 1e-4
+	e := s.frame
+	if s.bold && restarted {
+		s.p.Assign(e.a, e.best.Blocks)
+		s.p.Assign(e.hat, e.best.Blocks)
+		e.previous = e.best.Objective()
+	}
+	s.bold = s.bold && !restarted && change > max(little, 10*e.tol)*e.previous
 }
 
 // A coreSolver does that for a core, whose G is only an operator.
@@ -98,7 +117,7 @@ const (
 // update improves block n of Â in place. solve, unless it is nil, stands in for the surrogate's own.
 func (s *newton) update(n int, solve coreSolver) error {
 	p, e, b, sums := s.p, s.frame, s.p.Blocks[n], ops.Sums{}
-	if s.checks {
+	if s.checks && !s.bold {
 		sums = p.Ledger.Slice(0, 2)
 	}
 	s.former.FormAndCompare(n, e.hat, &b.Formed, sums)
@@ -106,8 +125,10 @@ func (s *newton) update(n int, solve coreSolver) error {
 	if b.Var.Cols == 1 || p.Spec.Curvature == problem.Diagonal && b.Terms.Set == nil && b.Terms.Smooth == nil {
 		passes = 1
 	}
-	if !s.checks {
-		surrogate.Solve(a, 1, passes)
+	if !s.checks || s.bold {
+		if surrogate.Solve(a, 1-e.margin, passes); e.margin > 0 {
+			b.Blend(a, 1-e.margin, a, e.margin, surrogate.Centre)
+		}
 		return nil
 	}
 

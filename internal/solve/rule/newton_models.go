@@ -42,7 +42,7 @@ func (s *cpNewton) Sweep() (change float64, err error) {
 	}
 	change, restarted, stalled := e.adapt()
 	revived := false
-	if !restarted {
+	if s.sober(change, restarted); !restarted {
 		p.Assign(e.a, e.hat)
 	}
 	if stalled || !restarted {
@@ -79,6 +79,7 @@ func (s *cpNewton) updateWithOffsets(n int) {
 func (s *cpNewton) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	state.Floats("times", s.times)
+	state.Scalars("bold", &s.bold)
 	s.reviver.keep(state)
 }
 

@@ -233,6 +233,17 @@ func TestOffsetsNeverCostFit(t *testing.T) {
 	}
 }
 
+// Once some entries are zero, those that met the data only through them have no curvature left.
+func TestAnOverwhelmingL1LeavesNothingOfThinData(t *testing.T) {
+	x := must(sampled(positive(2, 40, 50, 60), 0.001, 1).Sparse(tensor.UnlistedMissing))
+	for _, o := range []Options{{}, {Offsets: true}, {Loss: Huber(1)}} {
+		o.L1 = []float64{1e6}
+		if r := fitAny(t, x, 2, o); r.Objective > math.Pow(x.Summary().Norm, 2)/2*(1+1e-9) {
+			t.Errorf("%v: the objective is %v", solverCase{o: o}, r.Objective)
+		}
+	}
+}
+
 func TestExcludedSlicesDoNotShapeTheModelAndAreScoredByIt(t *testing.T) {
 	clean := exact(3, 12, 9, 8)
 	x := convert[float64](clean, 1)

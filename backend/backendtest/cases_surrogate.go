@@ -28,6 +28,11 @@ func surrogates(t *trial) {
 	a, dst := t.matrix(0), t.matrix(0)
 	t.ScaleRows(dst, a, t.factor(0, 1))
 	t.record(dst)
+	for _, r := range penalties { // with no curvature at all
+		t.Copy(dst, a)
+		t.DescendRows(dst, ops.Surrogate{Block: ops.Block{G: t.NewSums(t.rank * t.rank), M: a, Penalty: r}, Centre: a}, 0, t.rank, 1)
+		t.record(dst)
+	}
 	for turn, r := range penalties {
 		s, metric := t.surrogate(turn, r), t.matrix(0)
 		t.Diagonals(metric, s, 2, float64(turn/3))

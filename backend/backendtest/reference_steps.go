@@ -58,7 +58,9 @@ func (ref reference[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b 
 	for i := range rows {
 		g := grams.Slice(i*rank*rank, rank*rank)
 		for j, ridge := range values(b.Ridge) {
-			values(g)[j*rank+j] += ridge
+			if values(g)[j*rank+j] += ridge; values(g)[j*rank+j] <= ops.Negligible[T]() && b.Penalty.L1 > 0 {
+				dense(a).Set(i, j, 0)
+			}
 		}
 		row := dense(a).Slice(i, i+1, 0, rank)
 		ref.HALS(row, row, ops.Block{G: g, M: dense(b.M).Slice(i, i+1, 0, rank), Penalty: b.Penalty}, passes)

@@ -64,7 +64,9 @@ func (p rowProblem) value(a []float64) (sum float64) {
 }
 
 func (reference[T]) step(p rowProblem, a []float64, j int, metric float64, r ops.Penalty) float64 {
-	if metric <= ops.Negligible[T]() {
+	if metric <= ops.Negligible[T]() && r.L1 > 0 {
+		return bound(0, r)
+	} else if metric <= ops.Negligible[T]() {
 		return bound(a[j], r)
 	}
 	return prox(a[j]+p.descent(a, j)/metric, r, metric)

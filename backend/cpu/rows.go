@@ -75,6 +75,8 @@ func (h *rowHALS[T]) run(piece int, scratch []T) {
 			for i, g := range grams.Row(ops.PairCount(j) + j) {
 				if g += ridge; g > negligible {
 					column[i] = pull[i] / g
+				} else if h.penalty.L1 > 0 {
+					column[i] = 0
 				}
 			}
 			if h.penalty.Bounded {

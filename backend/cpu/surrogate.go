@@ -90,6 +90,8 @@ func (s *surrogate[T]) step(dst, a, descent, curvature []T) {
 		if dst[i] = a[i]; g > negligible {
 			pull := a[i]*g + descent[i]
 			dst[i] = (pull - min(max(pull, T(r.lo)), T(r.hi))) / g
+		} else if s.penalty.L1 > 0 {
+			dst[i] = 0
 		}
 	}
 	if s.penalty.Bounded {

@@ -17,7 +17,7 @@ type Data interface {
 	// values, and sets dst[1] to the squared norm of the result.
 	Refill(dst Sums, x Tensor, model Model)
 	// RowHALS is HALS on factors[mode], in place, where each row has the G of its
-	// own observed entries. If x is sparse, any unlisted entries are missing.
+	// own observed entries. If x is sparse, any unlisted entries are missing. Under ℓ1, an entry without curvature becomes zero.
 	RowHALS(x Tensor, factors []Matrix, mode int, b RowBlock, passes int)
 
 	// ProjectCore sets dst to X ×₀ A₀ᵀ ×₁ A₁ᵀ …. It multiplies by the factor of

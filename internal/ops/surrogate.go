@@ -20,10 +20,10 @@ type ByRows interface {
 	ScaleRows(dst, a, weights Matrix)
 	// Diagonals sets row i of dst to that of times·Gᵢ, plus some number.
 	Diagonals(dst Matrix, s Surrogate, times, plus float64)
-	// DescendRows is HALS on columns lo to hi−1 of a, in place.
+	// DescendRows is HALS on columns lo to hi−1 of a, in place. An entry without curvature is as in StepRows.
 	DescendRows(a Matrix, s Surrogate, lo, hi, passes int)
 	// StepRows sets dst, which is not a, to a proximal gradient step from a, in which the step of each
-	// entry is the inverse of the metric's. Where that is [Negligible] or less, it stays.
+	// entry is the inverse of the metric's. Where that is [Negligible] or less, it stays or, under ℓ1, is zero.
 	StepRows(dst, a Matrix, s Surrogate, metric Matrix)
 	// TradeRows improves nonnegative rows in place, with no bounds. In each pass it takes the entries in turn.
 	// If most is 0, a row keeps its sum: each entry makes the best trade with that which was the largest when the pass began.

@@ -42,7 +42,7 @@ DEVICE void row_hals(const RowHals<T>& p) {
         for (Index k = 0; k < j; k++) pull = mad(-g(j, k), p.a[k * p.rows + i], pull);
         for (Index k = j + 1; k < p.rank; k++) pull = mad(-g(k, j), p.a[k * p.rows + i], pull);
         const T curvature = g(j, j) + T(p.ridge[j]);
-        a = curvature > T(p.negligible) ? prox(pull / curvature, T(p.penalty.l1) / curvature, p.penalty) : bound(a, p.penalty);
+        a = curvature > T(p.negligible) ? prox(pull / curvature, T(p.penalty.l1) / curvature, p.penalty) : bound(p.penalty.l1 > 0 ? T(0) : a, p.penalty);
       }
   }
 }

@@ -26,7 +26,7 @@ struct Surrogate {
 
   METHOD T step(const T* a, Index i, Index j, T metric) const {
     const T v = a[j * rows + i];
-    return metric > T(negligible) ? prox(v + descent(a, i, j) / metric, T(penalty.l1) / metric, penalty) : bound(v, penalty);
+    return metric > T(negligible) ? prox(v + descent(a, i, j) / metric, T(penalty.l1) / metric, penalty) : bound(penalty.l1 > 0 ? T(0) : v, penalty);
   }
 };
 

@@ -17,7 +17,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// AutoPenalty, as a value of L1, L2 or OffsetL2, has it chosen by how well it predicts a tenth of the entries, which
+// AutoPenalty is a value of L1, L2 or OffsetL2 that has it chosen by how well it predicts a tenth of the entries, which
 // are held out. That takes some dozens of fits. All the factors that ask share one value of L1, and one of L2.
 const AutoPenalty = option.AutoPenalty
 

@@ -8,9 +8,9 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// positive returns a matrix like factor n, of which a third is zero if cut is set.
-func (t *trial) positive(n int, cut bool) ops.Matrix {
-	a, r := t.matrix(n), ops.Penalty{Bounded: !cut, Least: 0.25, Most: 1}
+// positive returns a matrix like factor 0, of which a third is zero if cut is set.
+func (t *trial) positive(cut bool) ops.Matrix {
+	a, r := t.matrix(0), ops.Penalty{Bounded: !cut, Least: 0.25, Most: 1}
 	t.Combine(a, 1, a, 0, a, r)
 	return a
 }
@@ -67,7 +67,7 @@ func slopesOf(t *trial, l ops.Loss) {
 			t.recordSums(sums)
 		}
 		// The loss stays finite where the model is zero.
-		at.Factors[0] = t.positive(0, true)
+		at.Factors[0] = t.positive(true)
 		t.Slopes(ops.Slopes{Loss: l}, sums, x, at, 0)
 		t.recordSums(sums)
 	}
@@ -117,17 +117,17 @@ func curvedSlopes(t *trial) {
 }
 
 func apportion(t *trial) {
-	a, dst := t.positive(0, true), t.matrix(0)
+	a, dst := t.positive(true), t.matrix(0)
 	for i, r := range []ops.Penalty{{}, {L1: 0.1}, {Bounded: true, Least: 0.125, Most: 0.5}, {}} {
 		ridge := slices.Repeat([]float64{0.5 * float64(i%2)}, t.rank)
 		ridge[0] = 0
-		b := ops.CountBlock{M: t.positive(0, true), Costs: t.sums(slices.Repeat([]float64{0.5}, t.rank)), Ridge: t.sums(ridge), Floor: 0.1 * float64(i), Penalty: r}
+		b := ops.CountBlock{M: t.positive(true), Costs: t.sums(slices.Repeat([]float64{0.5}, t.rank)), Ridge: t.sums(ridge), Floor: 0.1 * float64(i), Penalty: r}
 		if i > 1 {
 			b.Exposure = t.matrix(0)
 		}
 		t.Apportion(dst, a, b)
 		t.recordFeasible(dst, r)
-		old := t.positive(0, true)
+		old := t.positive(true)
 		t.Stretch(old, dst, old, 0.25*float64(i), r.Constraint())
 		t.recordFeasible(old, r)
 	}
@@ -138,11 +138,11 @@ func apportion(t *trial) {
 
 // apportionColumns has totals both above and below those that the shares would give.
 func apportionColumns(t *trial) {
-	a := t.positive(0, true)
+	a := t.positive(true)
 	for i, total := range []float64{1, 0.25, 64, 2} {
 		ridge := slices.Repeat([]float64{0.5 * float64(i%2)}, t.rank)
 		ridge[0] = 0
-		b := ops.CountBlock{M: t.positive(0, true), Costs: t.sums(slices.Repeat([]float64{0.5}, t.rank)), Ridge: t.sums(ridge), Floor: 0.1 * float64(i%3)}
+		b := ops.CountBlock{M: t.positive(true), Costs: t.sums(slices.Repeat([]float64{0.5}, t.rank)), Ridge: t.sums(ridge), Floor: 0.1 * float64(i%3)}
 		if t.SetColumn(b.M, t.rank/2, make([]float64, t.shape[0])); i > 1 {
 			b.Exposure = t.matrix(0)
 		}

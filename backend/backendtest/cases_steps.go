@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -60,6 +62,8 @@ func rowHALS(t *trial) {
 	factors[1] = t.zeros(1, t.rank)
 	t.RowHALS(x, factors, 0, ops.RowBlock{M: t.matrix(0), Ridge: t.NewSums(t.rank)}, 1)
 	t.require(slices.Equal(before, t.record(factors[0])), "a row without curvature has changed")
+	t.RowHALS(x, factors, 0, ops.RowBlock{M: t.matrix(0), Ridge: t.NewSums(t.rank), Penalty: ops.Penalty{L1: 0.1}}, 1)
+	t.require(floats.Norm(t.record(factors[0]), 1) == 0, "a row without curvature has withstood ℓ1")
 }
 
 func leastSquares(t *trial) {
@@ -102,9 +106,9 @@ func projectColumns(t *trial) {
 		for i, size := range []float64{1, 0.25, 64} {
 			a, metric := t.matrix(0), ops.Matrix(nil)
 			if kind == ops.Proportions {
-				a = t.positive(0, true)
+				a = t.positive(true)
 			} else if kind != ops.Ball && i == 2 {
-				metric = t.positive(0, false)
+				metric = t.positive(false)
 			}
 			t.ProjectColumns(a, metric, t.rank*i/3, t.rank-t.rank/2*(i%2), ops.ColumnSet{Kind: kind, Size: size})
 			t.record(a)

@@ -46,7 +46,7 @@ func surrogates(t *trial) {
 
 func trades(t *trial) {
 	for turn := range 6 {
-		s, a, most := t.surrogate(turn, ops.Penalty{L1: 0.1}), t.positive(0, true), turn/2
+		s, a, most := t.surrogate(turn, ops.Penalty{L1: 0.1}), t.positive(true), turn/2
 		if most > 0 {
 			t.KeepLargest(a, most)
 		}

@@ -58,7 +58,7 @@ func (ref reference[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b 
 	for i := range rows {
 		g := grams.Slice(i*rank*rank, rank*rank)
 		for j, ridge := range values(b.Ridge) {
-			if values(g)[j*rank+j] += ridge; values(g)[j*rank+j] <= ops.Negligible[T]() && b.Penalty.L1 > 0 {
+			if values(g)[j*rank+j] += ridge; values(g)[j*rank+j] <= ops.Negligible[T]() && b.L1 > 0 {
 				dense(a).Set(i, j, 0)
 			}
 		}

@@ -114,27 +114,29 @@ func (ref reference[T]) TradeRows(a ops.Matrix, s ops.Surrogate, most, passes in
 				}
 			}
 			for j := 0; j < len(row) && most > 0; j++ {
-				choices := [][]float64{slices.Clone(row)}
-				for k := range row {
-					tried := slices.Clone(row)
-					if k != j && (row[k] == 0 || row[j] > 0 || nonzeros(row) < most) || p.g.At(j, j) == 0 {
-						continue
-					} else if k != j {
-						tried[k] = 0
-					}
-					if tried[j] = ref.step(p, tried, j, p.g.At(j, j), s.Penalty); k == j && nonzeros(tried) <= most {
-						choices[0] = tried
-					} else if k != j {
-						choices = append(choices, tried)
-					}
-				}
-				if len(choices) > 1 {
-					choices[0] = slices.MinFunc(choices, func(u, v []float64) int { return cmp.Compare(p.value(u), p.value(v)) })
-				}
-				copy(row, choices[0])
+				copy(row, ref.bestSwap(p, row, j, most, s.Penalty))
 			}
 		}
 	})
+}
+
+// bestSwap returns the row with entry j solved, in place of another if there is no room.
+func (ref reference[T]) bestSwap(p rowProblem, row []float64, j, most int, r ops.Penalty) []float64 {
+	choices := [][]float64{slices.Clone(row)}
+	for k := range row {
+		tried := slices.Clone(row)
+		if k != j && (row[k] == 0 || row[j] > 0 || nonzeros(row) < most) || p.g.At(j, j) == 0 {
+			continue
+		} else if k != j {
+			tried[k] = 0
+		}
+		if tried[j] = ref.step(p, tried, j, p.g.At(j, j), r); k == j && nonzeros(tried) <= most {
+			choices[0] = tried
+		} else if k != j {
+			choices = append(choices, tried)
+		}
+	}
+	return slices.MinFunc(choices, func(u, v []float64) int { return cmp.Compare(p.value(u), p.value(v)) })
 }
 
 func nonzeros(v []float64) int { return floats.Count(func(v float64) bool { return v != 0 }, v) }

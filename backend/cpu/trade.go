@@ -39,7 +39,7 @@ func (t *trade[T]) run(piece int, scratch []T) {
 		for j := range r.row {
 			r.row[j], r.descent[j] = t.a.Row(j)[i], descents.Row(j)[i-lo]-T(t.penalty.L1)
 		}
-		for pass := 0; pass < t.passes; pass++ {
+		for range t.passes {
 			if t.most == 0 {
 				r.keepSum()
 			} else {

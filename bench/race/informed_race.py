@@ -193,11 +193,19 @@ def baltimore(program: str, data: Path, folder: Path) -> list[str] | None:
     x, sigma = (np.genfromtxt(path, delimiter="\t", skip_header=1)[:, 1:] for path in paths)
     x, sigma = (a[~np.isnan(a).all(axis=1)] for a in (x, sigma))  # the tables end in empty rows
     np.save(folder / "x.npy", [x, sigma])
-    said = subprocess.check_output([python, Path(__file__).with_name("esat_peer.py"), folder / "x.npy", "6", str(BALTIMORE_Q)])
+    said = subprocess.check_output(
+        [python, Path(__file__).with_name("esat_peer.py"), folder / "x.npy", "6", str(BALTIMORE_Q)]
+    )
     iterations, seconds, q = map(float, said.split()[-3:])
     command = [program, "nmf", paths[0], "--sigma", paths[1], "-r", "6"]
     us = ours(command, folder, lambda model: float((((x - whole(model)) / sigma) ** 2).sum() / 2), BALTIMORE_Q / 2)
-    return row(BALTIMORE_Q, us, "ESAT" if q <= BALTIMORE_Q else f"ESAT, at {q:.0f}", (int(iterations), seconds), q <= BALTIMORE_Q)
+    return row(
+        BALTIMORE_Q,
+        us,
+        "ESAT" if q <= BALTIMORE_Q else f"ESAT, at {q:.0f}",
+        (int(iterations), seconds),
+        q <= BALTIMORE_Q,
+    )
 
 
 def main() -> None:
@@ -209,7 +217,9 @@ def main() -> None:
         if chosen and not any(word in title for word in chosen):
             continue
         with tempfile.TemporaryDirectory() as name:
-            cells = race(program, data, JOBS[title], Path(name)) if title in JOBS else baltimore(program, data, Path(name))
+            cells = (
+                race(program, data, JOBS[title], Path(name)) if title in JOBS else baltimore(program, data, Path(name))
+            )
         if cells:
             lines.append(f"| {' | '.join([title, *cells])} |")
             print(lines[-1], flush=True)

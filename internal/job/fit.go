@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ntf-gpu/ntf/core"
@@ -38,7 +39,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Priors.Files())...); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Files())...); err != nil {
 			return nil, err
 		}
 	}
@@ -174,11 +175,8 @@ func (f factorization) subject(started bool) string {
 	if f.unfold != nil {
 		subject += fmt.Sprintf(", unfolded along mode %d", *f.unfold)
 	}
-	if path := cmp.Or(f.Weights, f.Sigma); path != "" {
-		subject += ", with " + path
-	}
-	for _, path := range f.Priors.Files() {
-		subject += ", with " + path
+	if paths := slices.DeleteFunc(append([]string{f.Weights, f.Sigma}, f.Files()...), func(path string) bool { return path == "" }); len(paths) > 0 {
+		subject += ", with " + strings.Join(paths, " and ")
 	}
 	if started {
 		subject += ", starting from " + f.Init

@@ -15,19 +15,8 @@ import (
 
 // readSamples returns the new data as the model sees it, the model's mode that it runs along, and that mode's labels. It gives the options the data's weights.
 func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, meta tensorio.Meta, o *core.Options) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
-	// free are the modes of the data that may differ from the model's.
-	mode, free, shape, u := q.Mode, []int{q.Mode}, model.Shape(), meta.Unfolding
-	if u != nil {
-		if mode > 1 && mode == u.Mode {
-			mode = 1
-		}
-		free = nil
-		for n := range u.Shape {
-			if (n == u.Mode) == (mode == 1) {
-				free = append(free, n)
-			}
-		}
-	}
+	shape, u := model.Shape(), meta.Unfolding
+	mode, free := sampleModes(q.Mode, u)
 	if mode < 0 || mode >= len(shape) {
 		return nil, 0, samples, Wrong("%s has modes 0 to %d, and no mode %d", q.Model, len(shape)-1, q.Mode)
 	}
@@ -72,6 +61,21 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 	}
 	o.Weights, o.Sigma, err = noise.tensors(stored, x.Shape())
 	return x, mode, samples, err
+}
+
+// sampleModes returns the model's mode that the user means, and the modes of the data that may then differ from the model's.
+func sampleModes(asked int, u *tensorio.Unfolding) (mode int, free []int) {
+	if mode = asked; u == nil {
+		return mode, []int{mode}
+	} else if mode > 1 && mode == u.Mode {
+		mode = 1
+	}
+	for n := range u.Shape {
+		if (n == u.Mode) == (mode == 1) {
+			free = append(free, n)
+		}
+	}
+	return mode, free
 }
 
 func reshaped[T tensor.Float](x tensor.Tensor[T], shape []int) (tensor.Tensor[T], error) {

@@ -205,7 +205,9 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         if self.solver == "mu" and self.init == "custom" and not all(a.all() for a in start):
             options["method"] = "mu"  # which keeps the zeros
         if options["method"] == "mu" and not 0 <= self._beta <= 2:
-            raise Unsupported("beta_loss outside 0 to 2 needs an alpha on both factors or none, and a start without zeros")
+            raise Unsupported(
+                "beta_loss outside 0 to 2 needs an alpha on both factors or none, and a start without zeros"
+            )
         starts = 1 if self.init == "custom" or self.tol == 0 else _STARTS
         penalised = [l1 + l2 > 0 for l1, l2 in zip(options["l1"], options["l2"], strict=True)]
         first = self.max_iter // 2 if sum(penalised) == 1 else 0
@@ -229,7 +231,12 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         options = self._objective(X)
         factors = {"factor_0": np.array([H.any(axis=1)], float), "factor_1": np.asarray(H.T, np.float64, order="C")}
         # With W's penalties on both, neither factor is bounded.
-        fitted = options | {"method": "auto", "constraint": ["nonneg"], "l1": options["l1"][:1], "l2": options["l2"][:1]}
+        fitted = options | {
+            "method": "auto",
+            "constraint": ["nonneg"],
+            "l1": options["l1"][:1],
+            "l2": options["l2"][:1],
+        }
         model = Model(Held(factors | {"weights": np.ones(len(H))}, {"options": fitted}))
         W, fit = self._iterate("transform", self.max_iter, model=model, x=X, mode=0, tol=None if self.tol else 0)
         if (fit["stationarity"] or 0) > self.tol:

@@ -28,7 +28,9 @@ def test_weights_go_by_label_and_are_repeated():
 def test_known_columns_keep_their_bits_and_their_names():
     known = pd.DataFrame({"first": X[0], "second": X[1]}, TABLE.columns)
     factor = ntf_gpu.nmf(TABLE, 3, known={1: known[::-1]}).factors[1]
-    pd.testing.assert_frame_equal(factor.iloc[:, :2], known, check_exact=True, check_column_type=False, check_names=False)
+    pd.testing.assert_frame_equal(
+        factor.iloc[:, :2], known, check_exact=True, check_column_type=False, check_names=False
+    )
     assert np.array_equal(ntf_gpu.nmf(X, 3, known={1: X[:1].T})[1][1][:, 0], X[0])
     with pytest.raises(ValueError, match="label"):
         ntf_gpu.nmf(TABLE, 3, known={1: known.rename(index={"a": "z"})})

@@ -74,7 +74,10 @@ def test_shapes_and_smoothness():
     assert (np.diff(b, axis=0) >= 0).all()
     assert all(np.all(np.diff(c[: c.argmax() + 1]) >= 0) and np.all(np.diff(c[c.argmax() :]) <= 0) for c in a.T)
     rough, smooth = (ours.constrained_parafac(x, 2, non_negative=True, smoothness={1: v}).factors[1] for v in (0, 3))
-    assert np.sum(np.diff(smooth, axis=0) ** 2) / np.sum(smooth**2) < np.sum(np.diff(rough, axis=0) ** 2) / np.sum(rough**2) / 2
+    assert (
+        np.sum(np.diff(smooth, axis=0) ** 2) / np.sum(smooth**2)
+        < np.sum(np.diff(rough, axis=0) ** 2) / np.sum(rough**2) / 2
+    )
     with pytest.raises(ValueError, match="only one"):
         ours.constrained_parafac(x, 2, unimodality=True, monotonicity=True)
 

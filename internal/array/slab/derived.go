@@ -113,7 +113,7 @@ func At[T tensor.Float](s Source[T], point []int) (float64, error) {
 	return float64(entry[0]), err
 }
 
-func (s spelt[T]) at(point []int) (float64, error) {
+func (s spelt[T]) at(point []int) (float64, error) { //nolint:unparam // as any other source's
 	if k, listed := Search(s.x, point); listed {
 		return float64(s.x.Values()[k]), nil
 	} else if s.x.Unlisted() == tensor.UnlistedMissing {

@@ -16,11 +16,12 @@ const passes = 8
 func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams bool) ops.Job {
 	data, ranks := t.Data, s.Ranks(t)
 	r, rows, bytes, order := float64(ranks[0]), data.Rows(), float64(data.Bytes), float64(len(ranks))
-	if data.Storage.Sparse && s.Curvature == problem.ByRows { // their pairs, a table of those, and the Gs
+	switch sparse := data.Storage.Sparse; {
+	case sparse && s.Curvature == problem.ByRows: // their pairs, a table of those, and the Gs
 		return sparseJob(data, ranks, copies+3*(r+1)/2, order*r*(r+1)/2, 0)
-	} else if data.Storage.Sparse && rowGrams {
+	case sparse && rowGrams:
 		return sparseJob(data, ranks, copies, order*r, r*(r+1)/2)
-	} else if data.Storage.Sparse {
+	case sparse:
 		return sparseJob(data, ranks, copies, order*r, 0)
 	}
 	size, split := ops.Product(data.Shape), ops.Split(data.Shape)

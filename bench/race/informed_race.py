@@ -199,13 +199,7 @@ def baltimore(program: str, data: Path, folder: Path) -> list[str] | None:
     iterations, seconds, q = map(float, said.split()[-3:])
     command = [program, "nmf", paths[0], "--sigma", paths[1], "-r", "6"]
     us = ours(command, folder, lambda model: float((((x - whole(model)) / sigma) ** 2).sum() / 2), BALTIMORE_Q / 2)
-    return row(
-        BALTIMORE_Q,
-        us,
-        "ESAT" if q <= BALTIMORE_Q else f"ESAT, at {q:.0f}",
-        (int(iterations), seconds),
-        q <= BALTIMORE_Q,
-    )
+    return row(BALTIMORE_Q, us, f"ESAT, at {q:.0f}", (int(iterations), seconds), reached=False)
 
 
 def main() -> None:

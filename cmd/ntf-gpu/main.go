@@ -4,20 +4,15 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
-	"reflect"
 	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
 
-	"github.com/alecthomas/kong"
-
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/job"
-	"github.com/ntf-gpu/ntf/internal/option"
 )
 
 const program = job.Program
@@ -52,12 +47,6 @@ func verbs() (all []verb) {
 	)
 }
 
-type commonFlags struct {
-	JSON    bool             `help:"Print the result as one JSON object."`
-	Quiet   bool             `short:"q" help:"Print only errors, and the object of --json."`
-	Version kong.VersionFlag `help:"Print the version."`
-}
-
 const description = `Nonnegative tensor and matrix factorization.
 
 Examples:
@@ -84,16 +73,6 @@ func (a *app) run(args []string) (err error) {
 	if len(args) == 0 || args[0] == "help" {
 		args = append(args[min(1, len(args)):], "--help")
 	}
-	options := []kong.Option{
-		kong.Writers(a.stdout, a.stderr), kong.Exit(func(int) { a.finish(nil) }), // after --help or --version
-		kong.Name(program), kong.Description(description),
-		kong.WithHyphenPrefixedParameters(true), // so that -r -1 is a wrong number, not an unknown flag
-		kong.KindMapper(reflect.String, kong.MapperFunc(decodeString)),
-		kong.Vars{"version": program + " " + buildVersion() + " (" + platform() + ")"},
-		kong.Vars(option.Vars()),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 100}),
-	}
-	// Setting up every command's flags would take longer than a small fit does.
 	offered := verbs()
 	if i := slices.IndexFunc(offered, func(v verb) bool { return v.name == args[0] }); i >= 0 {
 		offered = offered[i : i+1]
@@ -103,37 +82,16 @@ func (a *app) run(args []string) (err error) {
 	} else if args[0] == "--version" {
 		offered = nil
 	}
-	for _, v := range offered {
-		options = append(options, kong.DynamicCommand(v.name, v.help, "", v.command))
-	}
-	var c commonFlags
-	parser := kong.Must(&c, options...)
-	parsed, err := parser.Parse(args)
+	command, err := a.parse(offered, args)
 	if err != nil {
-		a.mode(slices.Contains(args, "--json"), false)
-		verb := ""
-		if e, ok := errors.AsType[*kong.ParseError](err); ok && e.Context != nil && e.Context.Selected() != nil {
-			verb = " " + e.Context.Selected().Name
-		}
-		return job.Wrong("%s\nSee %s%s --help.", strings.TrimSpace(err.Error()), program, verb)
+		return err
 	}
-	a.mode(c.JSON, c.Quiet)
 	// Under MPI the fitting commands are shared, and rank 0 does any other alone.
-	fits := isFit(parsed.Selected().Target.Addr().Interface())
+	fits := isFit(command)
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
 	}
-	return parsed.Run(a)
-}
-
-// decodeString keeps the bytes of a file name that is not UTF-8, which the
-// parser would replace.
-func decodeString(ctx *kong.DecodeContext, target reflect.Value) error {
-	token, err := ctx.Scan.PopValue("string")
-	if err == nil {
-		target.SetString(fmt.Sprint(token.Value))
-	}
-	return err
+	return command.(interface{ Run(*app) error }).Run(a)
 }
 
 func exitStatus(err error) int {

@@ -44,6 +44,8 @@ type Report struct {
 
 	// Starts describes each, if Options.Starts asked for several.
 	Starts []Attempt
+	// Stability has, with Options.Consensus, how well the starts agree on each component, up to 1.
+	Stability []float64
 	// History holds the start and then one Step for each sweep.
 	History []Step
 	// Estimates is how many of its first steps were scored on a cheaper stand-in for the data.

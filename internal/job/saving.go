@@ -40,6 +40,7 @@ func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core
 		Seconds: number(r.Elapsed.Seconds()), Warnings: c.reword(r.Warnings), Version: c.Version,
 	}
 	describeNoise(result, r)
+	result.Stability = r.Stability
 	if kind == "rank1" {
 		result.SingularValue = new(number(model.(*tensor.CP).Weights[0]))
 	}
@@ -115,7 +116,7 @@ func (c *Caller) saveModel(f factorization, model tensor.Model, data tensorio.Me
 	if err != nil {
 		return "", err
 	}
-	meta.Unfolding, meta.Labels, meta.Space, meta.Components = data.Unfolding, data.Labels, data.Space, result.Components
+	meta.Unfolding, meta.Labels, meta.Space, meta.Preparation, meta.Components = data.Unfolding, data.Labels, data.Space, data.Preparation, result.Components
 	return c.saveOrRescue(f.Output, func(path string) error { return tensorio.WriteModel(path, model, meta, tensorio.Context(c.Abort)) })
 }
 

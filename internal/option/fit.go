@@ -42,8 +42,9 @@ type Fit struct {
 	Fix  []int  `go:"Options.Fixed" fact:"list of fixed modes" group:"Model" placeholder:"MODE" help:"Hold these modes, counted from 0, at their values in --init FILE." json:"fix,omitempty"`
 
 	Solver
-	Init   string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, spa (the purest rows), a model file to start from, or a table with a column for each known component." json:"init"`
-	Starts int    `go:"Options.Starts" fact:"number of starts" group:"Solver" default:"1" placeholder:"N" help:"Fit from this many starts, keep the best, and count those that agree with it." json:"starts"`
+	Init      string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), random, svd, spa (the purest rows), a model file to start from, or a table with a column for each known component." json:"init"`
+	Starts    int    `go:"Options.Starts" fact:"number of starts" group:"Solver" default:"1" placeholder:"N" help:"Fit from this many starts, keep the best, and count those that agree with it." json:"starts"`
+	Consensus bool   `go:"Options.Consensus" only:"cp" group:"Solver" help:"Cluster the components of all the starts, drop strays, and fit again from the medians." json:"consensus,omitempty"`
 
 	Limits
 	Checkpoints

@@ -18,7 +18,7 @@ import (
 )
 
 // modelVersion rises when an older reader would misunderstand a model file.
-// Each version has a fixture in testdata. Version 2 adds offsets, so a model without them is written as 1.
+// Each version has a fixture in testdata. Version 2 adds offsets and preparation; a model without those is written as 1.
 const modelVersion = 2
 
 // Meta is what a model file holds besides the model. Every field may be empty.
@@ -35,6 +35,8 @@ type Meta struct {
 	Components []string `json:"components,omitempty"`
 	// Space is that of the data too.
 	Space Space `json:"space,omitzero"`
+	// Preparation is what was done to the data before the fit, as package prepare writes it.
+	Preparation json.RawMessage `json:"preparation,omitempty"`
 	// History has a row for the start and one for each sweep: seconds,
 	// objective, relative error.
 	History [][3]float64 `json:"-"`
@@ -137,7 +139,7 @@ func WriteArrays(path string, arrays map[string]*tensor.Dense[float64], meta Met
 
 func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) error {
 	version := 1
-	if slices.ContainsFunc(arrays, func(b format.Block) bool { return b.Name == format.OffsetName(0) }) {
+	if meta.Preparation != nil || slices.ContainsFunc(arrays, func(b format.Block) bool { return b.Name == format.OffsetName(0) }) {
 		version = 2
 	}
 	if len(meta.History) > 0 {

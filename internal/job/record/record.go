@@ -44,6 +44,7 @@ type Result struct {
 	Components    []string            `json:"components,omitempty"`
 	SingularValue *Number             `json:"singular_value,omitempty"` // of rank1
 	Agreeing      int                 `json:"agreeing,omitempty"`
+	Stability     []float64           `json:"stability,omitempty"` // by component, with a consensus
 	Starts        []Start             `json:"starts,omitempty"`
 	Seconds       Number              `json:"seconds"`
 	Warnings      []string            `json:"warnings"`

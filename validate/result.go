@@ -1,0 +1,23 @@
+// Package validate checks a fitted model against its data: whether halves of the samples give the same components,
+// which samples do not belong, and how sure the factors are. docs/validate.md explains the measures.
+package validate
+
+import "gonum.org/v1/gonum/mat"
+
+// Result is what the checks found.
+type Result struct {
+	// Mode is that of the samples.
+	Mode int
+	// SplitHalf is the factor match score, over the other modes, of models fitted to two halves of the samples.
+	// Halves has each component's own. They are NaN and nil if there are too few samples to split.
+	SplitHalf float64
+	Halves    []float64
+	// Leverage and Residual have a number for each sample.
+	Leverage, Residual []float64
+	// Outliers are the indices of those that the rule flags.
+	Outliers []int
+	// Lower and Upper bound each factor's 95% intervals, in the model's own order and scale. They are nil without a bootstrap.
+	Lower, Upper []*mat.Dense
+	// Advice says what to do next, in sentences, and Warnings what is in doubt about the checks themselves.
+	Advice, Warnings []string
+}

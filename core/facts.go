@@ -94,10 +94,15 @@ func describeStart(m tensor.Model) string {
 	for _, a := range slab.Factors(m) {
 		arrays = append(arrays, mat.DenseCopyOf(a).RawMatrix().Data)
 	}
-	if tucker, ok := m.(*tensor.Tucker); ok {
-		arrays = append(arrays, tucker.Core.Data())
-	} else {
-		arrays = append(arrays, m.(*tensor.CP).Weights)
+	switch m := m.(type) {
+	case *tensor.Tucker:
+		arrays = append(arrays, m.Core.Data())
+	case *tensor.CP:
+		arrays = append(arrays, m.Weights)
+	case *tensor.Coupled:
+		for _, part := range m.Parts {
+			arrays = append(arrays, part.Weights)
+		}
 	}
 	return fmt.Sprintf("a model with checksum %016x", checkpoint.Sum(arrays...))
 }

@@ -98,5 +98,8 @@ func (f modeller[T]) solve(q *request) (*answer, error) {
 	for _, attempt := range r.Starts {
 		report.Starts = append(report.Starts, attempt)
 	}
-	return &answer{q, r.Models[0], report}, nil
+	for _, e := range r.Errors {
+		report.Parts = append(report.Parts, Part{RelativeError: e})
+	}
+	return &answer{q, q.Spec.Whole(r.Models), report}, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/array/weigh"
@@ -11,6 +12,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/solve"
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
@@ -46,12 +48,32 @@ func checkRequest[T tensor.Float](ctx context.Context, be backend.Backend[T], x 
 	} else if len(x.Shape()) < 2 {
 		return o, fmt.Errorf("a factorization needs two modes or more, but the data has %d", len(x.Shape()))
 	}
+	if kind := kindOf(o.Start); (kind == "parafac2" || kind == "coupled") && kind != model {
+		return o, fmt.Errorf("the start is a model of %s, and only that can begin at it", kind)
+	}
 	o, err := o.resolve(model, len(x.Shape()))
 	_, errLimits := engine.NewLimits(o.Tol, o.MaxIter, o.MaxTime, engine.Limits{})
 	if err = engine.First(errLimits, err); err != nil {
 		return o, &OptionError{err}
 	}
 	return o, nil
+}
+
+// refuseBeyond refuses the options that a model does not take, if it has only those of some struct. Its rules refuse any loss or method.
+func refuseBeyond[Taken any](o Options, model string) error {
+	taken := []string{"loss", "method", "order"}
+	for _, each := range option.Of(reflect.TypeFor[Taken]()) {
+		taken = append(taken, each.Name)
+	}
+	for _, each := range described() {
+		if !slices.Contains(taken, each.Name) && slices.ContainsFunc(each.Fields(&o), isSet) {
+			return &OptionError{fmt.Errorf("%s takes no %s: leave it out, or use cp", model, each.Mention())}
+		}
+	}
+	if o.Init != "" && o.Init != InitAuto {
+		return &OptionError{fmt.Errorf("%s has no init %q: use auto, or give a start", model, o.Init)}
+	}
+	return nil
 }
 
 // newRequest has all but the Spec and the rule. data is nil, or that of x with these weights.

@@ -42,6 +42,8 @@ type Report struct {
 	// Chosen is what it made of the options that were left open.
 	Chosen Chosen
 
+	// Parts describes each input of a coupled fit.
+	Parts []Part
 	// Starts describes each, if Options.Starts asked for several.
 	Starts []Attempt
 	// Stability has, with Options.Consensus, how well the starts agree on each component, up to 1.

@@ -35,8 +35,18 @@ import (
 // start, and by default it solves to the precision's limit. Of the rest it heeds the limits,
 // Memory and Progress. Weights and Sigma are those of x. What the fit chose comes through [Options.With].
 // A model with offsets gets new ones for that mode too. Under a loss such as [KL], positive entries where the held factors give zero
-// are left out, with a warning.
+// are left out, with a warning. A model of [PARAFAC2] takes new slices, of any lengths.
 func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.Backend[T], model M, x tensor.Tensor[T], mode int, o Options) (*Result[M], error) {
+	switch m := tensor.Model(model).(type) {
+	case *tensor.Coupled:
+		return nil, errors.New("new samples are fitted to one part of a coupled model: choose that")
+	case *tensor.PARAFAC2:
+		r, err := transformSlices(ctx, be, m, x, mode, o)
+		if err != nil {
+			return nil, err
+		}
+		return &Result[M]{tensor.Model(r.Model).(M), r.Report}, nil
+	}
 	o.Mu = nil
 	if err := cmp.Or(checkTransform(ctx, model, x, mode), o.refuseOthers(kindOf(model))); err != nil {
 		return nil, err
@@ -49,8 +59,13 @@ func Transform[T tensor.Float, M tensor.Model](ctx context.Context, be backend.B
 }
 
 func kindOf(model tensor.Model) string {
-	if _, hasCore := model.(*tensor.Tucker); hasCore {
+	switch model.(type) {
+	case *tensor.Tucker:
 		return "tucker"
+	case *tensor.PARAFAC2:
+		return "parafac2"
+	case *tensor.Coupled:
+		return "coupled"
 	}
 	return "cp"
 }

@@ -17,11 +17,21 @@ type path struct {
 	factors []*mat.Dense
 	states  [][]float64
 	choose  func(next, state, row []float64)
+	seconds []*mat.Dense // the second factor for each index of the first, if it depends on that
+}
+
+// step chooses index i of mode n.
+func (p path) step(n, i int) {
+	if p.choose(p.states[n+1], p.states[n], p.factors[n].RawRowView(i)); n == 0 && p.seconds != nil {
+		p.factors[1] = p.seconds[i]
+	}
 }
 
 func newPath(model Model) (path, error) {
 	if model == nil {
 		return path{}, errors.New("there is no model")
+	} else if _, coupled := model.(*Coupled); coupled {
+		return path{}, errors.New("a coupled model has values only in its parts: choose one")
 	}
 	if err := model.Validate(); err != nil {
 		return path{}, err
@@ -37,7 +47,7 @@ func expand[T Float](dst []T, p path, n int, holesOnly bool) {
 	for i := range rows {
 		switch row := p.factors[n].RawRowView(i); {
 		case n < len(p.factors)-1:
-			p.choose(p.states[n+1], p.states[n], row)
+			p.step(n, i)
 			expand(dst[i*size:(i+1)*size], p, n+1, holesOnly)
 		case !holesOnly || math.IsNaN(float64(dst[i])):
 			dst[i] = T(floats.Dot(p.states[n], row))
@@ -86,7 +96,7 @@ func Predict(model Model, points [][]int) ([]float64, error) {
 			return nil, fmt.Errorf("point %d is %v, outside the model's shape of %s; indices count from 0", k, point, formatShape(shape))
 		}
 		for n, i := range point[:last] {
-			p.choose(p.states[n+1], p.states[n], p.factors[n].RawRowView(i))
+			p.step(n, i)
 		}
 		values[k] = floats.Dot(p.states[last], p.factors[last].RawRowView(point[last]))
 	}

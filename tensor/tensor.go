@@ -34,7 +34,7 @@ type Tensor[T Float] interface {
 	holds(T)
 }
 
-// Model is a factorization. *[CP] and *[Tucker] are such. Only this package
+// Model is a factorization. *[CP], *[Tucker], *[PARAFAC2] and *[Coupled] are such. Only this package
 // implements it.
 type Model interface {
 	// Shape returns the shape of the tensor that the model describes.

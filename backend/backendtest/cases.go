@@ -92,6 +92,7 @@ func operations() []operation {
 		{"HALS by rows", few, rowHALS},
 		{"surrogates", narrow, surrogates},
 		{"trades within rows", narrow, trades},
+		{"stacks", narrow, stacks},
 		{"least squares", narrow, leastSquares},
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},

@@ -279,6 +279,16 @@ func (f faulty) TradeRows(a ops.Matrix, s ops.Surrogate, most, passes int) {
 	f.spoil("TradeRows", a)
 }
 
+func (f faulty) StackGrams(dst ops.Sums, a ops.Matrix, cuts ops.Sums) {
+	f.reference.StackGrams(dst, a, cuts)
+	f.spoil("StackGrams", dst)
+}
+
+func (f faulty) StackProducts(dst, a ops.Matrix, gs, cuts ops.Sums) {
+	f.reference.StackProducts(dst, a, gs, cuts)
+	f.spoil("StackProducts", dst)
+}
+
 func (f faulty) KeepLargest(a ops.Matrix, most int) {
 	f.reference.KeepLargest(a, most)
 	f.spoil("KeepLargest", a)

@@ -80,14 +80,16 @@ func unimodal(v, w []float64, _ float64) {
 }
 
 func (reference[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	for j := lo; j < hi; j++ {
-		column := mat.Col(nil, j, dense(a))
-		weights := slices.Repeat([]float64{1}, len(column))
-		if metric != nil {
-			mat.Col(weights, j, dense(metric))
+	for k, m := range stacked(a, set.Cuts) {
+		for j := lo; j < hi; j++ {
+			column := mat.Col(nil, j, m)
+			weights := slices.Repeat([]float64{1}, len(column))
+			if metric != nil {
+				mat.Col(weights, j, stacked(metric, set.Cuts)[k])
+			}
+			projections[set.Kind](column, weights, set.Size)
+			m.SetCol(j, column)
 		}
-		projections[set.Kind](column, weights, set.Size)
-		dense(a).SetCol(j, column)
 	}
 }
 

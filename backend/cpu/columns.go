@@ -32,20 +32,30 @@ func (d *device[T]) ProjectColumns(factor, metric ops.Matrix, lo, hi int, set op
 }
 
 func (p *projection[T]) run(piece int, _ []T) {
+	cuts := []float64{0, float64(p.a.Cols)}
+	if p.set.Cuts.Len > 0 {
+		cuts = values(p.set.Cuts)
+	}
 	for r, end := p.components.run(piece); r < end; r++ {
-		column, weights := p.a.Row(r), part(p.metric.Data, r*p.metric.Stride, p.metric.Cols)
-		switch kind := p.set.Kind; {
-		case kind == ops.Ball:
-			intoBall(p.k, column, p.set.Size)
-		case kind == ops.Proportions:
-			rescale(p.k, column, p.set.Size)
-		case kind >= ops.Unimodal:
-			isotonic.Project(isotonic.Shape(kind-ops.Unimodal), column, weights, ops.Negligible[T](), p.room[piece*isotonic.Room*len(column):])
-		case weights != nil:
-			ontoWeightedSimplex(column, weights, p.set.Size)
-		default:
-			ontoSimplex(column, p.set.Size)
+		for k, cut := range cuts[1:] {
+			lo, hi := int(cuts[k]), int(cut)
+			p.project(p.a.Row(r)[lo:hi], part(p.metric.Data, r*p.metric.Stride+lo, hi-lo), piece)
 		}
+	}
+}
+
+func (p *projection[T]) project(column, weights []T, piece int) {
+	switch kind := p.set.Kind; {
+	case kind == ops.Ball:
+		intoBall(p.k, column, p.set.Size)
+	case kind == ops.Proportions:
+		rescale(p.k, column, p.set.Size)
+	case kind >= ops.Unimodal:
+		isotonic.Project(isotonic.Shape(kind-ops.Unimodal), column, weights, ops.Negligible[T](), p.room[piece*isotonic.Room*p.a.Cols:])
+	case weights != nil:
+		ontoWeightedSimplex(column, weights, p.set.Size)
+	default:
+		ontoSimplex(column, p.set.Size)
 	}
 }
 

@@ -38,6 +38,8 @@ type device[T tensor.Float] struct {
 	tuckerBlocks  tuckerBlocks[T]
 	pairs         pairs[T]
 	gram          gram[T]
+	stackGrams    stackGrams[T]
+	stackProducts stackProducts[T]
 	norms         norms[T]
 	quadratic     quadratic[T]
 	combination   combination[T]

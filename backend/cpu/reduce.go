@@ -35,8 +35,12 @@ func (d *device[T]) Gram(dst ops.Sums, factor ops.Matrix) {
 	rows := newCut(a.Cols, max(2*grain/(rank*rank), 8*rank, a.Cols/enoughPieces), 16)
 	d.gram = gram[T]{d.k, a, rows, grow(&d.partials, rows.count*dst.Len)}
 	d.pool.run(&d.gram, rows.count, rank*stride[T](rank))
-	g := values(dst)
-	addParts(g, d.gram.parts)
+	addParts(values(dst), d.gram.parts)
+	mirror(values(dst), rank)
+}
+
+// mirror completes a symmetric matrix from its upper triangle.
+func mirror(g []float64, rank int) {
 	for i := range rank {
 		for j := range i {
 			g[i*rank+j] = g[j*rank+i]
@@ -45,16 +49,20 @@ func (d *device[T]) Gram(dst ops.Sums, factor ops.Matrix) {
 }
 
 func (g *gram[T]) run(piece int, scratch []T) {
-	rank := g.a.Rows
-	part := g.parts[piece*rank*rank:][:rank*rank]
+	size := g.a.Rows * g.a.Rows
+	upperGram(g.k, g.parts[piece*size:][:size], g.a.Columns(g.rows.run(piece)), scratch)
+}
+
+func upperGram[T tensor.Float](k kernels.Set[T], part []float64, factor kernels.Matrix[T], scratch []T) {
+	rank := factor.Rows
 	clear(part)
 	c, _ := carve(scratch, rank, rank)
-	for lo, end := g.rows.run(piece); lo < end; lo += gramRun {
-		a := g.a.Columns(lo, min(lo+gramRun, end))
+	for lo := 0; lo < factor.Cols; lo += gramRun {
+		a := factor.Columns(lo, min(lo+gramRun, factor.Cols))
 		clear(c.Data)
 		for j := 0; j < rank; j += gramBand {
 			n := min(gramBand, rank-j)
-			g.k.Inner(c.Block(0, j, j+n, n), a.Block(0, 0, j+n, a.Cols), a.Block(j, 0, n, a.Cols))
+			k.Inner(c.Block(0, j, j+n, n), a.Block(0, 0, j+n, a.Cols), a.Block(j, 0, n, a.Cols))
 		}
 		for i := range rank {
 			sums := part[i*rank+i : (i+1)*rank]

@@ -93,7 +93,11 @@ func (d *device[T]) Simplex(a ops.Matrix, total float64) {
 }
 
 func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	m, blocks, weights, pools := d.written(a), hi-lo, 0, 0
+	m, weights, pools, cuts, matrices := d.written(a), 0, 0, 0, 1
+	if set.Cuts.Len > 0 {
+		cuts, matrices = sumsAt(set.Cuts), set.Cuts.Len-1
+	}
+	blocks := (hi - lo) * matrices
 	if metric != nil {
 		weights = d.Advance(read(metric).at, lo*m.rows)
 	}
@@ -101,5 +105,5 @@ func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.Col
 		blocks = min(blocks, max(1, solverBytes/each))
 		pools = d.reserve(&d.scratch, blocks*each)
 	}
-	d.launch("project_columns", blocks, d.Advance(m.at, lo*m.rows), weights, m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()), pools)
+	d.launch("project_columns", blocks, d.Advance(m.at, lo*m.rows), weights, m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()), pools, cuts, matrices)
 }

@@ -121,7 +121,9 @@ class Job:
 
 
 JOBS = {
-    f"{name}, β = {b:g}": Job(draw, rank, f"--loss beta:{b}", partial(beta_loss, b), "scikit-learn", partial(scikit_learn, b))
+    f"{name}, β = {b:g}": Job(
+        draw, rank, f"--loss beta:{b}", partial(beta_loss, b), "scikit-learn", partial(scikit_learn, b)
+    )
     for name, draw, rank in (("Spectrogram 513×2000 at rank 12", spectrogram, 12), ("CBCL faces at rank 20", faces, 20))
     for b in (0, 0.5, 1.5)
 } | {

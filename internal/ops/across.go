@@ -33,6 +33,8 @@ type Across interface {
 type ColumnSet struct {
 	Kind ColumnKind
 	Size float64
+	// Cuts, unless it is empty, makes the factor a stack, as in [OnStacks]. Each matrix is then projected on its own.
+	Cuts Sums
 }
 
 // A ColumnKind names a backend's kernel. kernels/cuda/columns.cuh numbers them in the same order.

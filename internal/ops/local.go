@@ -4,6 +4,7 @@ package ops
 // matrices. They are right on any share of the rows, so a device that wraps another may inherit them.
 type Local interface {
 	ByRows
+	OnStacks
 
 	// Describe returns the Name and Kernels of backend.Info.
 	Describe() (name, kernels string)

@@ -81,18 +81,22 @@ struct ProjectColumns {
   Index rows, count, kind;
   double size, negligible;
   Pool* pools;  // two for each row and block, for the last three kinds
+  const double* cuts;  // or null
+  Index matrices;
 };
 
 template <class T>
 DEVICE void project_columns(const ProjectColumns<T>& p) {
-  FOR_BLOCKS(j, p.count) {
-    T* v = p.a + j * p.rows;
-    const T* weights = p.metric ? p.metric + j * p.rows : nullptr;
-    if (p.kind == kBall) into_ball(v, p.rows, p.size);
-    if (p.kind == kColumnSimplex && !weights) onto_simplex(v, p.rows, p.size);
-    if (p.kind == kColumnSimplex && weights) onto_weighted_simplex(v, weights, p.rows, p.size, p.negligible);
-    if (p.kind == kProportions) rescale(v, p.rows, p.size, p.negligible);
-    if (p.kind >= kUnimodal) onto_shape(v, weights, p.rows, p.kind != kDecreasing, p.kind != kIncreasing, p.pools + 2 * p.rows * block(), p.negligible);
+  FOR_BLOCKS(item, p.count * p.matrices) {
+    Index j = item;
+    const Index k = take_digit(j, p.matrices), lo = p.cuts ? Index(p.cuts[k]) : 0, rows = p.cuts ? Index(p.cuts[k + 1]) - lo : p.rows;
+    T* v = p.a + j * p.rows + lo;
+    const T* weights = p.metric ? p.metric + j * p.rows + lo : nullptr;
+    if (p.kind == kBall) into_ball(v, rows, p.size);
+    if (p.kind == kColumnSimplex && !weights) onto_simplex(v, rows, p.size);
+    if (p.kind == kColumnSimplex && weights) onto_weighted_simplex(v, weights, rows, p.size, p.negligible);
+    if (p.kind == kProportions) rescale(v, rows, p.size, p.negligible);
+    if (p.kind >= kUnimodal) onto_shape(v, weights, rows, p.kind != kDecreasing, p.kind != kIncreasing, p.pools + 2 * p.rows * block(), p.negligible);
   }
 }
 

@@ -8,6 +8,7 @@
 #include "residual.cuh"
 #include "rows.cuh"
 #include "sparse.cuh"
+#include "stack.cuh"
 #include "sums.cuh"
 #include "surrogate.cuh"
 #include "update.cuh"
@@ -51,6 +52,8 @@ KERNEL(reduce_sums, Reduce<double>, reduce)
 KERNEL(gram, RowSums<Real>, gram)
 KERNEL(column_norms, RowSums<Real>, column_norms)
 KERNEL(peaks, Peaks<Real>, peaks)
+KERNEL(stack_grams, Stack<Real>, stack_grams)
+KERNEL(stack_products, Stack<Real>, stack_products)
 
 KERNEL(hals, Hals<Real>, hals)
 KERNEL(prox_gradient, ProxGradient<Real>, prox_gradient)

@@ -83,15 +83,23 @@ func (b Box) Shifted(test Test) Test {
 	}
 }
 
-// Factors returns those of a model.
-func Factors(m tensor.Model) []*mat.Dense {
-	if tucker, ok := m.(*tensor.Tucker); ok {
-		return tucker.Factors
+// Factors returns those of a model. For a coupled one they are its parts' in turn, and PARAFAC2's second is its longest slice's.
+func Factors(m tensor.Model) (factors []*mat.Dense) {
+	switch m := m.(type) {
+	case *tensor.Tucker:
+		return m.Factors
+	case *tensor.PARAFAC2:
+		return []*mat.Dense{m.A, slices.MaxFunc(m.Slices, func(a, b *mat.Dense) int { return a.RawMatrix().Rows - b.RawMatrix().Rows }), m.C}
+	case *tensor.Coupled:
+		for _, part := range m.Parts {
+			factors = append(factors, part.Factors...)
+		}
+		return factors
 	}
 	return m.(*tensor.CP).Factors
 }
 
-// ModelOf returns the model of a box, which shares the entries of the whole one.
+// ModelOf returns the CP or Tucker model of a box, which shares the entries of the whole one.
 func ModelOf(m tensor.Model, b Box) tensor.Model {
 	factors := slices.Clone(Factors(m))
 	for n, a := range factors {

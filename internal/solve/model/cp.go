@@ -103,15 +103,19 @@ func (f *CPFormer) SetUnits() {
 // Dead is that of problem.Former. A known component may well be absent.
 func (f *CPFormer) Dead([]ops.Matrix) (dead, all int, _ error) {
 	for j := range f.rank {
-		if DeadComponent(f.t, j) && j >= f.p.Spec.Known() {
+		if DeadComponent(f.p, j) && j >= f.p.Spec.Known() {
 			dead++
 		}
 	}
 	return dead, f.rank, nil
 }
 
-// DeadComponent reports whether component j of a CP model, as last measured, is too small to change it.
-func DeadComponent(t *problem.Part, j int) bool {
+// DeadComponent reports whether component j, as last measured, is too small to change any of the CP models.
+func DeadComponent(p *problem.Problem, j int) bool {
+	return !slices.ContainsFunc(p.Parts, func(t *problem.Part) bool { return !absent(t, j) })
+}
+
+func absent(t *problem.Part, j int) bool {
 	size := 1.0
 	for _, b := range t.Factors() {
 		size *= b.Squares[j]

@@ -45,9 +45,9 @@ func (f *Curved) Form(n, _ int, at []ops.Matrix, into *problem.Formed) {
 
 // FormAndCompare also leaves in sums, unless it is empty, the misfit and the loss at that point.
 func (f *Curved) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums) {
-	v, with := f.t.Blocks[n].Var, [2]ops.Model{{Factors: at[:len(f.pairs)]}, {Factors: f.pairs}}
-	if v.Offset {
-		with = [2]ops.Model{{Factors: f.ones}, {Factors: f.ones}}
+	with := [2]ops.Model{{Factors: at[:len(f.pairs)]}, {Factors: f.pairs}}
+	if v := f.t.Blocks[n].Var; v.Offset {
+		with, n = [2]ops.Model{{Factors: f.ones}, {Factors: f.ones}}, v.Mode
 	}
-	f.p.D.Slopes(ops.Slopes{Loss: f.t.Kernel, Curved: true, Dst: [2]ops.Matrix{into.M, into.H}, With: with}, sums, f.t.X, f.OnDevice(at), v.Mode)
+	f.p.D.Slopes(ops.Slopes{Loss: f.t.Kernel, Curved: true, Dst: [2]ops.Matrix{into.M, into.H}, With: with}, sums, f.t.X, f.OnDevice(at), n)
 }

@@ -57,7 +57,7 @@ type Part struct {
 
 	bases        []ops.Tensor // of compressed data, by mode
 	quadratic    bool
-	weight, unit float64 // of its loss and of its entries, in the problem's units
+	weight, unit float64 // of its loss in the problem's units, and of its entries, which gives all parts the same norm
 	values       []ops.Matrix
 }
 
@@ -106,15 +106,16 @@ func New(s *Spec, d ops.Ops) (*Problem, error) {
 	for n, v := range s.Vars {
 		b := newBlock(p, &s.Vars[n])
 		b.Norms, b.Sums, b.Squares = p.Ledger.Slice(at, 2*v.Cols), p.Fetched[at:][:v.Cols], p.Fetched[at+v.Cols:][:v.Cols]
-		if p.Blocks, at = append(p.Blocks, b), at+2*v.Cols; s.Summed() {
-			p.summed = append(p.summed, newSum(b))
-		}
+		p.Blocks, at = append(p.Blocks, b), at+2*v.Cols
 	}
 	for _, t := range p.Parts {
 		for _, n := range t.Term.Vars {
 			t.Blocks = append(t.Blocks, p.Blocks[n])
 		}
 		t.Former = t.Term.Model.Bind(p, t)
+	}
+	for n := 0; n < len(p.Blocks) && s.Summed(); n++ {
+		p.summed = append(p.summed, newSum(p.Blocks[n]))
 	}
 	p.estimates = !s.Summed() && p.Parts[0].quadratic
 	return p, nil
@@ -125,7 +126,10 @@ func (p *Problem) load(t *DataTerm) *Part {
 	part := &Part{
 		Term: t, X: data.Load(p.D, t.HasCore()), Energy: data.Norm * data.Norm, quadratic: p.Spec.Slopes(t) == 0, Kernel: t.Loss.Kernel(data),
 		weight: data.Weight * math.Exp2(objectiveExponent(t)-objectiveExponent(&p.Spec.Data[0])),
-		unit:   math.Ldexp(1, data.Exponent-p.Data.Exponent), values: make([]ops.Matrix, len(t.Vars)),
+		unit:   1, values: make([]ops.Matrix, len(t.Vars)),
+	}
+	if data.Norm > 0 {
+		part.unit = p.Data.Norm / data.Norm
 	}
 	part.bases = make([]ops.Tensor, len(data.Bases))
 	for n, u := range data.Bases {

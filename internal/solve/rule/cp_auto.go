@@ -2,6 +2,7 @@ package rule
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
@@ -12,7 +13,7 @@ import (
 
 var extrapolatedHALSRule = Rule{
 	names:   []string{Auto},
-	handles: usual | signed | tiedRows | tiedColumns | tiedSums | tiedNeighbours | known | greedy,
+	handles: usual | signed | tiedRows | tiedColumns | tiedSums | tiedNeighbours | known | greedy | summed,
 	drafts:  func(spec *problem.Spec) bool { return !spec.Any(problem.General) },
 	prepare: func(spec *problem.Spec, s Settings, w *Wants) {
 		if wantsNewton(spec, s) {
@@ -146,11 +147,14 @@ func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
 // to settle a slice of which a share p is observed. They may also take only so much
 // memory that a dense fit stays within 2½ times the tensor.
 func wantsRowGrams(spec *problem.Spec, s Settings) bool {
-	return refillingIsSlow(spec, s) && !spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries || problem.General(v) })
+	return !spec.Summed() && refillingIsSlow(spec, s) && !spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries || problem.General(v) })
 }
 
 // wantsNewton is the same choice for terms that the fused kernel does not take. Under a sum, refilling does well enough.
 func wantsNewton(spec *problem.Spec, s Settings) bool {
+	if spec.Summed() { // where a sample may be absent altogether
+		return slices.ContainsFunc(spec.Data, func(t problem.DataTerm) bool { return t.Data.Holes > 0 })
+	}
 	return refillingIsSlow(spec, s) && spec.Any(func(v problem.Variable) bool { return v.Ties() == term.Columns || problem.General(v) })
 }
 
@@ -167,7 +171,7 @@ func refillingIsSlow(spec *problem.Spec, s Settings) bool {
 // wantsLean is for the large factors of sparse data, which take most of a fit's memory, and much of its time.
 func wantsLean(spec *problem.Spec, s Settings) bool {
 	data := spec.Data[0].Data
-	return data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() &&
+	return !spec.Summed() && data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() &&
 		!spec.Any(problem.General) && s.Order != engine.Greedy
 }
 

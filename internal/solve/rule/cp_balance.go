@@ -64,7 +64,7 @@ func newBalance(p *problem.Problem) *balance {
 }
 
 func (b *balance) capped(n int) bool { return b.p.Spec.Vars[n].Capped }
-func (b *balance) dead(j int) bool   { return model.DeadComponent(b.p.Parts[0], j) }
+func (b *balance) dead(j int) bool   { return model.DeadComponent(b.p, j) }
 
 // length returns the norm of a column, as last measured, in the model's units.
 func (b *balance) length(n, j int) float64 {

@@ -58,12 +58,12 @@ func newReviver(p *problem.Problem, rng *rand.Rand) *reviver {
 	return r
 }
 
-func (r *reviver) dead(j int) bool { return model.DeadComponent(r.p.Parts[0], j) }
+func (r *reviver) dead(j int) bool { return model.DeadComponent(r.p, j) }
 
 // revive redraws the components that were dead when last measured, and reports
 // whether there were any. If the fit has stalled, it looks for twins too.
 func (r *reviver) revive(a, hat []ops.Matrix, stalled bool) (revived bool, err error) {
-	if stalled {
+	if stalled = stalled && len(r.p.Parts) == 1; stalled { // twins in one array may differ in another
 		first := r.p.Blocks[r.p.Free[0]]
 		r.p.D.Hadamard(r.g, r.p.Parts[0].Former.(*model.CPFormer).Grams, r.p.Free[0], first.Ridge)
 		if err := r.p.D.Fetch(r.cosines, r.g); err != nil {

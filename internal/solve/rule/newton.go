@@ -10,7 +10,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
-const forNewton = usual | tiedRows | tiedColumns | tiedSums | tiedNeighbours | known | weighted | curvedLoss | movingCore | heldCore
+const forNewton = usual | tiedRows | tiedColumns | tiedSums | tiedNeighbours | known | weighted | curvedLoss | movingCore | heldCore | summed
 
 // A divergence needs a model that is nowhere negative.
 var (
@@ -27,20 +27,22 @@ func draftsInSingle(spec *problem.Spec) bool {
 // affordsRowGrams reports whether the three matrices behind the rows' Gs have at most 2²⁵ numbers, or as many as the data.
 // Otherwise only the diagonals are formed.
 func affordsRowGrams(spec *problem.Spec) bool {
-	data := spec.Data[0].Data
-	return 3*data.Rows()*float64(ops.PairCount(spec.Vars[0].Cols)) <= max(1<<25, data.Storage.Work)
+	var rows, work float64
+	for _, t := range spec.Data {
+		rows, work = rows+t.Data.Rows(), work+t.Data.Storage.Work
+	}
+	return 3*rows*float64(ops.PairCount(spec.Vars[0].Cols)) <= max(1<<25, work)
 }
 
 func prepareNewton(spec *problem.Spec, _ Settings, w *Wants) {
-	t := &spec.Data[0]
-	if spec.Curvature, w.Copies = problem.ByRows, 12; !t.HasCore() {
+	if spec.Curvature, w.Copies = problem.ByRows, 12; !spec.Data[0].HasCore() {
 		CapUnpenalised(spec)
 		if w.RowGrams = affordsRowGrams(spec); !w.RowGrams {
 			spec.Curvature = problem.Diagonal
 		}
 	}
-	w.Start.Positive = t.Loss.Traits().Divergence
-	w.Start.Finite = math.IsInf(t.Loss.Value(1, 0), 1)
+	w.Start.Positive = spec.Divergence()
+	w.Start.Finite = slices.ContainsFunc(spec.Data, func(t problem.DataTerm) bool { return math.IsInf(t.Loss.Value(1, 0), 1) })
 }
 
 // margin is the share of itself to which an entry may fall in one step, under a divergence. The model then stays
@@ -62,8 +64,7 @@ type newton struct {
 }
 
 func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
-	t := p.Parts[0]
-	divergence := t.Term.Loss.Traits().Divergence
+	t, divergence := p.Parts[0], p.Spec.Divergence()
 	s := newton{p: p, checks: divergence || t.Term.HasCore() || p.Spec.Curvature == problem.Diagonal, times: slices.Repeat([]float64{1}, len(p.Blocks))}
 	var solver Solver
 	if f, ok := t.Former.(*model.CurvedTucker); ok {
@@ -72,6 +73,9 @@ func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 		solver = &tuckerNewton{s, auto, f, f.NewCore()}
 	} else {
 		s.frame, s.former, s.bold = newExtrapolation(p, best, set), t.Former.(*model.Curved), divergence && p.Spec.Curvature == problem.ByRows
+		if p.Spec.Summed() {
+			s.former = p
+		}
 		solver = &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
 	}
 	if divergence {

@@ -57,7 +57,7 @@ func (s *cpNewton) Sweep() (change float64, err error) {
 // followed reports whether a mode has offsets that move with its factor.
 func (s *cpNewton) followed(n int) bool {
 	p, order := s.p, len(s.p.Data.Shape)
-	return len(p.Blocks) > order && !s.checks && p.Parts[0].Kernel.Kind == ops.Squares && slices.Contains(p.Free, n) && slices.Contains(p.Movable, order+n)
+	return len(p.Parts[0].Blocks) > order && !s.checks && p.Parts[0].Kernel.Kind == ops.Squares && slices.Contains(p.Free, n) && slices.Contains(p.Movable, order+n)
 }
 
 // updateWithOffsets takes the step that is best for a factor and its offsets together.

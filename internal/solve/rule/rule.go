@@ -26,6 +26,7 @@ func all() []Rule {
 		tuckerRule,
 		newtonRule,
 		positiveNewtonRule,
+		shiftingRule,
 		apgRule,
 		halsRule,
 		rriRule,
@@ -120,6 +121,14 @@ type Solver interface {
 
 // A SelfJudge is a Solver with a test of convergence of its own.
 type SelfJudge interface{ Converged() bool }
+
+// A Split is a Solver whose point has a twin, and meets all its constraints only once the two agree.
+type Split interface {
+	// Strain returns the norm of the difference of their models.
+	Strain() float64
+	// Unrest stands in for the problem's.
+	Unrest(n int, a, spare ops.Matrix) (float64, error)
+}
 
 // Names lists the methods, the default first.
 func Names() (names []string) {

@@ -20,6 +20,7 @@ const (
 	tiedRows
 	tiedColumns
 	tiedSums
+	tiedSlices
 	tiedNeighbours
 	tiedGram
 	known
@@ -67,6 +68,7 @@ func demands(spec *problem.Spec, s Settings) (list []demand) {
 		}
 		add(v.Known != nil, known, "known columns", "no known columns")
 		for _, t := range v.Traits() {
+			add(t.Ties == term.Slices, tiedSlices, t.Name, "cp")
 			add(t.Ties == term.Neighbours, tiedNeighbours, t.Name, "no such term")
 			add(t.Shrinks > 0 && t.Ties == term.Entries, penalised, t.Name, "no penalty")
 			add(t.Ties == term.Gram, tiedGram, t.Name, "tucker")

@@ -19,10 +19,16 @@ func (r *run) doubt(ctx context.Context) error {
 	} else if p.Data.Storage.UnlistedZeros && r.result.RelativeError < p.Data.Resolution {
 		r.warn("the error is below %.0e, the least that sparse data resolves in this precision", p.Data.Resolution)
 	}
+	if err := r.dead(p.Parts[0]); err != nil {
+		return err
+	}
 	for k, t := range p.Parts {
-		model := r.result.Models[k]
-		if err := engine.First(r.dead(t), r.runaway(t.Term, model), r.impossible(ctx, t.Term, model)); err != nil {
+		model, earlier := r.result.Models[k], len(r.result.Warnings)
+		if err := engine.First(r.runaway(t.Term, model), r.impossible(ctx, t.Term, model)); err != nil {
 			return err
+		}
+		for i := earlier; i < len(r.result.Warnings); i++ {
+			r.result.Warnings[i] = about(p.Spec, k) + r.result.Warnings[i]
 		}
 	}
 	r.unsettled()

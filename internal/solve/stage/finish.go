@@ -13,6 +13,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -34,13 +35,15 @@ func (r *run) finish(ctx context.Context) (err error) {
 		return err
 	}
 	r.best.Penalty = p.Penalty()
-	if p.Spec.Slopes(&p.Spec.Data[0]) > 0 {
+	if p.Spec.Slopes(&p.Spec.Data[0]) > 0 || len(p.Parts) > 1 {
 		r.best.Exact = false // such a loss is that of the point before it was balanced, which may have dropped a component
 	}
 	if err := p.Confirm(r.best); err != nil {
 		return err
 	}
-	r.record()
+	if r.record(); len(p.Parts) > 1 {
+		result.Errors = p.Errors()
+	}
 	if r.levelDrafts(); p.Data.Sigma {
 		if result.Q, err = p.Squares(r.best); err != nil {
 			return err
@@ -109,7 +112,7 @@ func (r *run) clearUnobserved() error {
 
 // rowsStandAlone reports whether no row of a variable depends on another.
 func rowsStandAlone(v problem.Variable) bool {
-	return v.Constraint.Traits().Ties < term.Columns && v.Ties() != term.Neighbours
+	return v.Constraint.Traits().Ties < term.Columns && v.Ties() != term.Neighbours && v.Ties() != term.Slices
 }
 
 // examine forms each block at the best point once more and returns the stationarity. With tidy, it also clears
@@ -119,7 +122,10 @@ func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 	if p.Standing == nil || !p.Thrifty || p.Holes {
 		p.MoveTo(at.Blocks)
 	}
-	standing := p.Standing
+	standing, unrestOf := p.Standing, p.Unrest
+	if split, ok := r.solver.(rule.Split); ok {
+		unrestOf = split.Unrest
+	}
 	for _, n := range p.Movable {
 		if p.Blocks[n] != standing {
 			p.Form(n, p.Free[len(p.Free)-1], at.Blocks)
@@ -131,7 +137,7 @@ func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 				standing = nil
 			}
 		}
-		unrest, err := p.Unrest(n, at.Blocks[n], spare[n])
+		unrest, err := unrestOf(n, at.Blocks[n], spare[n])
 		if err != nil {
 			return 0, err
 		}
@@ -143,7 +149,7 @@ func (r *run) examine(spare []ops.Matrix, tidy bool) (float64, error) {
 // mayIdle reports whether a variable can have such rows that are not zero.
 func (r *run) mayIdle(v problem.Variable) bool {
 	offsets := r.p.Spec.Any(func(v problem.Variable) bool { return v.Offset })
-	return v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && rowsStandAlone(v) && v.Known == nil && !offsets && !r.clearsItself(v)
+	return v.Mode != problem.Core && v.Constraint.Neutral(v.Rows, v.Cols) == 0 && rowsStandAlone(v) && v.Known == nil && !offsets && len(r.p.Parts) == 1 && !r.clearsItself(v)
 }
 
 // clearsItself reports whether such rows are zero already: a Thrifty fit has solved each by HALS, which clips them.

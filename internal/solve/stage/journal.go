@@ -53,6 +53,10 @@ func (r *Result) keep(s checkpoint.State) {
 	if s := s.In("sigma"); s.Kept(r.Q > 0) {
 		s.Scalars("q", &r.Q)
 	}
+	if len(r.Models) > 1 {
+		r.Errors = append(r.Errors, make([]float64, len(r.Models)-len(r.Errors))...)
+		s.Floats("errors", r.Errors)
+	}
 	for _, model := range r.Models {
 		for n, a := range slab.Factors(model) {
 			s.In(n).Floats("factor", factor.Entries(a))

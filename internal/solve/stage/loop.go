@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/draft"
+	"github.com/ntf-gpu/ntf/internal/solve/rule"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -46,7 +47,7 @@ func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
 		if err != nil {
 			return nil, err
 		}
-		return r.assemble(values)[0], nil
+		return r.p.Spec.Whole(r.assemble(values)), nil
 	}
 	if limits.From.Iterations = r.began; r.plan.From != nil {
 		*history = append(*history, r.plan.From.history[:r.began]...)
@@ -85,10 +86,14 @@ func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err
 	r.result.Iterations, r.result.History = iteration, append(r.result.History, Step{})
 	r.record()
 	r.watch()
+	strain := 0.0
+	if split, ok := r.solver.(rule.Split); ok {
+		strain = r.relative(split.Strain())
+	}
 	switch {
-	case target > 0 && r.result.RelativeError <= target:
+	case target > 0 && r.result.RelativeError+strain <= target:
 		stop = engine.TargetReached
-	case r.plan.Limits.Tol > 0 && r.exact(), r.judge != nil && r.judge.Converged():
+	case r.plan.Limits.Tol > 0 && r.exact() && strain <= max(r.result.RelativeError, p.Data.Resolution), r.judge != nil && r.judge.Converged():
 		stop = engine.Converged
 	}
 	return best.Objective(), stop, nil

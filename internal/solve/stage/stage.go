@@ -65,7 +65,8 @@ type Result struct {
 	RelativeError, Objective, Stationarity float64
 	History                                []Step
 	Warnings                               []string
-	Q                                      float64 // with standard deviations
+	Q                                      float64   // with standard deviations
+	Errors                                 []float64 // relative ones, of each of several data terms
 }
 
 // A run is a plan at work.

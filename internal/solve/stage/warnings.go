@@ -12,32 +12,41 @@ import (
 // Forewarn returns what the user should know of the data, whatever a run makes of it.
 func Forewarn(s *problem.Spec) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
-	for _, t := range s.Data {
+	for k, t := range s.Data {
 		if t.Data.Holes > 0 {
-			warn("%s", t.Data.DescribeHoles())
+			warn("%s%s", about(s, k), t.Data.DescribeHoles())
 		}
 	}
 	for _, n := range s.Where(problem.Free) {
 		if v, empty := s.Vars[n], unobserved(s, n); len(empty) > 0 && v.Ties() == term.Neighbours && v.Shrunk(2) {
 			warn("nothing is observed in %s of mode %d, so the model there follows from the penalties alone", observed.ListSlices(empty), v.Mode)
-		} else if len(empty) > 0 {
-			warn("nothing is observed in %s of mode %d, so the model cannot predict there", observed.ListSlices(empty), v.Mode)
+		} else if len(empty) > 0 && v.Ties() != term.Slices {
+			owner := slices.IndexFunc(s.Data, func(t problem.DataTerm) bool { return slices.Contains(t.Vars, n) })
+			warn("%snothing is observed in %s of mode %d, so the model cannot predict there", about(s, owner), observed.ListSlices(empty), v.Mode)
 			if c := v.Constraint.Traits(); c.Ties == term.Proportions {
 				warn("under %s the other rows of mode %d depend on those, which are arbitrary; leave such slices out of the data", c.Name, v.Mode)
 			}
 		}
 	}
-	for _, t := range s.Data {
+	for k, t := range s.Data {
 		switch summary := t.Data.Summary; {
 		case t.Data.Largest == 0:
 			warn("every entry is zero, so the best model is zero")
 		case hopeless(s, t.Data):
-			warn("no entry is positive, so the best nonnegative model is zero; signed data needs a model with `Options.Constraints = \"none\"`")
+			warn("%sno entry is positive, so the best nonnegative model is zero; signed data needs a model with `Options.Constraints = \"none\"`", about(s, k))
 		case !signed(s) && summary.Negative > 0:
-			warn("%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise", summary.Negative, t.Data.Count, summary.Min)
+			warn("%s%d of %.0f entries are negative (down to %.3g); a nonnegative model treats them as noise", about(s, k), summary.Negative, t.Data.Count, summary.Min)
 		}
 	}
 	return append(warnings, idlePenalties(s)...)
+}
+
+// about begins a sentence on one of several data terms.
+func about(s *problem.Spec, k int) string {
+	if len(s.Data) == 1 {
+		return ""
+	}
+	return fmt.Sprintf("input %d: ", k)
 }
 
 // idlePenalties points out an ℓ1 that makes nothing sparse.

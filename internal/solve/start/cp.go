@@ -105,15 +105,8 @@ func makeFeasible(p *problem.Problem, o Options, factors []*mat.Dense) {
 	if p.Spec.AllScalable() || len(p.Scalable) == 0 {
 		return
 	}
-	_, rank := factors[0].Dims()
-	product := slices.Repeat([]float64{1}, rank*rank)
-	for _, a := range factors {
-		var gram mat.Dense
-		gram.Mul(a.T(), a)
-		floats.Mul(product, factor.Entries(&gram))
-	}
-	if square := floats.Sum(product); square > 0 {
-		floats.Scale(p.Data.WholeNorm()/math.Sqrt(square), factor.Entries(factors[carrier(p.Spec)]))
+	if norm := modelNorm(factors); norm > 0 {
+		floats.Scale(p.Data.WholeNorm()/norm, factor.Entries(factors[carrier(p.Spec)]))
 	}
 }
 

@@ -48,11 +48,11 @@ func (colSimplex) Violation(a *mat.Dense) string {
 type columnTotal float64
 
 func (t columnTotal) Project(d ops.Ops, a ops.Matrix) {
-	byColumns{ops.ColumnSimplex, float64(t)}.Project(d, a)
+	byColumns{Kind: ops.ColumnSimplex, Size: float64(t)}.Project(d, a)
 }
 
 func (t columnTotal) ProjectColumns(d ops.Ops, a, metric ops.Matrix, lo, hi int) {
-	byColumns{ops.ColumnSimplex, float64(t)}.ProjectColumns(d, a, metric, lo, hi)
+	byColumns{Kind: ops.ColumnSimplex, Size: float64(t)}.ProjectColumns(d, a, metric, lo, hi)
 }
 
 func (t columnTotal) Apportion(d ops.Ops, dst, a ops.Matrix, b ops.CountBlock) {
@@ -61,5 +61,5 @@ func (t columnTotal) Apportion(d ops.Ops, dst, a ops.Matrix, b ops.CountBlock) {
 }
 
 func (t columnTotal) Rescale(d ops.Ops, a ops.Matrix) {
-	byColumns{ops.Proportions, float64(t)}.Project(d, a)
+	byColumns{Kind: ops.Proportions, Size: float64(t)}.Project(d, a)
 }

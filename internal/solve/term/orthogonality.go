@@ -21,7 +21,7 @@ func (Orthogonality) Traits() Traits { return Traits{Name: "hopca's orthogonalit
 // Join is that of Term.
 func (t Orthogonality) Join(s *Sum, at Site) {
 	mu := *cmp.Or(t.Mu, new(defaultMu*at.Norm*at.Norm))
-	s.Set, s.OfGram = byColumns{ops.Ball, at.Size(1)}, offDiagonal(at.Weight(mu, 4))
+	s.Set, s.OfGram = byColumns{Kind: ops.Ball, Size: at.Size(1)}, offDiagonal(at.Weight(mu, 4))
 }
 
 // offDiagonal is its OfGram, and is μ.

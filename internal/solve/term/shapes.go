@@ -23,7 +23,7 @@ func (s shaped) Traits() Traits {
 // Join leaves the sign to the projection: cutting the negative entries first would lead to another column. With ℓ1
 // the step only shifts them all.
 func (s shaped) Join(sum *Sum, _ Site) {
-	sum.Fused, sum.Slope, sum.Set = ops.Linear, sum.L1, byColumns{Kind: ops.Unimodal + ops.ColumnKind(s.shape)}
+	sum.Fused, sum.Slope, sum.Set = ops.Linear, sum.L1, byColumns{Kind: ops.Unimodal + ops.ColumnKind(s.shape), Cuts: sum.Cuts}
 }
 
 func (shaped) Interval() (lo, hi float64) { return Nonnegative.Interval() }

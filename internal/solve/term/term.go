@@ -59,6 +59,7 @@ const (
 	Rows                    // those of each row
 	Columns                 // those of each column
 	Proportions             // likewise, but by their sum alone
+	Slices                  // those of each of the matrices in a stack, through their Grams
 	Neighbours              // any, by a [Smooth] function
 	Gram                    // all of them, through AᵀA and within a ball
 )
@@ -153,6 +154,9 @@ type Sum struct {
 	// OfGram is nil but in hopca.
 	OfGram OfGram
 	Smooth []Smooth
+	// Shifting is nil but in PARAFAC2, and Cuts are its slices'.
+	Shifting *Shifting
+	Cuts     ops.Sums
 	// Constant is part of the objective as written, and left out of every score.
 	Constant float64
 }

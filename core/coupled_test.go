@@ -160,7 +160,9 @@ func TestACoupledFitResumesAndBeginsAtAStart(t *testing.T) {
 		if got := must(tryCoupled(t, inputs, 3, o)); !reflect.DeepEqual(got.Model, want.Model) || !slices.Equal(got.Parts, want.Parts) {
 			t.Errorf("%s: resuming gives other bits", loss)
 		}
-		if got := must(tryCoupled(t, inputs, 3, Options{Start: want.Model, MaxIter: new(0)})); math.Abs(got.Objective/want.Objective-1) > 1e-12 {
+		settled := slices.Clone(inputs)
+		settled[1].Loss = want.Parts[1].Loss
+		if got := must(tryCoupled(t, settled, 3, Options{Start: want.Model, MaxIter: new(0)})); math.Abs(got.Objective/want.Objective-1) > 1e-12 {
 			t.Errorf("%s: the start has the objective %v, not %v", loss, want.Objective, got.Objective)
 		}
 		inputs[0].Importance, inputs[1].Importance = 1, 2
@@ -182,7 +184,9 @@ func TestCoupledSaysWhatItCannotTake(t *testing.T) {
 		"each input in turn":         func(_ *[]Input[float64], o *Options) { o.Constraints = make([]Constraint, 3) },
 		"none in input 1":            func(_ *[]Input[float64], o *Options) { o.Constraints = []Constraint{4: Unconstrained} },
 		"not a coupled model":        func(_ *[]Input[float64], o *Options) { o.Start = &tensor.CP{} },
-		"no method takes":            func(in *[]Input[float64], o *Options) { (*in)[0].Loss, o.Constraints = KL, []Constraint{3: Unconstrained, 4: ""} },
+		"no method takes": func(in *[]Input[float64], o *Options) {
+			(*in)[0].Loss, o.Constraints = KL, []Constraint{3: Unconstrained, 4: ""}
+		},
 	} {
 		inputs, _ := linked(1, 2, 0)
 		var o Options

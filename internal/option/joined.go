@@ -2,7 +2,7 @@ package option
 
 // Starting says where a fit of a model that has no start from singular vectors begins.
 type Starting struct {
-	Init   string `go:"Options.Init" apply:"-" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), or a model file to start from." json:"init"`
+	Init   string `go:"Options.Init" holds:"model" group:"Solver" default:"auto" placeholder:"START" help:"auto (the default), or a model file to start from." json:"init"`
 	Starts int    `go:"Options.Starts" group:"Solver" default:"1" placeholder:"N" help:"Fit from this many starts, keep the best, and count those that agree with it." json:"starts"`
 	Seed   uint64 `go:"Options.Seed" group:"Solver" placeholder:"N" help:"Decides everything random (default 0)." json:"seed"`
 }

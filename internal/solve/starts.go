@@ -98,10 +98,7 @@ func (q Request) choose(results []*stage.Result) *Result {
 		if r == nil || len(results) == 1 {
 			continue
 		}
-		score := 1.0
-		for i, model := range r.Models {
-			score *= match.Models(best.Models[i], model, rotates(q.Spec, q.Spec.Data[i]))
-		}
+		score := match.Models(q.Spec.Whole(best.Models), q.Spec.Whole(r.Models), rotates(q.Spec, q.Spec.Data[0]))
 		best.Starts = append(best.Starts, Attempt{q.Plan.Settings.Seed + uint64(k), r.Status, r.Iterations, r.Objective, r.RelativeError, score, score >= sameMatch})
 		if cutShort(r) {
 			best.Status = r.Status

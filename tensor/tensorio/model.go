@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/held"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -18,7 +19,7 @@ import (
 )
 
 // modelVersion rises when an older reader would misunderstand a model file.
-// Each version has a fixture in testdata. Version 2 adds offsets and preparation; a model without those is written as 1.
+// Each version has a fixture in testdata. Version 2 adds offsets, preparation, PARAFAC2 and coupled models; any other is written as 1.
 const modelVersion = 2
 
 // Meta is what a model file holds besides the model. Every field may be empty.
@@ -104,7 +105,8 @@ func (m Meta) dataShape(model tensor.Model) []int {
 }
 
 // WriteModel saves a model. A .npz file has float64 arrays that numpy.load opens:
-// factor_0, factor_1, …, weights or core, any mean and offset_0, offset_1, …, and history. A .mat file is read back too.
+// factor_0, factor_1, …, weights or core, any mean and offset_0, offset_1, …, and history. PARAFAC2 has factor_0, factor_2
+// and slice_0, slice_1, …; a coupled model has part_0/factor_0, part_0/weights, …. A .mat file is read back too.
 // A .xlsx file has a labelled sheet for each, and .csv names a folder of such tables.
 func WriteModel(path string, model tensor.Model, meta Meta, options ...Option) error {
 	return cannotWrite(path, writeModel(path, model, meta, settle(options)))
@@ -121,7 +123,8 @@ func writeModel(path string, model tensor.Model, meta Meta, s settings) error {
 		return err
 	}
 	meta.Labels = meta.fittingLabels(model)
-	return writeBlocks(path, modelBlocks(model), meta, s)
+	blocks, modes := modelBlocks(model)
+	return writeBlocks(path, blocks, modes, meta, s)
 }
 
 // WriteArrays saves a result that is not a [tensor.Model] in the manner of
@@ -134,12 +137,12 @@ func WriteArrays(path string, arrays map[string]*tensor.Dense[float64], meta Met
 		}
 		blocks = append(blocks, format.NewBlock(name, arrays[name].Data(), arrays[name].Shape()...))
 	}
-	return cannotWrite(path, writeBlocks(path, blocks, meta, settle(options)))
+	return cannotWrite(path, writeBlocks(path, blocks, nil, meta, settle(options)))
 }
 
-func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) error {
-	version := 1
-	if meta.Preparation != nil || slices.ContainsFunc(arrays, func(b format.Block) bool { return b.Name == format.OffsetName(0) }) {
+func writeBlocks(path string, arrays []format.Block, modes []int, meta Meta, s settings) error {
+	version, newer := 1, []string{format.OffsetName(0), format.SliceName(0), format.PartName(0, format.WeightsName)}
+	if meta.Preparation != nil || slices.ContainsFunc(arrays, func(b format.Block) bool { return slices.Contains(newer, b.Name) }) {
 		version = 2
 	}
 	if len(meta.History) > 0 {
@@ -163,39 +166,45 @@ func writeBlocks(path string, arrays []format.Block, meta Meta, s settings) erro
 	if err != nil {
 		return err
 	}
-	m := format.Model{Arrays: arrays, Meta: text, Labels: inward(meta.Labels), Components: meta.Components, RowLabels: meta.rowLabels}
+	m := format.Model{Arrays: arrays, Modes: modes, Meta: text, Labels: inward(meta.Labels), Components: meta.Components, RowLabels: meta.rowLabels}
 	if f.ModelFolder != nil {
 		return safefile.WriteFolder(s.ctx, path, f.InModelFolder, f.ModelFolder(m))
 	}
 	return safefile.Write(s.ctx, path, func(w io.Writer) error { return f.WriteModel(w, m) })
 }
 
-func modelBlocks(model tensor.Model) []format.Block {
+// modelBlocks also returns the modes of format.Model.
+func modelBlocks(model tensor.Model) (blocks []format.Block, modes []int) {
+	switch m := model.(type) {
+	case *tensor.PARAFAC2:
+		return slicedBlocks(m)
+	case *tensor.Coupled:
+		return coupledBlocks(m)
+	}
+	for n, factor := range slab.Factors(model) {
+		blocks, modes = append(blocks, matrixBlock(format.FactorName(n), factor)), append(modes, n)
+	}
 	if m, ok := model.(*tensor.Tucker); ok {
-		return append(factorBlocks(m.Factors), format.NewBlock(format.CoreName, m.Core.Data(), m.Core.Shape()...))
+		return append(blocks, format.NewBlock(format.CoreName, m.Core.Data(), m.Core.Shape()...)), modes
 	}
 	m := model.(*tensor.CP)
 	weights := m.Weights
 	if weights == nil {
 		weights = slices.Repeat([]float64{1}, m.Rank())
 	}
-	blocks := append(factorBlocks(m.Factors), format.NewBlock(format.WeightsName, weights, len(weights)))
-	if m.Offsets != nil {
+	if blocks = append(blocks, format.NewBlock(format.WeightsName, weights, len(weights))); m.Offsets != nil {
 		blocks = append(blocks, format.NewBlock(format.MeanName, []float64{m.Mean}))
 	}
 	for n, offsets := range m.Offsets {
 		blocks = append(blocks, format.NewBlock(format.OffsetName(n), offsets, len(offsets)))
 	}
-	return blocks
+	return blocks, modes
 }
 
-func factorBlocks(factors []*mat.Dense) (arrays []format.Block) {
-	for n, factor := range factors {
-		raw := factor.RawMatrix()
-		if raw.Stride != raw.Cols {
-			raw = mat.DenseCopyOf(factor).RawMatrix()
-		}
-		arrays = append(arrays, format.NewBlock(format.FactorName(n), raw.Data[:raw.Rows*raw.Cols], raw.Rows, raw.Cols))
+func matrixBlock(name string, a *mat.Dense) format.Block {
+	raw := a.RawMatrix()
+	if raw.Stride != raw.Cols {
+		raw = mat.DenseCopyOf(a).RawMatrix()
 	}
-	return arrays
+	return format.NewBlock(name, raw.Data[:raw.Rows*raw.Cols], raw.Rows, raw.Cols)
 }

@@ -34,7 +34,15 @@ func readModel(a *archive, s settings) (m modelFile, err error) {
 	if !a.IsModel() {
 		return m, errors.New("it is not a model, which is a .npz file with the arrays factor_0, factor_1, …")
 	}
-	if m.model, err = readParts(a, s); err != nil {
+	switch {
+	case a.IsSliced():
+		m.model, err = readSliced(a, s)
+	case a.IsCoupled():
+		m.model, err = readCoupled(a, s)
+	default:
+		m.model, err = readWhole(a, s)
+	}
+	if err != nil {
 		return m, err
 	}
 	// Another program's history may be anything, and the model does not need it.
@@ -95,19 +103,28 @@ func readFactors(a *archive, s settings) (factors []*mat.Dense, err error) {
 		if factor == nil || len(factors) == format.MaxOrder {
 			return nil, fmt.Errorf("its factors are not numbered 0, 1, … (at most %d) without a gap: see %s", format.MaxOrder, format.FactorName(len(factors)))
 		}
-		if len(factor.Shape) != 2 {
-			return nil, fmt.Errorf("array %v is not a matrix with a column for each component", factor)
-		}
-		x, err := loadDense[float64](factor, s)
+		matrix, err := readMatrix(factor, s)
 		if err != nil {
 			return nil, err
 		}
-		factors = append(factors, mat.NewDense(factor.Shape[0], factor.Shape[1], x.Data()))
+		factors = append(factors, matrix)
 	}
 	return factors, nil
 }
 
-func readParts(a *archive, s settings) (tensor.Model, error) {
+func readMatrix(a *format.Array, s settings) (*mat.Dense, error) {
+	if len(a.Shape) != 2 {
+		return nil, fmt.Errorf("array %v is not a matrix with a column for each component", a)
+	}
+	x, err := loadDense[float64](a, s)
+	if err != nil {
+		return nil, err
+	}
+	return mat.NewDense(a.Shape[0], a.Shape[1], x.Data()), nil
+}
+
+// readWhole reads a CP or a Tucker model.
+func readWhole(a *archive, s settings) (tensor.Model, error) {
 	factors, err := readFactors(a, s)
 	if err != nil {
 		return nil, err

@@ -9,7 +9,19 @@ import (
 // the one that [Var] names, or else the only one that is fit to be factorized.
 // It refuses data that leaves the range of T. [Memory] lets a large file stay on disk.
 func Read[T tensor.Float](path string, options ...Option) (tensor.Tensor[T], error) {
-	return withArchive(path, options, read[T])
+	return withArchive(path, options, func(a *archive, s settings) (tensor.Tensor[T], error) {
+		if !s.slices {
+			return read[T](a, s)
+		}
+		quiet := s
+		quiet.note = func(string) {}
+		if lone, err := a.wanted(quiet); err == nil && len(lone.Shape) == 2 {
+			if a, err = openStack([]string{path}, s); err != nil {
+				return nil, err
+			}
+		}
+		return read[T](a, s)
+	})
 }
 
 func read[T tensor.Float](a *archive, s settings) (tensor.Tensor[T], error) {

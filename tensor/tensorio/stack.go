@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/held"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
@@ -29,7 +30,7 @@ func extensionOf(name string) string {
 
 // tablesIn returns the paths of the commonest kind of table in a folder, in natural order.
 func tablesIn(folder string, names []string, s settings) (paths []string) {
-	if slices.Contains(names, format.MetaName) && slices.Contains(names, format.FactorName(0)+".csv") {
+	if slices.Contains(names, format.MetaName) && slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, format.FactorName(0)+".csv") }) {
 		return nil // a model
 	}
 	kinds := map[string][]string{}
@@ -60,6 +61,7 @@ type stack struct {
 	name   string // of the array in each
 	first  axes
 	sparse bool
+	held   bool            // they are in a front end's memory
 	heard  map[string]bool // what has been said of an earlier file
 }
 
@@ -74,6 +76,8 @@ func openStack(paths []string, s settings) (*archive, error) {
 	})
 	if err != nil {
 		return nil, err
+	} else if s.slices {
+		return k.openSlices(kind, s)
 	}
 	var shape []int
 	var labels []format.Labels
@@ -121,7 +125,9 @@ func (k *stack) with(i int, s settings, use func(*archive, *array, settings) err
 	}
 	own := settings{ctx: s.ctx, name: k.name, note: once(s.note), warn: once(s.warn), unlisted: s.unlisted, ones: s.ones, table: s.table, memory: s.memory, files: &format.Files{}}
 	defer own.files.Close()
-	if info, err := os.Stat(k.paths[i]); err != nil {
+	if held.Of(s.ctx).Find(k.paths[i]) != nil {
+		k.held = true
+	} else if info, err := os.Stat(k.paths[i]); err != nil {
 		return err
 	} else if !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a file, and only files are taken together", k.paths[i])
@@ -151,7 +157,11 @@ func (k *stack) emit(s settings, emit func([]float64) error) error {
 			x, err := k.first.align(x, own)
 			if err != nil {
 				return err
-			} else if !slices.Equal(x.Shape, k.first.shape) {
+			} else if s.slices && x.Shape[1] != k.first.shape[1] {
+				return fmt.Errorf("it has %d columns, but %s has %d; slices may differ only in their rows", x.Shape[1], k.first.owner, k.first.shape[1])
+			} else if s.slices && x.Shape[0] > k.first.shape[0] {
+				return errors.New("it has changed while it was being read")
+			} else if !s.slices && !slices.Equal(x.Shape, k.first.shape) {
 				return fmt.Errorf("its shape is %s, but that of %s is %s; files are taken together only if they are alike", words.Shape(x.Shape), k.first.owner, words.Shape(k.first.shape))
 			}
 			loaded, err := load[float64](x, own)

@@ -69,9 +69,10 @@ type settings struct {
 	space    *Space
 	axes     *axes
 
-	more  []string // files after the first
-	drops []string
-	codes []float64
+	slices bool
+	more   []string // files after the first
+	drops  []string
+	codes  []float64
 
 	maskPath, maskName     string
 	besidePath, besideName string

@@ -23,6 +23,8 @@ func Score(a, b *tensor.CP) float64 { return pair(a.Factors, b.Factors) }
 func Models(a, b tensor.Model, rotates []bool) float64 {
 	if cp, ok := a.(*tensor.CP); ok {
 		return Score(cp, b.(*tensor.CP))
+	} else if coupled, ok := a.(*tensor.Coupled); ok {
+		return Score(flat(coupled), flat(b.(*tensor.Coupled)))
 	}
 	score, theirs := 1.0, b.(*tensor.Tucker).Factors
 	for n, factor := range a.(*tensor.Tucker).Factors {

@@ -24,6 +24,9 @@ type Values[T tensor.Float] struct {
 // NewValues is for a model of the data itself.
 func NewValues[T tensor.Float](model tensor.Model) Values[T] {
 	shape := model.Shape()
+	if m, ok := model.(*tensor.PARAFAC2); ok {
+		return slicedValues[T](m)
+	}
 	return Values[T]{shape, func(dst []T, first int) error {
 		for b := range slab.Flat(shape, first, first+len(dst)) {
 			part, _ := tensor.NewDense(b.Shape(), dst[:b.Size()])
@@ -31,6 +34,24 @@ func NewValues[T tensor.Float](model tensor.Model) Values[T] {
 				return err
 			}
 			dst = dst[b.Size():]
+		}
+		return nil
+	}}
+}
+
+// slicedValues leaves NaN below the end of a slice.
+func slicedValues[T tensor.Float](m *tensor.PARAFAC2) Values[T] {
+	stack, rows := m.Stacked()
+	shape, firsts := m.Shape(), []int{0}
+	for k, length := range rows {
+		firsts = append(firsts, firsts[k]+length)
+	}
+	return Values[T]{shape, func(dst []T, first int) error {
+		for at, v := range dst {
+			row, i := (first+at)/shape[2], (first+at)%shape[2]
+			if k, j := row/shape[1], row%shape[1]; math.IsNaN(float64(v)) && j < rows[k] {
+				dst[at] = T(floats.Dot(stack.Factors[0].RawRowView(firsts[k]+j), m.C.RawRowView(i)))
+			}
 		}
 		return nil
 	}}

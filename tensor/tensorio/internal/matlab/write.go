@@ -160,14 +160,15 @@ func writeMAT(w io.Writer, a format.Block) error {
 // writeMATModel suits ktensor(lambda, U) and ttensor(tensor(core), U).
 func writeMATModel(w io.Writer, m format.Model) error {
 	var variables, factors []matPart
+	sliced := slices.ContainsFunc(m.Arrays, func(a format.Block) bool { return a.Name == format.SliceName(0) })
 	for _, a := range m.Arrays {
 		switch {
-		case strings.HasPrefix(a.Name, format.FactorPrefix):
+		case strings.HasPrefix(a.Name, format.FactorPrefix) && !sliced:
 			factors = append(factors, matDense("", a))
 		case a.Name == format.WeightsName:
 			variables = append(variables, matDense(matWeights, a))
 		default:
-			variables = append(variables, matDense(a.Name, a))
+			variables = append(variables, matDense(format.Flat(a.Name), a))
 		}
 	}
 	if factors != nil {

@@ -33,7 +33,10 @@ func CSV() format.Format {
 // isModelFile knows the files of a model's folder, and of a regression's.
 func isModelFile(name string) bool {
 	array, table := strings.CutSuffix(name, ".csv")
-	for _, prefix := range []string{format.FactorPrefix, format.OffsetPrefix} {
+	if rest, ofPart := strings.CutPrefix(array, format.PartPrefix); ofPart {
+		array = strings.TrimPrefix(strings.TrimLeft(rest, "0123456789"), "_")
+	}
+	for _, prefix := range []string{format.FactorPrefix, format.OffsetPrefix, format.SlicePrefix} {
 		if mode, ofMode := strings.CutPrefix(array, prefix); ofMode {
 			_, err := strconv.Atoi(mode)
 			return table && err == nil

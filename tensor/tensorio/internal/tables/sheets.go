@@ -2,6 +2,7 @@ package tables
 
 import (
 	"iter"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -110,9 +111,9 @@ func modelSheets(m format.Model) (sheets []sheet) {
 		switch mode, err := strconv.Atoi(strings.TrimPrefix(a.Name, format.OffsetPrefix)); {
 		case strings.HasPrefix(a.Name, format.OffsetPrefix) && err == nil && len(a.Shape) == 1:
 			a.Labels = []format.Labels{m.RowLabels(mode), {Names: []string{"offset"}}}
-		case a.Name == format.FactorName(n):
-			a.Labels = []format.Labels{m.RowLabels(n), components(a.Shape[1])}
-		case a.Name == format.WeightsName:
+		case n < len(m.Modes) && len(a.Shape) == 2:
+			a.Labels = []format.Labels{m.RowLabels(m.Modes[n]), components(a.Shape[1])}
+		case path.Base(a.Name) == format.WeightsName:
 			a.Labels = []format.Labels{components(a.Shape[0]), {Names: []string{"weight"}}}
 		case a.Name == format.MeanName && len(a.Shape) == 0:
 			a.Labels = []format.Labels{{Names: []string{"all"}}, {Names: []string{"mean"}}}
@@ -121,6 +122,7 @@ func modelSheets(m format.Model) (sheets []sheet) {
 		default:
 			a.Labels = []format.Labels{{}}
 		}
+		a.Name = format.Flat(a.Name)
 		sheets = append(sheets, newSheet(a))
 	}
 	return sheets

@@ -10,6 +10,7 @@ func (*convertCmd) Help() string {
 Examples:
 
 	ntf-gpu convert counts.mtx.gz counts.npz
+	ntf-gpu convert counts.npz weighted.npz --prepare tfidf
 	ntf-gpu convert long.csv cube.mat --modes sample,time,gene --values count
 	ntf-gpu convert pond1.csv pond2.csv pond3.csv ponds.npz
 	ntf-gpu convert model.npz model.xlsx`

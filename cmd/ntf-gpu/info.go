@@ -93,6 +93,9 @@ func (t *table) labels(labels []tensorio.Labels) {
 
 func (t *table) model(m *job.ModelInfo) {
 	t.row(m.Model+" model", "%s, rank %s", job.DescribeShape(m.Shape, m.Unfolding), words.Shape(m.Rank))
+	if m.Prepared != "" {
+		t.row("prepared", "%s, from %s", m.Prepared, words.Shape(m.RawShape))
+	}
 	t.labels(m.Labels)
 	if len(m.Weights) > 0 {
 		const most = 8

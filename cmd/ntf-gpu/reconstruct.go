@@ -7,6 +7,7 @@ type reconstructCmd struct{ job.Reconstruct }
 func (*reconstructCmd) Help() string {
 	return `A model from nmf --unfold comes back in the shape and axis order of the original data.
 --var chooses an array of INPUT or COORDS, and --mask says where INPUT's holes are.
+The values of a model that was fitted with --prepare are in the prepared units.
 
 Examples:
 

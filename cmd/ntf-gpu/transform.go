@@ -10,11 +10,13 @@ type transformCmd struct{ job.Transform }
 func (*transformCmd) Help() string {
 	return `Finds the factor of one mode for new data, with the weights or the core and the other factors held
 fixed, under the loss, penalties and constraints with which the model was fitted. The data may have
-holes. By default it is solved to the limit of the precision.
+holes. By default it is solved to the limit of the precision. Give it raw: the steps of the fit's
+--prepare are applied to it.
 
-Example:
+Examples:
 
-	ntf-gpu transform model.npz new.npy --mode 0 -o scores.csv`
+	ntf-gpu transform model.npz new.npy --mode 0 -o scores.csv
+	ntf-gpu transform model.npz new.npy --mode 0 --shares -o shares.csv`
 }
 
 func (c *transformCmd) Run(a *app) error {
@@ -24,6 +26,13 @@ func (c *transformCmd) Run(a *app) error {
 	}
 	a.tell("warning", result.Warnings...)
 	text := fitText(result.Result)
-	text.row("wrote", "%s: the %s factor of mode %d", result.Output, words.Shape(result.Factor), result.Mode)
+	if result.Prepared != "" {
+		text.row("prepared", "%s, as the model remembers", result.Prepared)
+	}
+	what := "factor"
+	if c.Shares {
+		what = "shares"
+	}
+	text.row("wrote", "%s: the %s %s of mode %d", result.Output, words.Shape(result.Factor), what, result.Mode)
 	return a.answer(result, text.String())
 }

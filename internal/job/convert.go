@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
@@ -18,6 +21,7 @@ type Convert struct {
 	// The last file that is named is the output, however many there are.
 	More []string `arg:"" optional:"" help:"With more than two files the last is the output, and the others together have one more mode."`
 	option.Data
+	option.Preparing
 	option.Width
 	option.Budget
 }
@@ -37,9 +41,9 @@ func (q *Convert) Run(c *Caller) (*Converted, error) {
 			return nil, fmt.Errorf("cannot write %s: it exists, and may be one more input; end the command with the output, or remove that file", q.Output)
 		}
 	}
-	if err := check(q.Check()); err != nil {
+	if err := check(q.Check(), checkPreparing(q.Preparing)); err != nil {
 		return nil, err
-	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, append([]string{q.Input, q.Mask}, q.More...)...); err != nil && len(q.More) > 0 {
+	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, slices.Concat([]string{q.Input, q.Mask}, q.More, q.LabelFiles())...); err != nil && len(q.More) > 0 {
 		return nil, err
 	} else if err != nil && c.checkOutput(tensorio.CheckWriteModel, q.Output, q.Input) != nil {
 		return nil, err
@@ -59,15 +63,34 @@ func exists(path string) bool {
 }
 
 func convert[T tensor.Float](c *Caller, q *Convert) ([]int, error) {
-	return tensorio.Convert[T](q.Input, q.Output, masked(q.Data, c.Files(tensorio.Stacked(q.More...), tensorio.Memory(c.limit(q.Budget))))...)
+	files := masked(q.Data, c.Files(tensorio.Stacked(q.More...), tensorio.Memory(c.limit(q.Budget))))
+	if len(q.Prepare) == 0 {
+		return tensorio.Convert[T](q.Input, q.Output, files...)
+	}
+	var data tensorio.Meta
+	files = append(files, tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space))
+	x, err := tensorio.Read[T](q.Input, files...)
+	if err != nil {
+		return nil, err
+	} else if x, err = prepareData(c.Abort, q.Preparing, option.Priors{}, x, &data, &core.Options{}); err != nil {
+		return nil, fmt.Errorf("%s: %w", q.Input, err)
+	}
+	if streamed, ok := x.(*slab.Streamed[T]); ok {
+		return x.Shape(), tensorio.WriteFunc(q.Output, x.Shape(), func(dst []T, first int) error { return slab.ReadFlat(streamed.Source, dst, first) }, files...)
+	}
+	return x.Shape(), tensorio.Write(q.Output, x, files...)
 }
 
 func (q *Convert) convertModel(c *Caller) (*Converted, error) {
 	if err := c.checkOutput(tensorio.CheckWriteModel, q.Output, q.Input); err != nil {
 		return nil, fmt.Errorf("%s is a model: %w", q.Input, err)
+	} else if len(q.Prepare)+len(q.Labels) > 0 {
+		return nil, Wrong("%s is a model, and `Prepare` and `Labels` are for data; give them to the fit", q.Input)
 	}
 	model, meta, err := tensorio.ReadModel(q.Input, c.Files()...)
 	if err != nil {
+		return nil, err
+	} else if _, err := rawDataOf(q.Input, model, meta); err != nil {
 		return nil, err
 	}
 	if err := tensorio.WriteModel(q.Output, model, meta, c.Files()...); err != nil {

@@ -31,7 +31,7 @@ type factorization struct {
 
 // fit checks the output, reads, fits and saves.
 func (c *Caller) fit(f factorization) (*record.Result, error) {
-	switch err := check(f.Data.Check(), f.Objective.Check(), checkNoise(f.Noise, f.Input, f.Data), f.Priors.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
+	switch err := check(f.Data.Check(), checkPreparing(f.Preparing), f.Objective.Check(), checkNoise(f.Noise, f.Input, f.Data), f.Priors.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
 	case err != nil:
 		return nil, err
 	case f.Starts < 1:
@@ -39,7 +39,7 @@ func (c *Caller) fit(f factorization) (*record.Result, error) {
 	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
 		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
 	case f.Output != "" && c.leads():
-		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Files())...); err != nil {
+		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Files(), f.LabelFiles())...); err != nil {
 			return nil, err
 		}
 	}
@@ -62,12 +62,12 @@ func checkCheckpoints(o option.Checkpoints, output string) error {
 // every is as the library takes it, for which zero is the default.
 func every(o option.Checkpoints) time.Duration { return cmp.Or(o.CheckpointEvery, 1) }
 
-// options reads the start, if Init names a file, and returns the option that aligns the data with it, and the table that it may be.
-func (f factorization) options(c *Caller, note func(string)) (o core.Options, aligned tensorio.Option, table *known, err error) {
+// options reads the start, if Init names a file, and returns what that knows of its data, and the table that it may be.
+func (f factorization) options(c *Caller, note func(string)) (o core.Options, start rawData, table *known, err error) {
 	option.Apply(&o, f.request)
 	o.CheckpointEvery, o.Memory, o.Progress, o.Watch = every(f.Checkpoints), c.limit(f.Budget), c.Progress, c.Watch
 	if slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD, core.InitSPA}, o.Init) {
-		return o, nil, nil, nil
+		return o, start, nil, nil
 	}
 	var meta tensorio.Meta
 	if o.Start, meta, table, err = (modelFile{f.Init, f.Input, f.Data, o.Memory, f.mayBeKnown, note}).read(c); errors.Is(err, fs.ErrNotExist) {
@@ -75,8 +75,10 @@ func (f factorization) options(c *Caller, note func(string)) (o core.Options, al
 	} else if table != nil {
 		o.Start, meta, err = table.start(f)
 	}
-	o.Init = ""
-	return o, tensorio.AlignedWith(o.Start, meta), table, err
+	if o.Init = ""; err == nil {
+		start, err = rawDataOf(f.Init, o.Start, meta)
+	}
+	return o, start, table, cmp.Or(err, f.checkStart(start.steps))
 }
 
 // mayBeKnown reports whether a table given as the start may be that of a mode of the data.
@@ -95,8 +97,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	defer be.Close()
 	var notes, warnings []string
 	note := func(s string) { notes = append(notes, Reword(s, c.Spelling)) }
-	files := c.Files(tensorio.Notes(note), tensorio.Warnings(func(s string) { warnings = append(warnings, s) }))
-	options, aligned, table, err := f.options(c, note)
+	warn := func(s string) { warnings = append(warnings, s) }
+	files := c.Files(tensorio.Notes(note), tensorio.Warnings(warn))
+	options, start, table, err := f.options(c, note)
 	if err != nil {
 		return nil, err
 	}
@@ -108,18 +111,28 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 	x, err := readOwn(c, f.Input, options.Memory, func(ctx context.Context) (x tensor.Tensor[T], err error) {
 		if c.Team == nil && f.More == nil {
 			ctx = hostmem.WithLoan(memo.In(ctx), &loan)
+		} else if len(f.Prepare) > 0 { // each process learns from all of the data
+			ctx = slab.WithPool(ctx, nil)
 		}
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
-			append(files, aligned, noise.option(), tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
-		return x, err
+			append(files, tensorio.AlignedWith(start.model, start.meta), noise.option(), tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
+		if err == nil {
+			options.Weights, options.Sigma, err = noise.tensors(asRead(x.Shape(), data.Unfolding), x.Shape())
+		}
+		if err != nil {
+			return nil, err
+		} else if x, err = prepareData(ctx, f.Preparing, f.Priors, x, &data, &options); err != nil {
+			return nil, fmt.Errorf("%s: %w", f.subject(false), err)
+		}
+		return x, nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	priors := priorReader{shape: x.Shape(), data: data, files: files, warn: func(s string) { warnings = append(warnings, s) }}
-	if options.Weights, options.Sigma, err = noise.tensors(asRead(x.Shape(), data.Unfolding), x.Shape()); err != nil {
+	priors := priorReader{shape: x.Shape(), data: data, files: files, warn: warn}
+	if err := priors.apply(&options, f.Priors); err != nil {
 		return nil, err
-	} else if err := priors.apply(&options, f.Priors); err != nil {
+	} else if err := f.checkPrepared(data, start.steps, options, warn); err != nil {
 		return nil, err
 	}
 	if options.Memory > 0 { // less what unpacking the data takes

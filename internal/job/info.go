@@ -66,6 +66,9 @@ type ModelInfo struct {
 	Rank    []int     `json:"rank"`
 	Weights []float64 `json:"weights,omitempty"`
 	tensorio.Meta
+	// Prepared has the steps of any preparation, and RawShape is that of the data before them.
+	Prepared string `json:"prepared,omitempty"`
+	RawShape []int  `json:"raw_shape,omitempty"`
 
 	Ended *record.Result `json:"-"` // or nil
 }
@@ -97,7 +100,15 @@ func (q *Info) Run(c *Caller) (file *FileInfo, whole any, err error) {
 	}
 	switch {
 	case contents.Model != nil:
-		return file, describeModel(file, contents.Model, contents.Meta), nil
+		raw, err := rawDataOf(q.File, contents.Model, contents.Meta)
+		if err != nil {
+			return nil, nil, err
+		}
+		m := describeModel(file, contents.Model, contents.Meta)
+		if raw.steps != nil {
+			m.Prepared, m.RawShape = raw.String(), raw.steps.Shape()
+		}
+		return file, m, nil
 	case contents.Chosen != nil:
 		return file, describeData(file, contents), nil
 	}

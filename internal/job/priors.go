@@ -28,14 +28,7 @@ type priorReader struct {
 
 // names returns the labels of a mode as it is fitted, or nil.
 func (r *priorReader) names(mode int) []string {
-	if u := r.data.Unfolding; u != nil && mode == 1 {
-		mode = u.Mode
-	} else if u != nil && len(u.Shape) == 2 {
-		mode = 1 - u.Mode
-	} else if u != nil {
-		return nil
-	}
-	if mode < len(r.data.Labels) {
+	if mode = fileMode(mode, r.data.Unfolding); mode >= 0 && mode < len(r.data.Labels) {
 		return r.data.Labels[mode].Names
 	}
 	return nil

@@ -30,7 +30,8 @@ func tables(t option.Tables) tensorio.Option {
 }
 
 func reading(r option.Reading, others []tensorio.Option) []tensorio.Option {
-	return append(others, tensorio.Var(r.Var), tensorio.Unlisted(r.Unlisted), tensorio.Ones(r.Ones), tensorio.Drop(r.Drop...), tensorio.Missing(r.Missing.Numbers()...), tables(r.Tables))
+	return append(others, tensorio.Var(r.Var), tensorio.Unlisted(r.Unlisted), tensorio.Ones(r.Ones), tensorio.LabelFiles(r.Labels...), tensorio.Drop(r.Drop...),
+		tensorio.Missing(r.Missing.Numbers()...), tables(r.Tables))
 }
 
 func masked(d option.Data, others []tensorio.Option) []tensorio.Option {

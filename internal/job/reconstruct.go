@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/unfold"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -60,9 +61,11 @@ func (q *Reconstruct) Run(c *Caller) (*Written, error) {
 		return nil, err
 	} else if q.Mask != "" && q.Fill == "" || q.Var != "" && q.Fill+q.At == "" {
 		return nil, Wrong("`Mask` goes with `Fill`, and `Var` with `Fill` or `At`")
+	} else if q.Labels != nil && q.Fill == "" {
+		return nil, Wrong("`Labels` names the indices of the data of `Fill`; a model has those with which it was fitted")
 	} else if q.Clip.given && q.Maps {
 		return nil, Wrong("`Clip` is for the model's values, and `Maps` writes its components")
-	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Fill, q.At, q.Mask); err != nil {
+	} else if err := c.checkOutput(tensorio.CheckWrite, q.Output, append(q.LabelFiles(), q.Model, q.Fill, q.At, q.Mask)...); err != nil {
 		return nil, err
 	}
 	shape, err := inPrecision(q.Width, reconstruct[float32], reconstruct[float64], c, q)
@@ -76,6 +79,12 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
 	if err != nil {
 		return nil, err
+	}
+	raw, err := rawDataOf(q.Model, model, meta)
+	if err != nil {
+		return nil, err
+	} else if raw.steps != nil {
+		c.Note(q.unitsNote(raw, model))
 	}
 	if q.Maps {
 		return writeMaps[T](c, q, model, meta)
@@ -99,7 +108,15 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	}
 	set, space := values.Set, tensorio.Space{}
 	if files = append(files, tensorio.Located(&space)); err == nil && q.Fill != "" {
-		set, err = filler(values, q.Fill, masked(q.Data, append(slices.Clone(files), aligned)))
+		var x tensor.Tensor[T]
+		if raw.steps == nil {
+			x, err = tensorio.Read[T](q.Fill, masked(q.Data, append(slices.Clone(files), aligned))...)
+		} else {
+			x, meta.Labels, err = readOwnData[T](c, ownData{path: q.Fill, how: q.Data, folded: true}, q.Model, model, meta, &core.Options{Memory: c.limit(q.Budget)})
+		}
+		if err == nil {
+			set, err = filler(values, q.Fill, x)
+		}
 	}
 	if space.Shape == nil {
 		space = meta.Space
@@ -108,6 +125,15 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 		return nil, fmt.Errorf("%s: %w", q.Model, err)
 	}
 	return values.Shape, writeValues(q, values.Shape, set, files)
+}
+
+// unitsNote says what the values of a model of prepared data are.
+func (q *Reconstruct) unitsNote(raw rawData, model tensor.Model) string {
+	note := fmt.Sprintf("%s is a model of data after %v, so all that is written is in those units", q.Model, raw)
+	if !slices.Equal(raw.model.Shape(), model.Shape()) {
+		note += fmt.Sprintf(", and indices count within the %s that is kept of %s", words.Shape(model.Shape()), words.Shape(raw.model.Shape()))
+	}
+	return note
 }
 
 func writeValues[T tensor.Float](q *Reconstruct, shape []int, set func(dst []T, first int) error, files []tensorio.Option) error {
@@ -127,11 +153,7 @@ func valuesOf[T tensor.Float](model tensor.Model, u *tensorio.Unfolding) (unfold
 }
 
 // filler returns what gives a file's entries, with the model's values in its holes.
-func filler[T tensor.Float](values unfold.Values[T], path string, options []tensorio.Option) (func([]T, int) error, error) {
-	x, err := tensorio.Read[T](path, options...)
-	if err != nil {
-		return nil, err
-	}
+func filler[T tensor.Float](values unfold.Values[T], path string, x tensor.Tensor[T]) (_ func([]T, int) error, err error) {
 	cannot := func(err error) error { return fmt.Errorf("cannot fill %s: %w", path, err) }
 	if !slices.Equal(x.Shape(), values.Shape) {
 		return nil, cannot(fmt.Errorf("the data is %s, but the model is of %s", words.Shape(x.Shape()), words.Shape(values.Shape)))

@@ -7,12 +7,14 @@ import (
 	"reflect"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -24,6 +26,7 @@ type Transform struct {
 	Mode   int    `required:"" placeholder:"N" help:"The mode of the new samples, counted from 0. For nmf, 0 is the rows and 1 the columns."`
 	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
 	Loss   string `placeholder:"NAME" help:"By default the model's, and ls for a table: ${losses}."`
+	Shares bool   `help:"Write the share of each sample's fitted total that each component accounts for, so that a row sums to 1."`
 	option.Data
 	option.Noise
 	option.Limits
@@ -31,16 +34,17 @@ type Transform struct {
 	option.Budget  `group:"Machine"`
 }
 
-// Transformed is its result. Factor is the shape of what was written.
+// Transformed is its result. Prepared has the steps that the data went through, and Factor is the shape of what was written.
 type Transformed struct {
 	*record.Result
-	Mode   int   `json:"mode"`
-	Factor []int `json:"-"`
+	Mode     int    `json:"mode"`
+	Prepared string `json:"prepared,omitempty"`
+	Factor   []int  `json:"-"`
 }
 
 // Run fits the new samples, and writes their factor.
 func (q *Transform) Run(c *Caller) (*Transformed, error) {
-	if err := cmp.Or(check(q.Data.Check(), checkNoise(q.Noise, q.Input, q.Data), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), c.checkOutput(tensorio.CheckWrite, q.Output, q.Model, q.Input, q.Mask, q.Weights, q.Sigma)); err != nil {
+	if err := cmp.Or(check(q.Data.Check(), checkNoise(q.Noise, q.Input, q.Data), option.Objective{Loss: cmp.Or(q.Loss, "ls")}.Check()), c.checkOutput(tensorio.CheckWrite, q.Output, append(q.LabelFiles(), q.Model, q.Input, q.Mask, q.Weights, q.Sigma)...)); err != nil {
 		return nil, err
 	}
 	return inPrecision(q.Width, transform[float32], transform[float64], c, new(*q))
@@ -55,6 +59,10 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	if err = cmp.Or(err, fitted.Options.Solver.Check()); err != nil {
 		return nil, fmt.Errorf("%s: %w", q.Model, err)
 	}
+	raw, err := rawDataOf(q.Model, model, meta)
+	if err != nil {
+		return nil, err
+	}
 	o, warnings := optionsOf(model, fitted)
 	warnings = append(warnings, q.recall(c, &o, model, meta, fitted)...)
 	option.Apply(&o, q)
@@ -68,9 +76,13 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, err
 	}
 	defer be.Close()
-	x, mode, samples, err := readSamples[T](c, q, model, meta, &o)
+	x, mode, samples, err := readSamples[T](c, q, raw.model, raw.meta, &o)
 	if err != nil {
 		return nil, err
+	}
+	warnings = append(warnings, doubtRaw(raw.steps, x, mode)...)
+	if x, err = prepareAgain(c.Abort, raw.steps, x, mode, &o); err != nil {
+		return nil, fmt.Errorf("%s, prepared as for %s: %w", q.Input, q.Model, err)
 	}
 
 	c.Fitting()
@@ -79,7 +91,12 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, fmt.Errorf("%s and %s: %w", q.Input, q.Model, err)
 	}
 	scores := slab.Factors(res.Model)[mode]
-	if cp, ok := res.Model.(*tensor.CP); ok && cp.Offsets != nil {
+	if q.Shares {
+		if scores, err = core.Shares(res.Model, mode); err != nil {
+			return nil, fmt.Errorf("`Shares` of %s: %w", q.Model, err)
+		}
+		warnings = append(warnings, unshared(scores)...)
+	} else if cp, ok := res.Model.(*tensor.CP); ok && cp.Offsets != nil {
 		scores, components = &mat.Dense{}, append(componentNames(components, cp.Rank()), "offset")
 		scores.Augment(cp.Factors[mode], mat.NewVecDense(len(cp.Offsets[mode]), cp.Offsets[mode]))
 	}
@@ -92,9 +109,23 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, err
 	}
 	res.Warnings = append(res.Warnings, warnings...)
-	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, factor.Shape()}
+	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, raw.String(), factor.Shape()}
 	result.Output, result.Weighted = q.Output, q.Weights+q.Sigma != ""
 	return result, nil
+}
+
+// unshared warns of the rows that do not sum to 1.
+func unshared(shares *mat.Dense) []string {
+	var empty []int
+	for i := range shares.RawMatrix().Rows {
+		if floats.Sum(shares.RawRowView(i)) == 0 {
+			empty = append(empty, i)
+		}
+	}
+	if empty == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("the fitted total is zero for %s, the first at index %d, and so are the shares", words.Count(len(empty), "sample"), empty[0])}
 }
 
 // readModel takes a table of known components too, and then returns their names and makes Mode that of its model.

@@ -33,6 +33,7 @@ type Fit struct {
 	Several
 	Output string `short:"o" placeholder:"MODEL" help:"Save the model as .npz, .mat, .xlsx, or a folder of tables named .csv. Without it nothing is written." json:"-"`
 	Data
+	Preparing
 
 	Objective
 	Noise

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from datetime import timedelta
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _inputs, _native
-from ._labels import Labelling
+from ._labels import Labelling, label_text
 from ._model import Model, Page
 from ._native import Held, Json
 from ._progress import Bar, Step
@@ -75,7 +75,9 @@ class Call:
         for keyword, value in arguments.items():
             if value is None or value is signature.defaults.get(keyword) or keyword not in signature.flags:
                 continue
-            if signature.holds.get(keyword) == "parts":
+            if keyword == "labels" and isinstance(value, Mapping):
+                self.options[keyword] = [f"{mode}:{self._lend_names(mode, names)}" for mode, names in value.items()]
+            elif signature.holds.get(keyword) == "parts":
                 self.options[keyword] = self._lend_parts(keyword, value)
             elif keyword in signature.holds:
                 self._lend(keyword, value)
@@ -121,6 +123,16 @@ class Call:
                 self.inputs[name], self.labellings[name] = _inputs.data(name, table)
             texts.append(":".join(map(_text, [mode, name, *weight])))
         return texts
+
+    def _lend_names(self, mode: Any, names: Any) -> str:
+        """Return what stands for the labels of a mode, which are a path or a sequence."""
+        if _inputs.is_path(names):
+            return self._path("labels", names)
+        if not np.iterable(names) or isinstance(names, (Set, Mapping, bytes)):
+            raise ValueError(f"`labels` takes a path or a list of names for mode {mode}, not {type(names).__name__}")
+        name = f"labels[{mode}]"
+        self.inputs[name] = Held({}, {"labels": [{"names": [label_text(label) for label in names]}]})
+        return name
 
     def _path(self, keyword: str, value: Any) -> str:
         """What is in memory goes by its keyword, from which a file of that name must differ."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ._native import Json
 
 
-def _text(label: Any) -> str:
+def label_text(label: Any) -> str:
     return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
@@ -22,7 +22,7 @@ def _texts(index: Any) -> list[str] | None:
 
     if isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index))):
         return None
-    return [_text(label) for label in index]
+    return [label_text(label) for label in index]
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Labelling:
         return [
             {
                 "mode": "" if name is None else str(name),
-                "names": [_text(i) for i in index] if counting else _texts(index),
+                "names": [label_text(i) for i in index] if counting else _texts(index),
             }
             for name, index in zip(names, self.indexes, strict=True)
         ]

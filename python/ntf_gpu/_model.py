@@ -39,6 +39,8 @@ class Model(tuple[Array, list[Array]]):
         A number, and a vector for each mode, if it was fitted with offsets. The pair leaves them out.
     labels
         For each mode of the data, the names of its indices as text, or None.
+    prepared
+        The steps that the data went through before the fit, and that `transform` applies to new samples.
     history
         A row for the start and for each sweep: seconds, objective and relative error.
     """
@@ -92,6 +94,23 @@ class Model(tuple[Array, list[Array]]):
         modes = len(self._meta["unfolding"]["shape"] if "unfolding" in self._meta else self[1])
         return [said.get("names") for said in self._meta.get("labels") or [{}] * modes]
 
+    @property
+    def prepared(self) -> list[str]:
+        return [each["step"] for each in self._meta.get("preparation", {}).get("steps", ())]
+
+    def _before_top(self, mode: int) -> tuple[Array, list[str] | None]:
+        """Return a factor with zeros in the rows that `top` left out, and the names of all its rows."""
+        a, preparation = self[1][mode], self._meta.get("preparation")
+        if preparation is None or preparation["shape"][mode] == len(a):
+            return a, self.labels[1 - mode if self._meta.get("unfolding", {}).get("mode") == 0 else mode]
+        whole = np.zeros((preparation["shape"][mode], a.shape[1]))
+        kept = np.arange(len(whole))
+        for each in preparation["steps"]:
+            if each["step"].startswith("top:") and int(each["step"].split(":")[1]) == mode:
+                kept = kept[each["learnt"]["kept"]]
+        whole[kept] = a
+        return whole, preparation["labels"][mode]
+
     @cached_property
     def factors(self) -> Sequence[Any]:
         if self._labelling is None:
@@ -123,14 +142,16 @@ class Model(tuple[Array, list[Array]]):
         ntf_gpu.convert(self, path)
 
     def annotate(self, adata: Any, key: str = "nmf") -> None:
-        """Put a model of AnnData there, so that obsm["X_nmf"] @ varm["nmf"].T is the fit; uns["nmf"] describes it."""
+        """Put a model of AnnData there, so that obsm["X_nmf"] @ varm["nmf"].T is the fit; uns["nmf"] describes it.
+
+        What the step `top` left out gets zeros.
+        """
         if len(self[1]) != 2 or "weights" not in self._held.arrays or "offset_0" in self._held.arrays:
             raise ValueError("only a model from nmf, or from cp of a matrix, without offsets, has a place in AnnData")
-        scores, loadings = self[1][:: -1 if self._meta.get("unfolding", {}).get("mode") == 0 else 1]
+        modes = (1, 0) if self._meta.get("unfolding", {}).get("mode") == 0 else (0, 1)
         parts = []
-        for a, names, index in zip(
-            (scores * self[0], loadings), self.labels, (adata.obs_names, adata.var_names), strict=True
-        ):
+        for mode, index in zip(modes, (adata.obs_names, adata.var_names), strict=True):
+            a, names = self._before_top(mode)
             places = {name: i for i, name in enumerate(names or map(str, range(len(a))))}
             if (names or list(places)) == list(index) or self._labelling is None and not names and len(a) == len(index):
                 parts.append(a.copy())
@@ -138,9 +159,9 @@ class Model(tuple[Array, list[Array]]):
                 parts.append(a[[places[name] for name in index]])
             else:
                 raise ValueError("`adata` has observations or variables that the model lacks, or has twice")
-        adata.obsm[f"X_{key}"], adata.varm[key] = parts
+        adata.obsm[f"X_{key}"], adata.varm[key] = parts[0] * self[0], parts[1]
         plain = {name: v for name, v in self._meta.get("result", {}).items() if isinstance(v, (str, int, float))}
-        adata.uns[key] = plain | {"weights": self[0].copy()}
+        adata.uns[key] = plain | {"weights": self[0].copy(), "prepared": ",".join(self.prepared)}
 
     def __repr__(self) -> str:
         a = self._attributes()

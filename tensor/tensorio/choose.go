@@ -16,7 +16,11 @@ func (a *archive) choose(s settings) (*array, error) {
 	if err != nil {
 		return nil, err
 	}
-	return (&array{Array: *chosen}).edited(s)
+	labelled, err := (&array{Array: *chosen}).labelled(s)
+	if err != nil {
+		return nil, err
+	}
+	return labelled.edited(s)
 }
 
 func (a *archive) wanted(s settings) (*format.Array, error) {

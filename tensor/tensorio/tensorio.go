@@ -73,6 +73,8 @@ type settings struct {
 	drops []string
 	codes []float64
 
+	labelFiles []string
+
 	maskPath, maskName     string
 	besidePath, besideName string
 	beside                 *tensor.Tensor[float64]

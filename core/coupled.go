@@ -16,6 +16,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/solve"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/observed"
 	"github.com/ntf-gpu/ntf/internal/solve/start"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -74,7 +75,7 @@ func Coupled[T tensor.Float](ctx context.Context, be backend.Backend[T], inputs 
 	if !q.Spec.ScaleMatters() {
 		standardise(m, parts)
 	}
-	r.Q, r.QExpected, r.Chosen = 0, 0, Chosen{}
+	r.Q, r.QExpected, r.Chosen, r.Warnings = 0, 0, Chosen{}, append(r.Warnings, underdetermined(parts, m.Shared, rank)...)
 	for k, part := range parts {
 		r.Parts[k].Loss, r.Parts[k].Importance = part.options.Loss, part.data.Weight
 	}
@@ -157,9 +158,30 @@ func couple[T tensor.Float](parts []*request, inputs []Input[T], given tensor.Mo
 		if err := q.Plan.Maker.Check(q.Spec, given); err != nil {
 			return nil, err
 		}
-		q.Warm = func(seed uint64) (tensor.Model, error) { return map[bool]tensor.Model{true: given}[seed == q.options.Seed], nil }
+		q.Warm = func(seed uint64) (tensor.Model, error) {
+			return map[bool]tensor.Model{true: given}[seed == q.options.Seed], nil
+		}
 	}
 	return q, q.choose()
+}
+
+// underdetermined warns of samples that only one input has, and that in too few entries to fix their scores.
+func underdetermined(parts []*request, shared []int, rank int) (warnings []string) {
+	for k, part := range parts {
+		rows := part.data.Underdetermined(shared[k], rank)
+		for other, p := range parts {
+			if other != k {
+				rows = slices.DeleteFunc(rows, func(i int) bool {
+					return p.data.Unobserved == nil || !slices.Contains(p.data.Unobserved[shared[other]], i)
+				})
+			}
+		}
+		if len(rows) > 0 {
+			warnings = append(warnings, fmt.Sprintf("only input %d has %s of the shared mode, in fewer entries than there are components, "+
+				"so the scores there and all that they predict are in doubt; use a lower rank", k, observed.ListSlices(rows)))
+		}
+	}
+	return warnings
 }
 
 // standardise gives the factors unit columns, and puts first the components that are the largest shares of their inputs.

@@ -59,6 +59,14 @@ func TestACoupledMatrixRecoversSlicesThatATensorLacks(t *testing.T) {
 	}
 }
 
+func TestTooNarrowAMatrixCannotStandInForSlices(t *testing.T) {
+	inputs, _ := linked(1, 10, 0)
+	copy(entriesOf(inputs[0]), slices.Repeat([]float64{math.NaN()}, 2*12*10))
+	if r := must(tryCoupled(t, inputs, 10, Options{MaxIter: new(2)})); !warns(r, "only input 1 has slices 0, 1 of the shared mode") {
+		t.Error(r.Warnings)
+	}
+}
+
 // The objective is Σ importance·weight·loss, by the formulas, and no entry of a factor has a way down.
 func TestACoupledFitIsStationary(t *testing.T) {
 	formulas := map[Loss]func(x, m float64) float64{

@@ -22,6 +22,15 @@ func Shares(model tensor.Model, mode int) (*mat.Dense, error) {
 	} else if err := model.Validate(); err != nil {
 		return nil, fmt.Errorf("the model is not valid: %w", err)
 	}
+	if m, ok := model.(*tensor.PARAFAC2); ok && mode == 0 && !slices.ContainsFunc(m.Slices, func(b *mat.Dense) bool { return mat.Min(b) < 0 }) {
+		areas := mat.DenseCopyOf(m.A)
+		for k, b := range m.Slices {
+			floats.Mul(areas.RawRowView(k), summedRows(b).RawRowView(0))
+		}
+		model = &tensor.CP{Factors: []*mat.Dense{areas, m.C}}
+	} else if kind := kindOf(model); kind == "parafac2" || kind == "coupled" {
+		return nil, &OptionError{errors.New("there are shares for one part of a coupled model, and for the slices of PARAFAC2 if its profiles are nonnegative")}
+	}
 	factors := slab.Factors(model)
 	if mode < 0 || mode >= len(factors) {
 		return nil, &OptionError{fmt.Errorf("the model has modes 0 to %d, and no mode %d", len(factors)-1, mode)}

@@ -64,7 +64,7 @@ func (t *table) data(d *job.DataInfo) {
 	if d.Sparse {
 		t.row("sparse", "%d listed, %d of them nonzero", d.Listed, d.Nonzero)
 	}
-	t.labels(d.Labels)
+	t.labels("", d.Labels)
 	t.row("range", "%.6g to %.6g", d.Min, d.Max)
 	t.row("sum", "%.10g", d.Sum)
 	t.row("norm", "%.10g", d.Norm)
@@ -76,7 +76,7 @@ func (t *table) data(d *job.DataInfo) {
 }
 
 // labels shows the first and the last of each mode's.
-func (t *table) labels(labels []tensorio.Labels) {
+func (t *table) labels(whose string, labels []tensorio.Labels) {
 	for n, l := range labels {
 		var parts []string
 		if l.Mode != "" {
@@ -86,17 +86,23 @@ func (t *table) labels(labels []tensorio.Labels) {
 			parts = append(parts, fmt.Sprintf("%.40q to %.40q", l.Names[0], l.Names[last]))
 		}
 		if parts != nil {
-			t.row(fmt.Sprint("mode ", n), "%s", strings.Join(parts, ": "))
+			t.row(fmt.Sprint(whose, "mode ", n), "%s", strings.Join(parts, ": "))
 		}
 	}
 }
 
 func (t *table) model(m *job.ModelInfo) {
-	t.row(m.Model+" model", "%s, rank %s", job.DescribeShape(m.Shape, m.Unfolding), words.Shape(m.Rank))
+	t.row(m.Model+" model", "%s, rank %s", job.DescribeShape(m.Shape, m.Unfolding, m.Parts...), words.Shape(m.Rank))
 	if m.Prepared != "" {
 		t.row("prepared", "%s, from %s", m.Prepared, words.Shape(m.RawShape))
 	}
-	t.labels(m.Labels)
+	if m.Parts == nil {
+		t.labels("", m.Labels)
+	}
+	for k, rest := 0, m.Labels; k < len(m.Parts) && rest != nil; k++ {
+		t.labels(fmt.Sprintf("input %d, ", k), rest[:len(m.Parts[k].Shape)])
+		rest = rest[len(m.Parts[k].Shape):]
+	}
 	if len(m.Weights) > 0 {
 		const most = 8
 		text := strings.Trim(fmt.Sprintf("%.4g", m.Weights[:min(most, len(m.Weights))]), "[]")

@@ -34,6 +34,7 @@ type verb struct {
 func verbs() (all []verb) {
 	commands := map[string]any{
 		"cp": &cpCmd{}, "nmf": &nmfCmd{}, "tucker": &tuckerCmd{}, "hopca": &hopcaCmd{}, "rank1": &rank1Cmd{}, "regress": &regressCmd{},
+		"parafac2": &parafac2Cmd{}, "coupled": &coupledCmd{},
 		"rank": &rankCmd{}, "report": &reportCmd{}, "transform": &transformCmd{}, "reconstruct": &reconstructCmd{},
 		"info": &infoCmd{}, "convert": &convertCmd{}, "synth": &synthCmd{},
 	}

@@ -13,7 +13,7 @@ import (
 
 func fitText(r *record.Result) *table {
 	var t table
-	t.row(r.Kind, "%s, rank %s", job.DescribeShape(r.Shape, r.Unfolding), words.Shape(r.Rank))
+	t.row(r.Kind, "%s, rank %s", job.DescribeShape(r.Shape, r.Unfolding, r.Parts...), words.Shape(r.Rank))
 	t.outcome(r)
 	return &t
 }

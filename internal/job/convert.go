@@ -96,5 +96,5 @@ func (q *Convert) convertModel(c *Caller) (*Converted, error) {
 	if err := tensorio.WriteModel(q.Output, model, meta, c.Files()...); err != nil {
 		return nil, err
 	}
-	return &Converted{Written{"convert", q.Output, model.Shape(), 64}, DescribeShape(model.Shape(), meta.Unfolding)}, nil
+	return &Converted{Written{"convert", q.Output, model.Shape(), 64}, DescribeShape(model.Shape(), meta.Unfolding, partsOf(model)...)}, nil
 }

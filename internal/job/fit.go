@@ -115,7 +115,7 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 			ctx = slab.WithPool(ctx, nil)
 		}
 		x, data.Unfolding, err = readData[T](f.Input, f.unfold, masked(f.Data,
-			append(files, tensorio.AlignedWith(start.model, start.meta), noise.option(), tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
+			append(files, tensorio.AlignedWith(start.model, start.meta), noise.option(), asSlices(f.kind == "parafac2"), tensorio.Stacked(f.More...), tensorio.Context(ctx), tensorio.Labelled(&data.Labels), tensorio.Located(&data.Space), tensorio.Memory(options.Memory))))
 		if err == nil {
 			options.Weights, options.Sigma, err = noise.tensors(asRead(x.Shape(), data.Unfolding), x.Shape())
 		}

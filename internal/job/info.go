@@ -71,6 +71,7 @@ type ModelInfo struct {
 	RawShape []int  `json:"raw_shape,omitempty"`
 
 	Ended *record.Result `json:"-"` // or nil
+	Parts []record.Part  `json:"-"`
 }
 
 // Run returns what holds for every file, and the whole JSON: one of the types above, by the file's kind.
@@ -129,8 +130,13 @@ func describeModel(file *FileInfo, model tensor.Model, meta tensorio.Meta) *Mode
 	file.Kind = "model"
 	fitted, _ := record.Describe(meta) // its options are shown as they are
 	m := &ModelInfo{FileInfo: file, Model: "tucker", Shape: model.Shape(), Rank: ranksOf(model), Meta: meta, Ended: fitted.Result}
-	if cp, ok := model.(*tensor.CP); ok {
-		m.Model, m.Weights = "cp", cp.Weights
+	switch model := model.(type) {
+	case *tensor.CP:
+		m.Model, m.Weights = "cp", model.Weights
+	case *tensor.PARAFAC2:
+		m.Model = "parafac2"
+	case *tensor.Coupled:
+		m.Model, m.Parts = "coupled", partsOf(model)
 	}
 	return m
 }

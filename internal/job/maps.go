@@ -15,7 +15,7 @@ import (
 func writeMaps[T tensor.Float](c *Caller, q *Reconstruct, model tensor.Model, meta tensorio.Meta) (shape []int, err error) {
 	cp, ok := model.(*tensor.CP)
 	if !ok {
-		return nil, Wrong("%s is a Tucker model, whose components are not separate; `Maps` needs one of cp or nmf", q.Model)
+		return nil, Wrong("`Maps` needs a model of cp or nmf, whose components are separate and stay in place, and %s is not one", q.Model)
 	}
 	kept := min(max(2, len(meta.Space.Shape)), len(cp.Factors))
 	labels := append(slices.Clone(meta.Labels), make([]tensorio.Labels, len(cp.Factors))...)
@@ -33,5 +33,6 @@ func writeMaps[T tensor.Float](c *Caller, q *Reconstruct, model tensor.Model, me
 	}
 	labels, shape = append(labels[:len(shape)], components), append(shape, cp.Rank())
 	values := unfold.NewValues[T](&tensor.CP{Weights: cp.Weights, Factors: append(slices.Clone(cp.Factors[:kept]), identity)})
-	return shape, writeValues(q, shape, values.Set, c.Files(tensorio.Memory(c.limit(q.Budget)), tensorio.Labelled(&labels), tensorio.Located(&meta.Space)))
+	values.Shape = shape
+	return shape, writeValues(q, values, values.Set, c.Files(tensorio.Memory(c.limit(q.Budget)), tensorio.Labelled(&labels), tensorio.Located(&meta.Space)))
 }

@@ -79,7 +79,7 @@ func (q *Rank1) Run(c *Caller) (*record.Result, error) {
 }
 
 // kinds are those that solve takes.
-var kinds = []string{"cp", "nmf", "tucker", "hopca", "rank1"}
+var kinds = []string{"cp", "nmf", "tucker", "hopca", "rank1", "parafac2"}
 
 // solve calls the function of package core for a kind of model.
 func solve[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], f factorization, o core.Options) (tensor.Model, core.Report, error) {
@@ -88,6 +88,8 @@ func solve[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.
 		return solved(core.Tucker(ctx, be, x, f.ranks, o))
 	case f.kind == "hopca":
 		return solved(core.HOPCA(ctx, be, x, f.ranks, o))
+	case f.kind == "parafac2":
+		return solved(core.PARAFAC2(ctx, be, x, f.ranks[0], o))
 	case f.kind == "rank1":
 		return solved(core.Rank1(ctx, be, x, o))
 	case f.kind == "nmf" && len(shape) > 2:

@@ -44,7 +44,7 @@ func predict[T tensor.Float](model tensor.Model, u *tensorio.Unfolding, clip spa
 	for i, v := range values {
 		narrowed[i] = T(clip.hold(v))
 	}
-	if err := checkRange(narrowed, 8*ops.Bytes[T]()); err != nil {
+	if err := checkRange(narrowed, 8*ops.Bytes[T](), isSliced(model)); err != nil {
 		return nil, err
 	}
 	if listed {

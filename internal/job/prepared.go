@@ -144,7 +144,7 @@ func readOwnData[T tensor.Float](c *Caller, own ownData, modelPath string, model
 		columns = &u.Mode
 	}
 	noise := weighing{Noise: own.noise}
-	files := append(c.Files(noise.option(), tensorio.AlignedWith(raw.model, raw.meta), tensorio.Labelled(&labels), tensorio.Memory(o.Memory)), more...)
+	files := append(c.Files(noise.option(), asSlices(isSliced(model)), tensorio.AlignedWith(raw.model, raw.meta), tensorio.Labelled(&labels), tensorio.Memory(o.Memory)), more...)
 	x, u, err := readData[T](own.path, columns, masked(own.how, files))
 	if err != nil {
 		return nil, nil, err

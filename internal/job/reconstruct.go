@@ -26,6 +26,7 @@ type Reconstruct struct {
 	At     string `holds:"data" xor:"part" placeholder:"COORDS" help:"Write only the values at these points: a K×N array of indices that count from 0, or the entries of a sparse file or a long table."`
 	Maps   bool   `xor:"part" help:"Write the components' maps instead: the modes of the image or the volume, and then a band for each component."`
 	Clip   span   `placeholder:"LO:HI" help:"Hold the model's values to this range. Either end may be left out."`
+	OnePart
 	option.Data
 	option.Width
 	option.Budget
@@ -77,6 +78,9 @@ func (q *Reconstruct) Run(c *Caller) (*Written, error) {
 
 func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err error) {
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	if err == nil {
+		model, meta, err = q.of(c, q.Model, model, meta)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -110,7 +114,7 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	if files = append(files, tensorio.Located(&space)); err == nil && q.Fill != "" {
 		var x tensor.Tensor[T]
 		if raw.steps == nil {
-			x, err = tensorio.Read[T](q.Fill, masked(q.Data, append(slices.Clone(files), aligned))...)
+			x, err = tensorio.Read[T](q.Fill, masked(q.Data, append(slices.Clone(files), aligned, asSlices(isSliced(model))))...)
 		} else {
 			x, meta.Labels, err = readOwnData[T](c, ownData{path: q.Fill, how: q.Data, folded: true}, q.Model, model, meta, &core.Options{Memory: c.limit(q.Budget)})
 		}
@@ -124,7 +128,7 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", q.Model, err)
 	}
-	return values.Shape, writeValues(q, values.Shape, set, files)
+	return values.Shape, writeValues(q, values, set, files)
 }
 
 // unitsNote says what the values of a model of prepared data are.
@@ -136,9 +140,9 @@ func (q *Reconstruct) unitsNote(raw rawData, model tensor.Model) string {
 	return note
 }
 
-func writeValues[T tensor.Float](q *Reconstruct, shape []int, set func(dst []T, first int) error, files []tensorio.Option) error {
-	return tensorio.WriteFunc(q.Output, shape, func(dst []T, first int) error {
-		if err := cmp.Or(set(dst, first), checkRange(dst, q.Precision)); err != nil {
+func writeValues[T tensor.Float](q *Reconstruct, values unfold.Values[T], set func(dst []T, first int) error, files []tensorio.Option) error {
+	return tensorio.WriteFunc(q.Output, values.Shape, func(dst []T, first int) error {
+		if err := cmp.Or(set(dst, first), checkRange(dst, q.Precision, values.Ragged)); err != nil {
 			return fmt.Errorf("%s: %w", q.Model, err)
 		}
 		return nil
@@ -174,10 +178,10 @@ func filler[T tensor.Float](values unfold.Values[T], path string, x tensor.Tenso
 	}, nil
 }
 
-// checkRange refuses computed entries that overflowed.
-func checkRange[T tensor.Float](values []T, precision int) error {
+// checkRange refuses computed entries that overflowed. Those of a ragged model may be NaN.
+func checkRange[T tensor.Float](values []T, precision int, ragged bool) error {
 	switch {
-	case !slices.ContainsFunc(values, func(v T) bool { return !(math.Abs(float64(v)) <= math.MaxFloat64) }):
+	case !slices.ContainsFunc(values, func(v T) bool { return math.IsInf(float64(v), 0) || !ragged && math.IsNaN(float64(v)) }):
 		return nil
 	case precision == 32:
 		return errors.New("the entries are too large for float32; use `Precision = 64`")

@@ -15,6 +15,10 @@ import (
 
 // readSamples returns the new data as the model sees it, the model's mode that it runs along, and that mode's labels. It gives the options the data's weights.
 func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, meta tensorio.Meta, o *core.Options) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
+	if isSliced(model) {
+		x, samples, err = readSlices[T](c, q, model, meta, o)
+		return x, q.Mode, samples, err
+	}
 	shape, u := model.Shape(), meta.Unfolding
 	mode, free := sampleModes(q.Mode, u)
 	if mode < 0 || mode >= len(shape) {

@@ -7,12 +7,14 @@ import (
 	"path/filepath"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/held"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
@@ -27,7 +29,7 @@ func ranksOf(model tensor.Model) []int {
 	if tucker, ok := model.(*tensor.Tucker); ok {
 		return tucker.Core.Shape()
 	}
-	return []int{model.(*tensor.CP).Rank()}
+	return []int{slab.Factors(model)[0].RawMatrix().Cols}
 }
 
 // Describe returns the JSON of a fit.
@@ -41,7 +43,9 @@ func (c *Caller) Describe(kind string, precision int, model tensor.Model, r core
 	}
 	describeNoise(result, r)
 	result.Stability = r.Stability
-	if kind == "rank1" {
+	if coupled, ok := model.(*tensor.Coupled); ok {
+		describeParts(result, coupled, r.Parts)
+	} else if kind == "rank1" {
 		result.SingularValue = new(number(model.(*tensor.CP).Weights[0]))
 	}
 	for _, s := range r.Starts {
@@ -106,6 +110,9 @@ func (c *Caller) withoutHeld(request any) any {
 	for o, v := range option.Values(copied.Interface()) {
 		if o.Arg || o.Holds != "" && store.Find(v.String()) != nil {
 			v.SetZero()
+		} else if items, ok := v.Interface().([]string); ok && o.Tag.Get("placeholder") == "INPUT:FILE" {
+			inMemory := func(item string) bool { _, name, _ := strings.Cut(item, ":"); return store.Find(name) != nil }
+			v.Set(reflect.ValueOf(slices.DeleteFunc(slices.Clone(items), inMemory)))
 		}
 	}
 	return copied.Interface()
@@ -177,9 +184,15 @@ type Written struct {
 	Precision int    `json:"precision"`
 }
 
-// DescribeShape says what a model is of.
-func DescribeShape(shape []int, u *tensorio.Unfolding) string {
-	if u == nil {
+// DescribeShape says what a model is of, which may have parts.
+func DescribeShape(shape []int, u *tensorio.Unfolding, parts ...record.Part) string {
+	var each []string
+	for _, part := range parts {
+		each = append(each, fmt.Sprintf("%s (sharing mode %d)", words.Shape(part.Shape), part.Shared))
+	}
+	if each != nil {
+		return strings.Join(each, " and ")
+	} else if u == nil {
 		return words.Shape(shape)
 	}
 	return fmt.Sprintf("%s (%s with mode %d as the columns)", words.Shape(shape), words.Shape(u.Shape), u.Mode)

@@ -109,7 +109,7 @@ func synthesize[T tensor.Float](c *Caller, q *Synth, truth tensor.Model) error {
 			return err
 		}
 		disturb(dst)
-		if err := checkRange(dst, q.Precision); err != nil {
+		if err := checkRange(dst, q.Precision, false); err != nil {
 			return Wrong("with `Noise = %v`, %w", q.Noise, err)
 		}
 		hide(dst)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -27,11 +28,14 @@ type Transform struct {
 	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the factor, with a row for each sample, in the format of its extension."`
 	Loss   string `placeholder:"NAME" help:"By default the model's, and ls for a table: ${losses}."`
 	Shares bool   `help:"Write the share of each sample's fitted total that each component accounts for, so that a row sums to 1."`
+	OnePart
 	option.Data
 	option.Noise
 	option.Limits
 	option.Machine `group:"Machine"`
 	option.Budget  `group:"Machine"`
+
+	doubts []string
 }
 
 // Transformed is its result. Prepared has the steps that the data went through, and Factor is the shape of what was written.
@@ -108,7 +112,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 	if err := tensorio.Write(q.Output, factor, c.Files(tensorio.Labelled(&labels))...); err != nil {
 		return nil, err
 	}
-	res.Warnings = append(res.Warnings, warnings...)
+	res.Warnings = slices.Concat(res.Warnings, warnings, q.doubts)
 	result := &Transformed{c.Describe("transform", q.Precision, res.Model, res.Report), mode, raw.String(), factor.Shape()}
 	result.Output, result.Weighted = q.Output, q.Weights+q.Sigma != ""
 	return result, nil
@@ -132,7 +136,13 @@ func unshared(shares *mat.Dense) []string {
 func (q *Transform) readModel(c *Caller) (model tensor.Model, meta tensorio.Meta, components []string, err error) {
 	eligible := func(mode, modes int) bool { return modes == 1 || mode != q.Mode }
 	model, meta, table, err := modelFile{q.Model, q.Input, q.Data, c.limit(q.Budget), eligible, func(s string) { c.Note(Reword(s, c.Spelling)) }}.read(c)
-	if table == nil {
+	if err == nil {
+		whole := model
+		if model, meta, err = q.of(c, q.Model, model, meta); err == nil && model != whole {
+			q.doubts = faint(model.(*tensor.CP))
+		}
+	}
+	if table == nil || err != nil {
 		return model, meta, meta.Components, err
 	} else if modes := max(2, len(table.shape)); q.Mode < 0 || q.Mode >= modes {
 		return nil, meta, nil, Wrong("%s has modes 0 to %d, and no mode %d", q.Input, modes-1, q.Mode)

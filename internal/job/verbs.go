@@ -37,6 +37,8 @@ func Verbs() []Verb {
 		verb("tucker", (*Tucker).Run, "Factorize a tensor into a core and a factor for each mode."),
 		verb("hopca", (*HOPCA).Run, "Find sparse, nearly orthogonal components of each mode."),
 		verb("rank1", (*Rank1).Run, "Find the best rank-one approximation."),
+		verb("parafac2", (*PARAFAC2).Run, "Factorize matrices whose rows shift from one to the next."),
+		verb("coupled", (*Coupled).Run, "Factorize several arrays that share a mode."),
 		verb("regress", (*Regress).Run, "Fit a sparse linear model: the lasso, MCP or SCAD."),
 		verb("rank", (*Rank).Run, "Gather evidence on the number of components, and recommend one."),
 		verb("report", (*Report).Run, "Draw a model as one HTML page."),

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _inputs, _native
+from ._joined import SlicedModel, model_of
 from ._labels import Labelling, label_text
 from ._model import Model, Page
 from ._native import Held, Json
@@ -150,6 +151,8 @@ class Call:
             self.inputs[name], self.labellings[name] = value._as_held(), value._labelling
         elif self.signature.holds[keyword] == "model" and _inputs.is_model(value):
             self.inputs[name] = _inputs.model(name, value, needs_core="core_constraint" in flags)
+        elif keyword in ("x", "fill") and isinstance(value, (list, tuple)) and self._takes_several(value):
+            name = self._lend_several(keyword, value)
         elif isinstance(value, (list, tuple)) and value and all(map(_inputs.is_path, value)):
             if keyword != "x" or "more" not in flags or self.signature.verb == "convert":
                 raise ValueError(f"`{keyword}` takes one path here; a pattern such as 'day*.csv' may stand for several")
@@ -158,6 +161,29 @@ class Call:
             layer = self.arguments.get("layer") if keyword == "x" else None
             self.inputs[name], self.labellings[name] = _inputs.data(name, value, layer)
         self.options[flags[keyword]] = [name]
+
+    def _takes_several(self, values: Any) -> bool:
+        """Report whether a list stands for several arrays, which may differ in shape, and not for one."""
+        model, shapes = self.arguments.get("model"), {getattr(value, "shape", None) for value in values}
+        if self.arguments.get("share") is not None and values or len(shapes) > 1 and None not in shapes:
+            return True
+        sliced = isinstance(model, SlicedModel) or "parafac2" in (self.signature.verb, isinstance(model, str) and model)
+        return sliced and bool(values) and all(_inputs.is_path(value) or np.ndim(value) == 2 for value in values)
+
+    def _lend_several(self, keyword: str, values: Any) -> str:
+        """Return what stands for the first. If the verb takes only one, that stands for all."""
+        names = []
+        for k, value in enumerate(values):
+            if _inputs.is_path(value):
+                names.append(self._path(keyword, value))
+            else:
+                names.append(f"{keyword}[{k}]")
+                self.inputs[names[-1]], self.labellings[names[-1]] = _inputs.data(names[-1], value)
+        if "more" in self.signature.flags and self.signature.verb != "convert":
+            self.options["more"] = names[1:]
+            return names[0]
+        self.inputs[f"{keyword}[:]"] = Held({}, {"several": names})
+        return f"{keyword}[:]"
 
     def run(self, models: bool = False) -> Json:
         """Return the last event. With models, the callback is given the model so far after the step."""
@@ -188,8 +214,7 @@ class Call:
     def conclude(self, event: Json) -> Any:
         """Raise the job's error, or return what it made."""
         held: Held | None = event.get("held")
-        if held and "factor_0" in held.arrays:
-            model = Model(held, self.labellings.get("x"))
+        if held and (model := model_of(held, self.labellings.get("x"))) is not None:
             if "output" in self.options and "result" in model._meta and "error" not in event:
                 model._meta["result"]["output"] = self.options["output"][0]
             if self.signature.verb != "convert" or "output" not in self.options:
@@ -201,7 +226,7 @@ class Call:
         if held and "data" in held.arrays:
             return self._array(held)
         fields = event["result"] | ({"output": None} if "output" not in self.options else {})
-        fields |= held.arrays if held and "factor_0" not in held.arrays else {}
+        fields |= held.arrays if held and model_of(held) is None else {}
         return Result(**fields, **({"lambda_": fields["lambda"]} if "lambda" in fields else {}))
 
     def _array(self, held: Held) -> Any:

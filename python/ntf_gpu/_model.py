@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -178,4 +178,6 @@ class Model(tuple[Array, list[Array]]):
 
 def _restore(arrays: dict[str, Array], meta: Json | None, labelling: Labelling | None) -> Model:
     """Pickles name this function, so it keeps its place and its arguments."""
-    return Model(Held(arrays, meta), labelling)
+    from ._joined import model_of
+
+    return cast(Model, model_of(Held(arrays, meta), labelling))

@@ -53,7 +53,9 @@ func openArchive(path string, files *format.Files, s settings) (*archive, error)
 		return nil, err
 	} else if len(s.more) > 0 {
 		return openStack(append([]string{path}, s.more...), s)
-	} else if object := held.Of(s.ctx).Find(path); object != nil {
+	} else if object := held.Of(s.ctx).Find(path); object.Several() != nil {
+		return openStack(object.Several(), s)
+	} else if object != nil {
 		return openHeld(object), nil
 	}
 	info, err := os.Stat(path)

@@ -16,7 +16,7 @@ func Read[T tensor.Float](path string, options ...Option) (tensor.Tensor[T], err
 		quiet := s
 		quiet.note = func(string) {}
 		if lone, err := a.wanted(quiet); err == nil && len(lone.Shape) == 2 {
-			if a, err = openStack([]string{path}, s); err != nil {
+			if a, err = openStack([]string{path}, quiet); err != nil {
 				return nil, err
 			}
 		}

@@ -60,3 +60,12 @@ func (s *Store) Find(name string) *Object {
 
 // Takes reports whether what is written under a name stays in the store.
 func (s *Store) Takes(name string) bool { return s != nil && name == Output }
+
+// Several returns the names of the objects or the files that it stands for together, or nil if it is none such.
+func (o *Object) Several() []string {
+	var meta struct{ Several []string }
+	if o != nil && len(o.Arrays) == 0 {
+		_ = json.Unmarshal(o.Meta, &meta) // any other is no list
+	}
+	return meta.Several
+}

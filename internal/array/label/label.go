@@ -73,12 +73,6 @@ func alike(a, b []string) (_, _ []string) {
 // Match returns, for each of the data's so many indices, which of a table's rows has its label. Where either has no
 // labels they go by position, unless the other's are those positions in some order. Its error reads on from the table's name.
 func Match(wanted []string, length int, names []string, rows int) (places []int, err error) {
-	counting := func(count int) (names []string) {
-		for i := range count {
-			names = append(names, strconv.Itoa(i))
-		}
-		return names
-	}
 	if wanted == nil || names == nil {
 		if rows != length {
 			return nil, fmt.Errorf("has %d rows, but the mode has %d indices", rows, length)

@@ -18,7 +18,9 @@ import (
 type Values[T tensor.Float] struct {
 	// Shape is that of the data.
 	Shape []int
-	fill  func(dst []T, first int) error
+	// Ragged says that some of them are NaN, below the end of a slice.
+	Ragged bool
+	fill   func(dst []T, first int) error
 }
 
 // NewValues is for a model of the data itself.
@@ -27,7 +29,7 @@ func NewValues[T tensor.Float](model tensor.Model) Values[T] {
 	if m, ok := model.(*tensor.PARAFAC2); ok {
 		return slicedValues[T](m)
 	}
-	return Values[T]{shape, func(dst []T, first int) error {
+	return Values[T]{Shape: shape, fill: func(dst []T, first int) error {
 		for b := range slab.Flat(shape, first, first+len(dst)) {
 			part, _ := tensor.NewDense(b.Shape(), dst[:b.Size()])
 			if err := part.Fill(slab.ModelOf(model, b)); err != nil {
@@ -39,14 +41,13 @@ func NewValues[T tensor.Float](model tensor.Model) Values[T] {
 	}}
 }
 
-// slicedValues leaves NaN below the end of a slice.
 func slicedValues[T tensor.Float](m *tensor.PARAFAC2) Values[T] {
 	stack, rows := m.Stacked()
 	shape, firsts := m.Shape(), []int{0}
 	for k, length := range rows {
 		firsts = append(firsts, firsts[k]+length)
 	}
-	return Values[T]{shape, func(dst []T, first int) error {
+	return Values[T]{Shape: shape, Ragged: true, fill: func(dst []T, first int) error {
 		for at, v := range dst {
 			row, i := (first+at)/shape[2], (first+at)%shape[2]
 			if k, j := row/shape[1], row%shape[1]; math.IsNaN(float64(v)) && j < rows[k] {
@@ -69,7 +70,7 @@ func FoldedValues[T tensor.Float](model tensor.Model, shape []int, mode int) (Va
 		h.Apply(func(_, r int, v float64) float64 { return v * m.Weights[r] }, h)
 	}
 	inner := slab.All(shape[mode+1:]).Size()
-	return Values[T]{shape, func(dst []T, first int) error {
+	return Values[T]{Shape: shape, fill: func(dst []T, first int) error {
 		// Each run of inner entries has one column of the matrix and adjacent rows.
 		for k, v := range dst {
 			if run, i := (first+k)/inner, (first+k)%inner; math.IsNaN(float64(v)) {
@@ -82,7 +83,7 @@ func FoldedValues[T tensor.Float](model tensor.Model, shape []int, mode int) (Va
 
 // Through returns a function of the values.
 func (v Values[T]) Through(f func(float64) float64) Values[T] {
-	return Values[T]{v.Shape, func(dst []T, first int) error {
+	return Values[T]{v.Shape, v.Ragged, func(dst []T, first int) error {
 		before := slices.Clone(dst)
 		err := v.fill(dst, first)
 		for i, entry := range before {

@@ -43,6 +43,7 @@ type Result struct {
 	Known         []int               `json:"known,omitempty"` // columns, by mode
 	Components    []string            `json:"components,omitempty"`
 	SingularValue *Number             `json:"singular_value,omitempty"` // of rank1
+	Parts         []Part              `json:"parts,omitempty"`          // of coupled
 	Agreeing      int                 `json:"agreeing,omitempty"`
 	Stability     []float64           `json:"stability,omitempty"` // by component, with a consensus
 	Starts        []Start             `json:"starts,omitempty"`
@@ -74,6 +75,9 @@ func (r *Result) Findings() (rows [][2]string) {
 	if r.Q != nil && r.QExpected != nil {
 		add(true, "Q", "%.6g, where %.6g is expected", *r.Q, *r.QExpected)
 	}
+	for k, p := range r.Parts {
+		add(true, fmt.Sprint("input ", k), "error %.4g under %s, with the importance %.4g", p.RelativeError, p.Loss, p.Importance)
+	}
 	add(r.Theta > 0, "theta", "%v", r.Theta)
 	add(r.Delta > 0, "delta", "%v", r.Delta)
 	add(r.L1 != nil, "chosen l1", "%v", r.L1)
@@ -81,6 +85,16 @@ func (r *Result) Findings() (rows [][2]string) {
 	add(r.OffsetL2 != nil, "offsets' l2", "%v", r.OffsetL2)
 	add(r.MinVolume > 0, "volume's weight", "%v", r.MinVolume)
 	return rows
+}
+
+// Part is what a coupled fit made of one input.
+type Part struct {
+	Shape         []int  `json:"shape"`
+	Shared        int    `json:"shared"`
+	Loss          string `json:"loss"`
+	Weighted      bool   `json:"weighted,omitempty"`
+	Importance    Number `json:"importance"`
+	RelativeError Number `json:"relative_error"`
 }
 
 // Start is how one of several ended.

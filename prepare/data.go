@@ -1,6 +1,7 @@
 package prepare
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -69,7 +70,7 @@ func (s *stored[T]) visit(f func([]int, float64)) error {
 		f(index, x)
 		return false
 	})
-	return err
+	return cmp.Or(err, s.ctx.Err())
 }
 
 func (s *stored[T]) edit(f func([]int, float64) float64) (err error) {

@@ -1,8 +1,10 @@
 package prepare
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
@@ -33,64 +35,68 @@ func (m moments) dispersion() float64 {
 
 // A tally takes the entries of a slice that are not zero, so that a sparse tensor gives the bits of its dense twin.
 type tally struct {
-	holes, count, sum, absolute float64
-	mean, squares               float64 // Welford's
+	listed, holes, count float64
+	sum, absolute        float64
+	// Welford's mean, and the root of his sum of squares, which cannot overflow where the entries do not.
+	mean, spread float64
 }
 
 func (t *tally) add(x float64) {
-	t.count, t.sum, t.absolute = t.count+1, t.sum+x, t.absolute+math.Abs(x)
-	step := x - t.mean
-	t.mean += step / t.count
-	t.squares += step * (x - t.mean)
+	if t.listed++; math.IsNaN(x) {
+		t.holes++
+	} else if x != 0 {
+		t.count, t.sum, t.absolute = t.count+1, t.sum+x, t.absolute+math.Abs(x)
+		t.spread = math.Hypot(t.spread, (x-t.mean)*math.Sqrt(1-1/t.count))
+		t.mean += (x - t.mean) / t.count
+	}
+}
+
+// moments adds the zeros among so many observed entries.
+func (t *tally) moments(size, observed, epsilon float64) moments {
+	m := moments{size: size, observed: observed, nonzero: t.count, sum: t.sum}
+	if t.count > 0 {
+		m.magnitude = t.absolute / observed
+		m.deviation = math.Hypot(t.spread, t.mean*math.Sqrt(t.count*(1-t.count/observed))) / math.Sqrt(observed)
+	}
+	if m.deviation <= 4*epsilon*m.magnitude { // an earlier step's rounding of a constant
+		m.deviation = 0
+	}
+	return m
 }
 
 // measure returns the moments of each slice of a mode, without the entries that are ignored along the others.
 func (d *data) measure(mode int) ([]moments, error) {
-	s, err := d.summary()
-	if err != nil {
-		return nil, err
-	}
 	shape, size := d.shape(), 1.0
 	if err := hostmem.Check(128 * float64(shape[mode])); err != nil {
 		return nil, fmt.Errorf("measuring mode %d %w", mode, err)
 	}
 	var ignoring []int
 	for n, length := range shape {
-		if n != mode {
-			if size *= float64(length - len(d.ignored[n])); len(d.ignored[n]) > 0 {
-				ignoring = append(ignoring, n)
-			}
+		if n == mode {
+			continue
+		} else if size *= float64(length - len(d.ignored[n])); len(d.ignored[n]) > 0 {
+			ignoring = append(ignoring, n)
 		}
 	}
-	_, exponent := math.Frexp(max(s.Max, -s.Min))
-	unit := math.Ldexp(1, exponent-1) // in which no square overflows
-	tallies, listed := make([]tally, shape[mode]), make([]float64, shape[mode])
-	err = d.visit(func(index []int, x float64) {
-		for _, n := range ignoring {
-			if d.ignores(n, index[n]) {
-				return
-			}
-		}
-		if listed[index[mode]]++; math.IsNaN(x) {
-			tallies[index[mode]].holes++
-		} else if x != 0 {
-			tallies[index[mode]].add(x / unit)
+	tallies := make([]tally, shape[mode])
+	err := d.visit(func(index []int, x float64) {
+		if !slices.ContainsFunc(ignoring, func(n int) bool { return d.ignores(n, index[n]) }) {
+			tallies[index[mode]].add(x)
 		}
 	})
+	if err != nil {
+		return nil, err
+	}
 	all := make([]moments, len(tallies))
 	for i, t := range tallies {
-		m := moments{size: size, observed: size - t.holes, nonzero: t.count, sum: t.sum * unit}
-		if d.listsOnlyObserved() {
-			m.observed = listed[i]
+		if math.IsInf(t.absolute, 1) {
+			_, infinite := d.summary()
+			return nil, cmp.Or(infinite, fmt.Errorf("index %d of mode %d adds up to more than float64 holds", i, mode))
+		} else if d.listsOnlyObserved() {
+			all[i] = t.moments(size, t.listed, d.epsilon())
+		} else {
+			all[i] = t.moments(size, size-t.holes, d.epsilon())
 		}
-		if t.count > 0 {
-			squares := t.squares + t.mean*t.mean*t.count*(1-t.count/m.observed) // with the zeros
-			m.magnitude, m.deviation = t.absolute/m.observed*unit, math.Sqrt(squares/m.observed)*unit
-		}
-		if m.deviation <= 4*d.epsilon()*m.magnitude { // an earlier step's rounding of a constant
-			m.deviation = 0
-		}
-		all[i] = m
 	}
-	return all, err
+	return all, nil
 }

@@ -44,10 +44,11 @@ var pages = map[string]page{
 		swaps:  []string{"np.savez(", "import numpy as np; w = h = np.eye(2); np.savez("},
 		want:   []string{"results.eem", "scene.npy"},
 	},
-	"gpu":    {given: "ntf-gpu synth --shape 8,7,6 -r 2 -o data.npy", swaps: []string{"-r 30", "-r 3 --max-iter 3"}},
-	"large":  {swaps: []string{"-r 64 --threads 32", "-r 5 --threads 1"}, want: []string{"streaming"}},
-	"noise":  {given: `ln -s "$NTF_DATA/data/baltimore" .`, shared: true, want: []string{"12444 is expected", "sources.html"}},
-	"priors": {given: `ln -s "$NTF_DATA/data/samson.npy" .`, shared: true, want: []string{"fit as well as the best", "minerals.npz"}},
+	"gpu":     {given: "ntf-gpu synth --shape 8,7,6 -r 2 -o data.npy", swaps: []string{"-r 30", "-r 3 --max-iter 3"}},
+	"large":   {swaps: []string{"-r 64 --threads 32", "-r 5 --threads 1"}, want: []string{"streaming"}},
+	"noise":   {given: `ln -s "$NTF_DATA/data/baltimore" .`, shared: true, want: []string{"12444 is expected", "sources.html"}},
+	"prepare": {want: []string{"top:1:30,tfidf, from 60×40", "the 60×3 shares"}},
+	"priors":  {given: `ln -s "$NTF_DATA/data/samson.npy" .`, shared: true, want: []string{"fit as well as the best", "minerals.npz"}},
 	"performance": {
 		given: someData + "ntf-gpu convert data.npy x.tns",
 		swaps: []string{"800,800,800", "40,40,40", "/path/to/folder", "."},
@@ -60,10 +61,8 @@ var pages = map[string]page{
 	"report": {want: []string{"report.html"}},
 	"sparse": {
 		given: `ln -s "$NTF_DATA/data/visium" "$NTF_DATA/data/ratings.tns" .`, shared: true,
-		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "--l2 auto", "--l2 20", "leading =", `import scipy.io
-np.testing.assert_allclose(counts.sum(axis=1), np.ravel(scipy.io.mmread("visium/matrix.mtx.gz").sum(axis=0)), rtol=1e-3)
-leading =`},
-		want: []string{"programs.html", "predicted.tns"},
+		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "--l2 auto", "--l2 20"},
+		want:  []string{"programs.html", "the 2898×8 shares", "predicted.tns"},
 	},
 	"tables":   {swaps: []string{"long.csv", "table2.csv"}, want: []string{"model.xlsx"}},
 	"tutorial": {want: []string{"Recommended: rank 6.", "10 of 10 found this solution"}},

@@ -14,7 +14,8 @@ import (
 )
 
 // readSamples returns the new data as the model sees it, the model's mode that it runs along, and that mode's labels. It gives the options the data's weights.
-func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, meta tensorio.Meta, o *core.Options) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
+func readSamples[T tensor.Float](c *Caller, q *Transform, raw rawData, o *core.Options) (x tensor.Tensor[T], mode int, samples tensorio.Labels, err error) {
+	model, meta := raw.model, raw.meta
 	shape, u := model.Shape(), meta.Unfolding
 	mode, free := sampleModes(q.Mode, u)
 	if mode < 0 || mode >= len(shape) {
@@ -57,7 +58,11 @@ func readSamples[T tensor.Float](c *Caller, q *Transform, model tensor.Model, me
 		if u != nil && mode == 0 {
 			err = fmt.Errorf("`Mode = 0` means the matrix's rows; for new samples along the data's mode %d, use `Mode = 1`", u.Mode)
 		}
-		return nil, 0, samples, fmt.Errorf("%s is %s, and %s is of %s: %w", q.Input, words.Shape(read), q.Model, DescribeShape(shape, meta.Unfolding), err)
+		of := DescribeShape(shape, meta.Unfolding)
+		if raw.steps != nil {
+			of += fmt.Sprintf(" before %v, which is applied here", raw)
+		}
+		return nil, 0, samples, fmt.Errorf("%s is %s, and %s is of %s: %w", q.Input, words.Shape(read), q.Model, of, err)
 	}
 	o.Weights, o.Sigma, err = noise.tensors(stored, x.Shape())
 	return x, mode, samples, err

@@ -76,7 +76,7 @@ func transform[T tensor.Float](c *Caller, q *Transform) (*Transformed, error) {
 		return nil, err
 	}
 	defer be.Close()
-	x, mode, samples, err := readSamples[T](c, q, raw.model, raw.meta, &o)
+	x, mode, samples, err := readSamples[T](c, q, raw, &o)
 	if err != nil {
 		return nil, err
 	}

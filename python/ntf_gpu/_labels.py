@@ -63,7 +63,7 @@ class Labelling:
         own = self.indexes[mode] if mode < len(self.indexes) else pd.RangeIndex(0)
         texts, wanted = _texts(own), said.get("names")
         if wanted is None and texts is None:
-            return own if len(own) == length else None
+            return own[:length] if length <= len(own) else None  # its end may have been left out
         wanted = wanted or [str(i) for i in range(length)]
         if wanted == texts:
             return own

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -31,7 +32,7 @@ type answer struct {
 // fit is what each factorization does.
 func fit[M tensor.Model, T tensor.Float](f modeller[T], x tensor.Tensor[T], o Options) (*Result[M], error) {
 	run := f.run
-	if err := o.refuseOthers(f.model); err != nil {
+	if err := cmp.Or(o.refuseOthers(f.model), o.checkConsensus()); err != nil {
 		return nil, err
 	} else if len(o.Exclude) > 0 {
 		run = f.runExcluding
@@ -40,10 +41,11 @@ func fit[M tensor.Model, T tensor.Float](f modeller[T], x tensor.Tensor[T], o Op
 	if err != nil {
 		return nil, err
 	}
-	r.Warnings = append(r.Warnings, model.Rescale(r.Spec, r.model, string(r.options.Unit))...)
+	r.keepingStability(func() { r.Warnings = append(r.Warnings, model.Rescale(r.Spec, r.model, string(r.options.Unit))...) })
 	if r.options.Form == Orthonormal {
 		model.HigherOrderSVD(r.model.(*tensor.Tucker), r.Spec.Where(problem.Free))
 	}
+	r.Warnings = slices.Concat(r.Warnings, r.unstable(), r.lone())
 	return &Result[M]{r.model.(M), r.Report}, nil
 }
 
@@ -80,6 +82,7 @@ func (f modeller[T]) finish(x tensor.Tensor[T], q *request) (_ *answer, err erro
 }
 
 func (f modeller[T]) solve(q *request) (*answer, error) {
+	q.Consensus = q.options.Consensus && q.options.Starts > 1 // a pilot has one start
 	r, err := solve.Run(f.ctx, f.be, q.Request)
 	if err != nil {
 		return nil, err
@@ -87,7 +90,7 @@ func (f modeller[T]) solve(q *request) (*answer, error) {
 	report := Report{
 		Method: q.options.Method, Order: q.options.Order, Loss: q.options.Loss, Backend: r.Backend, Kernels: r.Kernels, Slabs: r.Slabs,
 		Status: r.Status, Iterations: r.Iterations, Elapsed: r.Elapsed, RelativeError: r.RelativeError, Objective: r.Objective, Stationarity: r.Stationarity,
-		History: make([]Step, len(r.History)), Estimates: r.Estimates, Warnings: slices.Concat(q.warnings, r.Warnings), Chosen: q.chosen,
+		History: make([]Step, len(r.History)), Estimates: r.Estimates, Warnings: slices.Concat(q.warnings, r.Warnings), Chosen: q.chosen, Stability: r.Stability,
 	}
 	if q.data.Sigma {
 		report.Q, report.QExpected = r.Q, q.data.Count-q.Spec.Unknowns()

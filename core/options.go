@@ -31,7 +31,7 @@ type Options struct {
 	// the lowest objective is returned. All but the first start at random, in the modes that
 	// are not fixed. Small ones run side by side. Zero means 1.
 	Starts int
-	// Consensus has the fit of CP or NMF begin again from what those have in common, and returns that instead.
+	// Consensus has the fit of CP or NMF begin again from what those have in common, and returns that instead. It needs 3 or more.
 	Consensus bool
 
 	// The fit ends at whichever of the next four comes first.

@@ -44,7 +44,8 @@ type Report struct {
 
 	// Starts describes each, if Options.Starts asked for several.
 	Starts []Attempt
-	// Stability has, with Options.Consensus, how well the starts agree on each component, up to 1.
+	// Stability has, with Options.Consensus, how well the starts agree on each component: the mean over them of
+	// its match score with its partner there, up to 1.
 	Stability []float64
 	// History holds the start and then one Step for each sweep.
 	History []Step
@@ -61,7 +62,7 @@ type Attempt struct {
 	Iterations    int
 	Objective     float64
 	RelativeError float64
-	// Match is the factor match score of its model and the best: the mean, over the best
+	// Match is the factor match score of its model and the one returned: the mean, over the best
 	// pairing of their components, of the product over the modes of |cos| between paired
 	// columns. For Tucker, it is the product over the modes of such a mean.
 	Match float64

@@ -12,10 +12,13 @@ type Result struct {
 	// Halves has each component's own. They are NaN and nil if there are too few samples to split.
 	SplitHalf float64
 	Halves    []float64
-	// Leverage and Residual have a number for each sample.
+	// Leverage and Residual have a number for each sample. Leverage is the diagonal of A(AᵀA)⁺Aᵀ, for the samples'
+	// factor A. Residual is the root of the mean, over the observed entries, of twice the weighted loss, or NaN if there are none.
 	Leverage, Residual []float64
 	// Outliers are the indices of those that the rule flags.
 	Outliers []int
+	// RelativeError is the model's on this data. It is that of the fit, if this is the data that was fitted.
+	RelativeError float64
 	// Lower and Upper bound each factor's 95% intervals, in the model's own order and scale. They are nil without a bootstrap.
 	Lower, Upper []*mat.Dense
 	// Advice says what to do next, in sentences, and Warnings what is in doubt about the checks themselves.

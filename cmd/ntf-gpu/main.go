@@ -35,7 +35,7 @@ func verbs() (all []verb) {
 	commands := map[string]any{
 		"cp": &cpCmd{}, "nmf": &nmfCmd{}, "tucker": &tuckerCmd{}, "hopca": &hopcaCmd{}, "rank1": &rank1Cmd{}, "regress": &regressCmd{},
 		"rank": &rankCmd{}, "report": &reportCmd{}, "transform": &transformCmd{}, "reconstruct": &reconstructCmd{},
-		"info": &infoCmd{}, "convert": &convertCmd{}, "synth": &synthCmd{},
+		"info": &infoCmd{}, "convert": &convertCmd{}, "synth": &synthCmd{}, "validate": &validateCmd{},
 	}
 	for _, v := range job.Verbs() {
 		all = append(all, verb{v.Name, commands[v.Name], v.Summary})

@@ -39,6 +39,7 @@ func Verbs() []Verb {
 		verb("rank1", (*Rank1).Run, "Find the best rank-one approximation."),
 		verb("regress", (*Regress).Run, "Fit a sparse linear model: the lasso, MCP or SCAD."),
 		verb("rank", (*Rank).Run, "Gather evidence on the number of components, and recommend one."),
+		verb("validate", (*Validate).Run, "Check a model: split halves, outliers and bootstrap intervals."),
 		verb("report", (*Report).Run, "Draw a model as one HTML page."),
 		verb("transform", (*Transform).Run, "Fit new samples to a model."),
 		verb("reconstruct", (*Reconstruct).Run, "Write a model's values: all, in the data's holes, or at given points."),

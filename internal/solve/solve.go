@@ -35,6 +35,8 @@ type Request struct {
 	Plan stage.Plan // of the first start
 	// Warm, unless it is nil, returns the model at which the start with some seed begins, or nil to leave that to the plan.
 	Warm func(seed uint64) (tensor.Model, error)
+	// Consensus has the starts of one CP model followed by a fit from what they have in common, which is the result.
+	Consensus bool
 	// Memory limits the bytes held at once, unless it is 0.
 	Memory float64
 	// Journal is nil without checkpoints. It has the facts of the options, and gets those of the data.
@@ -46,6 +48,8 @@ type Result struct {
 	stage.Result
 	Elapsed time.Duration
 	Starts  []Attempt // if there were several
+	// Stability is that of each component, with a consensus.
+	Stability []float64
 }
 
 // Run solves a request for data of precision T.
@@ -88,11 +92,10 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	if ladder != nil && ladder.Pays(ctx, job) {
 		f.ladder, f.q.Plan.Settings.Large = ladder, true
 	}
-	results, err := f.runStarts(ctx)
+	best, err := f.runAll(ctx)
 	if err != nil {
 		return nil, err
 	}
-	best := q.choose(results)
 	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings, q.ambiguity(best))
 	if best.Elapsed = max(time.Since(q.Plan.Limits.Began), best.History[best.Iterations].Elapsed); q.Journal != nil {
 		best.Warnings = append(best.Warnings, q.Journal.Warnings...)
@@ -134,6 +137,8 @@ func (q Request) job(wants rule.Wants) (job ops.Job) {
 	if job.Memory = q.Memory; q.Journal != nil { // a solver's points, and the starts that are over
 		job.Host += float64(4+q.Plan.Starts-1) * model
 	}
-	job.Host += float64(q.Plan.Starts-1) * model
+	if job.Host += float64(q.Plan.Starts-1) * model; q.Consensus { // and their components' directions
+		job.Host += float64(q.Plan.Starts+1) * model
+	}
 	return job
 }

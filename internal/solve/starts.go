@@ -33,6 +33,17 @@ type Attempt = struct {
 	Same                            bool
 }
 
+// runAll returns the best of the starts, or their consensus.
+func (f *fit[T]) runAll(ctx context.Context) (*Result, error) {
+	results, err := f.runStarts(ctx)
+	if err != nil {
+		return nil, err
+	} else if f.q.Consensus {
+		return f.agree(ctx, results)
+	}
+	return f.q.choose(results), nil
+}
+
 // runStarts returns the result of each, or nil for those that were never begun.
 func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
 	q := f.q
@@ -80,6 +91,9 @@ func (q Request) forStart(k int, own bool) stage.Plan {
 	if plan.Number, plan.Settings.Seed = k, plan.Settings.Seed+uint64(k); !own {
 		plan.Watch = nil
 	}
+	if q.Consensus {
+		plan.Starts++
+	}
 	switch o := &plan.Start; {
 	case k == 0:
 	case o.Given != nil:
@@ -93,7 +107,12 @@ func (q Request) forStart(k int, own bool) stage.Plan {
 // choose returns the result with the lowest objective, with how the others compare.
 func (q Request) choose(results []*stage.Result) *Result {
 	begun := slices.DeleteFunc(slices.Clone(results), func(r *stage.Result) bool { return r == nil })
-	best := &Result{Result: *slices.MinFunc(begun, func(a, b *stage.Result) int { return cmp.Compare(a.Objective, b.Objective) })}
+	return q.compare(slices.MinFunc(begun, func(a, b *stage.Result) int { return cmp.Compare(a.Objective, b.Objective) }), results)
+}
+
+// compare returns one result with how the starts compare with it.
+func (q Request) compare(chosen *stage.Result, results []*stage.Result) *Result {
+	best := &Result{Result: *chosen}
 	for k, r := range results {
 		if r == nil || len(results) == 1 {
 			continue
@@ -110,12 +129,17 @@ func (q Request) choose(results []*stage.Result) *Result {
 	return best
 }
 
+// asLow reports whether an objective is below a result's, or as good as equal to it.
+func asLow(objective float64, r *stage.Result) bool {
+	const alike = 1e-3
+	return objective-r.Objective <= alike*math.Abs(r.Objective)+1e-8*math.Abs(r.History[0].Objective)
+}
+
 // ambiguity warns of starts that fit as well as the best, with other factors.
 func (q Request) ambiguity(best *Result) []string {
-	const alike = 1e-3 // of the objective
-	rivals, least, floor := 0, 1.0, 1e-8*math.Abs(best.History[0].Objective)
+	rivals, least := 0, 1.0
 	for _, a := range best.Starts {
-		if a.Match < distinctMatch && a.Objective-best.Objective <= alike*math.Abs(best.Objective)+floor && best.Iterations > 0 {
+		if a.Match < distinctMatch && asLow(a.Objective, &best.Result) && best.Iterations > 0 {
 			rivals, least = rivals+1, min(least, a.Match)
 		}
 	}

@@ -36,16 +36,7 @@ func Models(a, b tensor.Model, rotates []bool) float64 {
 }
 
 // Congruence returns, for each component of a and each of b, the product over the modes of their cosines.
-func Congruence(a, b []*mat.Dense) *mat.Dense {
-	_, rank := a[0].Dims()
-	product := mat.NewDense(rank, rank, slices.Repeat([]float64{1}, rank*rank))
-	var cosines mat.Dense
-	for n := range a {
-		cosines.Mul(unitRows(a[n].T()), unitRows(b[n].T()).T())
-		product.MulElem(product, &cosines)
-	}
-	return product
-}
+func Congruence(a, b []*mat.Dense) *mat.Dense { return Of(a).congruence(Of(b)) }
 
 // Dead reports whether component j has a column of zeros.
 func Dead(factors []*mat.Dense, j int) bool {

@@ -64,7 +64,7 @@ func (r *Result) SettledLoss() string {
 	return r.Loss
 }
 
-// Findings lists what it says of the noise and of what was chosen, for people.
+// Findings lists what it says of the noise, of what was chosen and of a consensus, for people.
 func (r *Result) Findings() (rows [][2]string) {
 	add := func(wanted bool, name, format string, args ...any) {
 		if wanted {
@@ -80,6 +80,7 @@ func (r *Result) Findings() (rows [][2]string) {
 	add(r.L2 != nil, "chosen l2", "%v", r.L2)
 	add(r.OffsetL2 != nil, "offsets' l2", "%v", r.OffsetL2)
 	add(r.MinVolume > 0, "volume's weight", "%v", r.MinVolume)
+	add(r.Stability != nil, "stability", "%.3f", r.Stability)
 	return rows
 }
 

@@ -1,0 +1,130 @@
+package core
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/ntf-gpu/ntf/internal/array/label"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
+)
+
+// A component rests on one index if that has this share of its column.
+const loneShare = 0.9
+
+// lone warns of components that rest on one sample. A fit is not told which mode is that of the samples, and a pure
+// standard or a narrow line rests on one index by right, so it looks only at long modes whose other columns look like scores.
+func (r *answer) lone() (warnings []string) {
+	const leastLength, leastPerComponent = 15, 4
+	if r.request.model == "hopca" { // whose columns are meant to be sparse
+		return nil
+	}
+	// An index counts for the square of its entry under least squares, but for the entry itself among counts.
+	squared := r.Spec.Data[0].Loss.Traits().Degree > 1
+	for n, a := range slab.Factors(r.model) {
+		v := r.Spec.Vars[n]
+		if !problem.Free(v) || v.Known != nil || v.Rows < max(leastLength, leastPerComponent*v.Cols) {
+			continue
+		}
+		a = withoutExcluded(a, n, r.options.Exclude)
+		var components, indices []int
+		for j, share := range largestShares(a, squared) {
+			if share < loneShare {
+				continue
+			} else if column := magnitudes(a, j); !hasShoulders(column) {
+				components, indices = append(components, j), append(indices, floats.MaxIdx(column))
+			}
+		}
+		if components != nil && likeScores(a) {
+			warnings = append(warnings, describeLone(n, components, indices))
+		}
+	}
+	return warnings
+}
+
+// withoutExcluded has zeros for the slices that had no part in the fit.
+func withoutExcluded(a *mat.Dense, mode int, excluded []Slices) *mat.Dense {
+	for _, s := range excluded {
+		if s.Mode == mode {
+			a = mat.DenseCopyOf(a)
+			for _, i := range s.Indices {
+				clear(a.RawRowView(i))
+			}
+		}
+	}
+	return a
+}
+
+// largestShares returns that of each column's largest entry in the sum of its magnitudes, or of its squares. It is 0 for zeros.
+func largestShares(a *mat.Dense, squared bool) []float64 {
+	rows, cols := a.Dims()
+	largest, sums := make([]float64, cols), make([]float64, cols)
+	for i := range rows {
+		for j, v := range a.RawRowView(i) {
+			if v = math.Abs(v); squared {
+				v *= v
+			}
+			if sums[j] += v; v > largest[j] {
+				largest[j] = v
+			}
+		}
+	}
+	for j, sum := range sums {
+		if largest[j] /= sum; math.IsNaN(largest[j]) {
+			largest[j] = 0
+		}
+	}
+	return largest
+}
+
+func magnitudes(a *mat.Dense, j int) []float64 {
+	column := mat.Col(nil, j, a)
+	for i, v := range column {
+		column[i] = math.Abs(v)
+	}
+	return column
+}
+
+// hasShoulders reports whether a column's peak is that of a line: its two neighbours are the next largest entries.
+func hasShoulders(column []float64) bool {
+	peak := floats.MaxIdx(column)
+	lo, hi := max(0, peak-1), min(len(column), peak+2)
+	return floats.Min(column[lo:hi]) > floats.Norm(slices.Concat(column[:lo], column[hi:]), math.Inf(1))
+}
+
+// likeScores reports whether some of a factor's columns are spread over many indices, unlike a few lines, and most of
+// those are rough, unlike bands.
+func likeScores(a *mat.Dense) bool {
+	const leastSpread, leastShare, smooth = 5, 0.05, 0.5
+	rows, cols := a.Dims()
+	spread, rough := 0, 0
+	for j := range cols {
+		column := mat.Col(nil, j, a)
+		if indices := math.Pow(floats.Norm(column, 1)/floats.Norm(column, 2), 2); indices >= max(leastSpread, leastShare*float64(rows)) {
+			if spread++; stat.Correlation(column[1:], column[:rows-1], nil) < smooth {
+				rough++
+			}
+		}
+	}
+	return 2*rough > spread
+}
+
+// describeLone marks the indices as such, since the data's labels may be other numbers.
+func describeLone(mode int, components, indices []int) string {
+	format := "component %s rests on one sample, index %s of mode %d, and may describe only a fault of that; try adding `Options.Exclude = %q`"
+	if len(components) > 1 {
+		format = "components %s each rest on one sample, indices %s of mode %d, and may describe only faults of those; try adding `Options.Exclude = %q`"
+	}
+	distinct := slices.Compact(slices.Sorted(slices.Values(indices)))
+	return fmt.Sprintf(format, join(components, ", "), join(indices, ", "), mode, fmt.Sprint(mode, ":", label.IndexMark, join(distinct, ","+label.IndexMark)))
+}
+
+func join(numbers []int, separator string) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", separator)
+}

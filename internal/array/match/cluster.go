@@ -1,0 +1,88 @@
+package match
+
+import (
+	"cmp"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Alike is the least score of two components that are taken for versions of one.
+const Alike = 0.9
+
+// A Member of a cluster is one component of one model, with its score against the cluster's centre.
+type Member struct {
+	Model, Component int
+	Score            float64
+}
+
+// Cluster groups the components of many models, with a cluster for each component, and leaves out the strays: those
+// that are not [Alike] to their centre. The nearest member comes first, and always stays.
+//
+// It is k-means from the components of models[first], in which each model gives one member to each cluster. A centre
+// is the mean of the nearer half of its members, so that it goes to what most models found, and not between two things.
+func Cluster(models []Components, first, pinned int) [][]Member {
+	const mostRounds = 10
+	centres := models[first]
+	var clusters [][]Member
+	for range mostRounds {
+		before := clusters
+		if clusters = gather(models, centres, pinned); slices.EqualFunc(before, clusters, sameCore) {
+			break
+		}
+		centres = centresOf(models, clusters)
+	}
+	for j, members := range clusters {
+		if stray := slices.IndexFunc(members, func(m Member) bool { return m.Score < Alike }); stray >= 0 {
+			clusters[j] = members[:max(1, stray)]
+		}
+	}
+	return clusters
+}
+
+// gather returns each centre's members, the nearest first.
+func gather(models []Components, centres Components, pinned int) [][]Member {
+	clusters := make([][]Member, centres[0].RawMatrix().Rows)
+	for k, model := range models {
+		partners, scores := centres.Pair(model, pinned)
+		for j, partner := range partners {
+			clusters[j] = append(clusters[j], Member{k, partner, scores[j]})
+		}
+	}
+	for _, members := range clusters {
+		slices.SortStableFunc(members, func(a, b Member) int { return cmp.Compare(b.Score, a.Score) })
+	}
+	return clusters
+}
+
+func nearerHalf(members []Member) []Member { return members[:len(members)/2+1] }
+
+// sameCore reports whether a cluster's nearer half has come to rest.
+func sameCore(before, now []Member) bool {
+	const still = 1e-4
+	return slices.EqualFunc(nearerHalf(before), nearerHalf(now), func(a, b Member) bool { return max(a.Score-b.Score, b.Score-a.Score) < still })
+}
+
+func centresOf(models []Components, clusters [][]Member) (centres Components) {
+	for n, like := range models[0] {
+		sums := mat.NewDense(len(clusters), like.RawMatrix().Cols, nil)
+		for j, members := range clusters {
+			nearest := models[members[0].Model][n].RawRowView(members[0].Component)
+			for _, m := range nearerHalf(members) {
+				own := models[m.Model][n].RawRowView(m.Component)
+				floats.AddScaled(sums.RawRowView(j), Sign(own, nearest), own)
+			}
+		}
+		centres = append(centres, unitRows(sums))
+	}
+	return centres
+}
+
+// Sign returns the one that turns a column towards another.
+func Sign(column, towards []float64) float64 {
+	if floats.Dot(column, towards) < 0 {
+		return -1
+	}
+	return 1
+}

@@ -23,6 +23,8 @@ const (
 	fewRefits = 40
 	// A refit begins at the model, and must not stop while it is still near that.
 	bootstrapTol = 1e-8
+	// No interval is narrower than this share of its column's largest entry: under a divergence, a fit only nears zero.
+	resolution = 1e-6
 )
 
 // bootstrap refits the model under new noise, and bounds each entry by how far the refits stray from it.
@@ -125,13 +127,14 @@ func (s *study[T]) bounds(n int, refits [][]*mat.Dense) (lower, upper *mat.Dense
 	least, most := s.constraints[n].Interval()
 	lower, upper = mat.DenseCopyOf(own), mat.DenseCopyOf(own)
 	rows, cols := own.Dims()
-	for i := range rows {
-		for j := s.given(n); j < cols; j++ {
+	for j := s.given(n); j < cols; j++ {
+		blur := resolution * mat.Norm(own.ColView(j), math.Inf(1))
+		for i := range rows {
 			v := own.At(i, j)
 			for k, refit := range refits {
 				distances[k] = math.Abs(refit[n].At(i, j) - v)
 			}
-			reach := stretch * quantile(p, distances)
+			reach := max(stretch*quantile(p, distances), blur)
 			lower.Set(i, j, min(v, max(least, v-reach)))
 			upper.Set(i, j, max(v, min(most, v+reach)))
 		}

@@ -44,9 +44,9 @@ func TestPlantedOutliersAreFlagged(t *testing.T) {
 		{"a foreign component", trueRank, func(s scene, rng *rand.Rand) fault { return s.foreign(rng, 0.7) }},
 		{"one that captures a component", trueRank, func(s scene, rng *rand.Rand) fault { return s.foreign(rng, 5) }},
 		{"one that has a spare component", trueRank + 1, func(s scene, rng *rand.Rand) fault { return s.foreign(rng, 1) }},
-		{"three times the noise", trueRank, func(scene, *rand.Rand) fault { return func([]float64) float64 { return 3 } }},
-		{"scores of 20 times", trueRank, func(scene, *rand.Rand) fault {
-			return func(signal []float64) float64 { floats.Scale(20, signal); return 1 }
+		{"three times the noise", trueRank, func(scene, *rand.Rand) fault { return func([]float64, float64) float64 { return 3 } }},
+		{"20 times the usual size", trueRank, func(scene, *rand.Rand) fault {
+			return func(signal []float64, usual float64) float64 { floats.Scale(20*usual/rms(signal), signal); return 1 }
 		}},
 	}
 	for _, kind := range kinds {
@@ -68,7 +68,7 @@ func TestPlantedOutliersAreFlagged(t *testing.T) {
 }
 
 func TestCleanSamplesAreNotFlagged(t *testing.T) {
-	for _, s := range []scene{cube, table, holed, uneven, growing, counted, signatures} {
+	for _, s := range []scene{cube, table, holed, uneven, growing, skewed, counted, signatures} {
 		count, wrong := trialsOr(4), 0
 		for trial := range count {
 			rng := rand.New(rand.NewPCG(uint64(trial), 3))

@@ -12,40 +12,36 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// The rule. A sample is an outlier if either of its measures is so many robust deviations above the others', on a
-// logarithmic scale, and so many times theirs.
-const (
-	outlyingDeviations = 3.5
-	outlyingResidual   = 1.3
-	outlyingLeverage   = 8
-	// Leverage must also be this large, against the others alone, or the sample cannot move the model.
-	leastLeverage = 0.5
+// A sample is an outlier if either of its measures is beyond these.
+var (
+	outlyingResidual = excess{times: 1.3, deviations: 3.5}
+	outlyingLeverage = excess{times: 10, deviations: 2.75}
 )
 
-// Up to this share of the samples is set aside for each measure, in each of so many rounds, before any is judged.
-const (
-	suspectShare  = 1.0 / 6
-	suspectRounds = 3
-)
+// A sample with less pull cannot move the model, whatever its scores.
+const leastPull = 0.5
 
-// An excess is how far a sample's measure is above what is usual.
+// Suspects are set aside, and the model refitted, so many times before any sample is judged.
+const suspectRounds = 4
+
+// An excess is how far a sample's measure is above what is usual: as a ratio, and in robust deviations of its logarithm.
 type excess struct{ times, deviations float64 }
 
-func (e excess) beyond(times, deviations float64) bool {
-	return e.times > times && e.deviations > deviations
+func (e excess) beyond(limit excess) bool {
+	return e.times > limit.times && e.deviations > limit.deviations
 }
 
 // A standing is one sample's, beside the others.
 type standing struct {
 	index              int
 	residual, leverage excess
-	pull               float64 // its leverage against the others alone: h/(1 − h), were it among them
+	pull               float64 // its leverage against the others alone, with the weight that the fit gives it
 }
 
-func (s standing) misfits() bool { return s.residual.beyond(outlyingResidual, outlyingDeviations) }
+func (s standing) misfits() bool { return s.residual.beyond(outlyingResidual) }
 
 func (s standing) extreme() bool {
-	return s.pull > leastLeverage && s.leverage.beyond(outlyingLeverage, outlyingDeviations)
+	return s.pull > leastPull && s.leverage.beyond(outlyingLeverage)
 }
 
 // outliers judges the samples by a model that the suspects have had no part in. In the model's own fit, a bad sample
@@ -84,17 +80,18 @@ func flagged(all []standing) []standing {
 	return slices.DeleteFunc(slices.Clone(all), func(s standing) bool { return !s.misfits() && !s.extreme() })
 }
 
-// suspects returns, in order, the worst by each measure, of those that stand out at all.
+// suspects returns, in order, the worst by each measure. They need not stand out by much, since a bent model fits many
+// samples badly. Of many samples they are a small share, or a rare group would lose its component, and be flagged for that.
 func suspects(all []standing) []int {
-	const slightResidual, slightDeviations, slightLeverage = 1.1, 2, 0.1
-	worst := func(measure func(standing) float64, standsOut func(standing) bool) []int {
-		some := slices.DeleteFunc(slices.Clone(all), func(s standing) bool { return !standsOut(s) })
+	const slightResidual, slightPull = 1.1, 0.1
+	worst := func(most int, least float64, measure func(standing) float64) []int {
+		some := slices.DeleteFunc(slices.Clone(all), func(s standing) bool { return !(measure(s) > least) })
 		slices.SortStableFunc(some, func(a, b standing) int { return cmp.Compare(measure(b), measure(a)) })
-		return indices(some[:min(len(some), int(suspectShare*float64(len(all))))])
+		return indices(some[:min(len(some), most, int(1.5*math.Sqrt(float64(len(all)))))])
 	}
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(
-		worst(func(s standing) float64 { return s.residual.deviations }, func(s standing) bool { return s.residual.beyond(slightResidual, slightDeviations) }),
-		worst(func(s standing) float64 { return s.pull }, func(s standing) bool { return s.pull > slightLeverage }),
+		worst(len(all)/4, slightResidual, func(s standing) float64 { return s.residual.times }),
+		worst(len(all)/6, slightPull, func(s standing) float64 { return s.pull }),
 	))))
 }
 
@@ -110,19 +107,23 @@ func (s *study[T]) compare(model *tensor.CP, measured []sample, aside []int) []s
 	rank := float64(model.Rank())
 	// A sample has a model's errors in its residual, or takes its own noise into the model, by its leverage times this.
 	followed := floats.Sum(s.sideLengths()) / s.sliceEntries()
-	h := leverages(s.weighedScores(model, measured), less(s.kept, aside))
+	fitted := less(s.kept, aside)
+	h, plain := leverages(s.weighedScores(model, measured), fitted), leverages(model.Factors[s.Mode], fitted)
 	var all []standing
-	var sizes, residuals, blurs, pulls []float64
+	var sizes, residuals, blurs, reaches []float64
 	for _, i := range s.kept {
 		own, freedom := measured[i], measured[i].count-rank
+		if s.traits.Divergence { // a zero where the model has nothing could not have been otherwise
+			freedom = own.nonzero - rank
+		}
 		if freedom < 1 || own.nonzero == 0 {
 			continue
 		}
-		pull, variance := h[i], 1+followed*h[i]
+		pull, reach, variance := h[i], plain[i], 1+followed*h[i]
 		if _, isAside := slices.BinarySearch(aside, i); !isAside {
-			pull, variance = h[i]/max(1-h[i], 1e-6), max(1-followed*h[i], 0.1)
+			pull, reach, variance = leftOut(h[i]), leftOut(plain[i]), max(1-followed*h[i], 0.1)
 		}
-		all, sizes, pulls = append(all, standing{index: i, pull: pull}), append(sizes, own.size), append(pulls, math.Log(max(pull, 1e-12)))
+		all, sizes, reaches = append(all, standing{index: i, pull: pull}), append(sizes, own.size), append(reaches, math.Log(max(reach, 1e-12)))
 		residuals = append(residuals, math.Log(max(own.deviance/variance, own.exact, math.SmallestNonzeroFloat64)/freedom)/2)
 		blurs = append(blurs, 1/math.Sqrt(2*min(freedom, own.nonzero))) // of the logarithm of a deviation from so few entries
 	}
@@ -131,14 +132,17 @@ func (s *study[T]) compare(model *tensor.CP, measured []sample, aside []int) []s
 	}
 	floats.Sub(residuals, trend(sizes, residuals))
 	usualResidual, residualSpread := robust(residuals)
-	usualPull, pullSpread := robust(pulls)
+	usualReach, reachSpread := robust(reaches)
 	for k := range all {
-		residual, pull := residuals[k]-usualResidual, pulls[k]-usualPull
+		residual, reach := residuals[k]-usualResidual, reaches[k]-usualReach
 		all[k].residual = excess{math.Exp(residual), residual / max(residualSpread, blurs[k])}
-		all[k].leverage = excess{math.Exp(pull), pull / pullSpread}
+		all[k].leverage = excess{math.Exp(reach), reach / reachSpread}
 	}
 	return all
 }
+
+// leftOut turns a leverage among some samples into that against the rest of them.
+func leftOut(h float64) float64 { return h / max(1-h, 1e-6) }
 
 // weighedScores scales each sample's row by the root of what its entries count for in the fit: their weight, times the
 // loss's curvature at their size.

@@ -42,6 +42,7 @@ type scene struct {
 	name   string
 	shape  []int
 	sizes  float64 // the ratio of the largest sample's scale to the smallest's, or 0
+	spread float64 // or else the standard deviation of the logarithm of that scale
 	growth float64 // the power of a sample's size that its noise follows
 	counts float64 // the mean of an entry, for Poisson noise under KL, or 0
 	holes  float64
@@ -53,6 +54,7 @@ var (
 	holed      = scene{name: "tensor with holes", shape: []int{30, 20, 15}, holes: 0.2}
 	uneven     = scene{name: "sizes, even noise", shape: []int{30, 20, 15}, sizes: 100}
 	growing    = scene{name: "sizes, noise in proportion", shape: []int{30, 20, 15}, sizes: 100, growth: 1}
+	skewed     = scene{name: "lognormal sizes", shape: []int{30, 20, 15}, spread: 1, growth: 0.5}
 	counted    = scene{name: "counts", shape: []int{30, 12, 10}, counts: 20}
 	signatures = scene{name: "counts in a matrix, sizes", shape: []int{30, 96}, sizes: 100, counts: 20}
 )
@@ -73,13 +75,13 @@ func (s scene) truth(rng *rand.Rand) *tensor.CP {
 	for i := range s.shape[0] {
 		row := m.Factors[0].RawRowView(i)
 		row[i%trueRank] += 0.5
-		floats.Scale(math.Pow(max(1, s.sizes), rng.Float64()), row)
+		floats.Scale(math.Pow(max(1, s.sizes), rng.Float64())*math.Exp(s.spread*rng.NormFloat64()), row)
 	}
 	return m
 }
 
-// A fault changes one sample: its signal, in place, and the factor by which its noise is greater.
-type fault func(signal []float64) (noisier float64)
+// A fault changes one sample: its signal, in place, given the usual size of an entry. It returns the factor by which its noise is greater.
+type fault func(signal []float64, usual float64) (noisier float64)
 
 // draw returns data with 5% noise, or counts, and with faults in some samples.
 func (s scene) draw(rng *rand.Rand, truth *tensor.CP, faults map[int]fault) *tensor.Dense[float64] {
@@ -93,7 +95,7 @@ func (s scene) draw(rng *rand.Rand, truth *tensor.CP, faults map[int]fault) *ten
 		sample, noisier := all[i*each:][:each], 1.0
 		sigma := 0.05 * usual * math.Pow(rms(sample)/usual, s.growth)
 		if faults[i] != nil {
-			noisier = faults[i](sample)
+			noisier = faults[i](sample, usual)
 		}
 		for k, m := range sample {
 			if s.counts == 0 {
@@ -118,7 +120,7 @@ func (s scene) foreign(rng *rand.Rand, strength float64) fault {
 		m.Factors = append(m.Factors, synth.Factor(rng, length, 1, synth.HalfGaussian))
 	}
 	pattern := must(tensor.Reconstruct[float64](m)).Data()
-	return func(signal []float64) float64 {
+	return func(signal []float64, _ float64) float64 {
 		floats.AddScaled(signal, strength*rms(signal)/rms(pattern), pattern)
 		return 1
 	}

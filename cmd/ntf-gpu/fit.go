@@ -65,6 +65,7 @@ otherwise. Ctrl-C stops the fit and saves the model so far.
 Examples:
 
 	ntf-gpu tucker data.npy -r 10,10,5 -o model.npz
+	ntf-gpu tucker data.npy -r auto --target-error 0.1 -o model.npz
 	ntf-gpu tucker data.npy -r 5,5,50 --l1-core 0.5 -o sparse.npz`
 }
 

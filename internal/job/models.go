@@ -3,23 +3,22 @@ package job
 import (
 	"context"
 	"fmt"
+	"math"
+	"slices"
+	"strconv"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/rank"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // Components is the rank of a model without a core.
 type Components struct {
 	Rank int `short:"r" required:"" placeholder:"R" help:"The number of components." json:"-"`
-}
-
-// CoreShape is the rank of a model with one.
-type CoreShape struct {
-	Rank []int `short:"r" required:"" placeholder:"R" help:"The core's shape: one rank per mode with commas, or one for all." json:"-"`
 }
 
 // CP asks for core.CP.
@@ -45,21 +44,49 @@ func (q *NMF) Run(c *Caller) (*record.Result, error) {
 	return c.fit(factorization{kind: "nmf", request: q, Fit: &q.Fit, ranks: []int{q.Rank}, unfold: q.Unfold})
 }
 
-// Tucker asks for core.Tucker.
+// Tucker asks for core.Tucker, or rank.AutoTucker.
 type Tucker struct {
-	CoreShape
+	Rank []rankOrAuto `short:"r" required:"" placeholder:"R" help:"The core's shape: one rank per mode with commas, or one for all; auto finds small ranks that reach --target-error." json:"-"`
 	option.OfCore
 	option.Fit
 }
 
 // Run fits and saves.
 func (q *Tucker) Run(c *Caller) (*record.Result, error) {
-	return c.fit(factorization{kind: "tucker", request: q, Fit: &q.Fit, ranks: q.Rank})
+	f := factorization{kind: "tucker", request: q, Fit: &q.Fit}
+	switch auto := slices.Contains(q.Rank, autoRank); {
+	case !auto:
+		for _, r := range q.Rank {
+			f.ranks = append(f.ranks, int(r))
+		}
+	case len(q.Rank) > 1:
+		return nil, Wrong("`Rank = \"auto\"` chooses the ranks of all the modes: give it alone, or a number for each")
+	case q.TargetError == 0:
+		return nil, Wrong("`Rank = \"auto\"` needs to know what relative error is good enough, as in `TargetError = 0.1`")
+	case !slices.Contains([]core.Init{core.InitAuto, core.InitRandom, core.InitSVD, core.InitSPA}, core.Init(q.Init)):
+		return nil, Wrong("a start from `Init` has its own ranks: give those in place of `Rank = \"auto\"`, or leave out the start")
+	}
+	return c.fit(f)
+}
+
+// A rankOrAuto is written as a whole number, or as auto.
+type rankOrAuto int
+
+const autoRank rankOrAuto = math.MinInt
+
+func (r *rankOrAuto) UnmarshalText(text []byte) error {
+	n, err := strconv.ParseInt(string(text), 10, 32)
+	if *r = rankOrAuto(n); string(text) == "auto" {
+		*r = autoRank
+	} else if err != nil {
+		return fmt.Errorf("give a whole number or auto, not %q", text)
+	}
+	return nil
 }
 
 // HOPCA asks for core.HOPCA.
 type HOPCA struct {
-	CoreShape
+	Rank []int `short:"r" required:"" placeholder:"R" help:"The core's shape: one rank per mode with commas, or one for all." json:"-"`
 	option.OfCore
 	option.Orthogonality
 	option.Fit
@@ -83,7 +110,10 @@ var kinds = []string{"cp", "nmf", "tucker", "hopca", "rank1"}
 
 // solve calls the function of package core for a kind of model.
 func solve[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], f factorization, o core.Options) (tensor.Model, core.Report, error) {
+	tucker, _ := f.request.(*Tucker)
 	switch shape := x.Shape(); {
+	case tucker != nil && slices.Contains(tucker.Rank, autoRank):
+		return solved(rank.AutoTucker(ctx, be, x, o))
 	case f.kind == "tucker":
 		return solved(core.Tucker(ctx, be, x, f.ranks, o))
 	case f.kind == "hopca":

@@ -167,6 +167,8 @@ func typeName(t reflect.Type) string {
 		return "float | Sequence[float]"
 	case t == reflect.TypeFor[[]option.Penalty]():
 		return "float | str | Sequence[float | str | None]"
+	case t == reflect.TypeOf(job.Tucker{}.Rank):
+		return "int | str | Sequence[int | None]"
 	case t.Kind() == reflect.Pointer:
 		return typeName(t.Elem())
 	case t.Kind() == reflect.Slice:

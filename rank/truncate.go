@@ -1,0 +1,70 @@
+package rank
+
+import (
+	"slices"
+
+	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// guess returns the ranks that a signed model needs, which are about the least that any does. It doubles those of
+// a quick fit until some corner of its core reaches the target with room to spare in each mode.
+func (s *search[T]) guess() ([]int, error) {
+	quick := core.Options{
+		Constraints: []core.Constraint{core.Unconstrained}, CoreConstraint: core.Unconstrained, Form: core.Orthonormal,
+		Tol: new(1e-4), MaxIter: new(100), TargetError: s.o.TargetError / 2,
+		Weights: s.o.Weights, Sigma: s.o.Sigma, Exclude: s.o.Exclude, Seed: s.o.Seed, Memory: s.o.Memory,
+	}
+	ranks := s.grown(slices.Repeat([]int{1}, len(s.x.Shape())), 4)
+	for {
+		r, err := s.fit(ranks, quick)
+		if err != nil {
+			return nil, err
+		}
+		// The model holds 1 − e² of the data's squared norm, and a corner has to hold 1 − E².
+		e, target := r.RelativeError, s.o.TargetError
+		corner, higher := leastCorner(r.Model.Core, (target*target-e*e)/max(1-e*e, ops.Epsilon[T]())), s.grown(ranks, 2)
+		for n := range ranks {
+			if corner[n] < ranks[n] {
+				higher[n] = ranks[n]
+			}
+		}
+		if higher = useful(higher); slab.Size(higher) <= slab.Size(ranks) || s.cut != "" {
+			return useful(corner), nil
+		}
+		ranks = higher
+	}
+}
+
+// leastCorner returns the shape of the smallest leading part of a core that loses at most a share of its squared
+// norm, or else of the whole. With orthonormal factors, the model cut down to that corner loses just the same.
+func leastCorner(g *tensor.Dense[float64], share float64) []int {
+	shape, norm := g.Shape(), g.Summary().Norm
+	held := make([]float64, len(g.Data())) // by the corner that ends at each entry
+	for k, v := range g.Data() {
+		held[k] = (v / norm) * (v / norm)
+	}
+	for n, length := range shape {
+		_, stride := ops.Around(shape, n)
+		for k := range held {
+			if k/stride%length > 0 {
+				held[k] += held[k-stride]
+			}
+		}
+	}
+	least, whole, all := shape, held[len(held)-1], slab.All(shape)
+	for k, part := range held {
+		if whole-part <= share {
+			corner := all.Point(k)
+			for n := range corner {
+				corner[n]++
+			}
+			if slab.Size(corner) < slab.Size(least) {
+				least = corner
+			}
+		}
+	}
+	return least
+}

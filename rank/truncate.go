@@ -17,11 +17,13 @@ func (s *search[T]) guess() ([]int, error) {
 		Tol: new(1e-4), MaxIter: new(100), TargetError: s.o.TargetError / 2,
 		Weights: s.o.Weights, Sigma: s.o.Sigma, Exclude: s.o.Exclude, Seed: s.o.Seed, Memory: s.o.Memory,
 	}
-	ranks := s.grown(slices.Repeat([]int{1}, len(s.x.Shape())), 4)
-	for {
+	lower := slices.Repeat([]int{1}, len(s.x.Shape()))
+	for ranks := s.grown(lower, 4); ; {
 		r, err := s.fit(ranks, quick)
 		if err != nil {
 			return nil, err
+		} else if r.Status == core.MaxIter { // spare components are filling holes, which spoils the core; a low guess costs least
+			return useful(lower), nil
 		}
 		// The model holds 1 − e² of the data's squared norm, and a corner has to hold 1 − E².
 		e, target := r.RelativeError, s.o.TargetError
@@ -34,7 +36,7 @@ func (s *search[T]) guess() ([]int, error) {
 		if higher = useful(higher); slab.Size(higher) <= slab.Size(ranks) || s.cut != "" {
 			return useful(corner), nil
 		}
-		ranks = higher
+		lower, ranks = corner, higher
 	}
 }
 

@@ -17,7 +17,8 @@ import (
 )
 
 // AutoTucker is [core.Tucker] with small ranks whose fit reaches o.TargetError: lowering any one of them by 1
-// gave a fit that did not. It returns the fit that core.Tucker gives for those ranks, and an error if no ranks will do.
+// gave a fit that did not. It returns the fit that core.Tucker gives for those ranks, with as many starts as its report
+// lists, and an error if no ranks will do.
 //
 // MaxTime and Elapsed cover the whole search. If that time or ctx ends, it returns the smallest model that has
 // reached the target or else the nearest, with a warning. It takes no Start and no checkpoint.
@@ -58,14 +59,14 @@ type search[T tensor.Float] struct {
 	began time.Time
 
 	best       *core.Result[*tensor.Tucker] // the last to reach the target, or else the nearest
-	missed     map[string]core.Status       // by their ranks
+	missed     map[string]core.Attempt      // by their ranks
 	cut        core.Status                  // why a fit was cut short, if one was
 	unfinished bool                         // ranks just below the best's missed for lack of sweeps
 }
 
 // run guesses the ranks, grows them until they reach the target, and then takes back what it can.
 func (s *search[T]) run() error {
-	s.missed = map[string]core.Status{}
+	s.missed = map[string]core.Attempt{}
 	if reached, err := s.try([]int{1}); reached || err != nil || s.cut != "" { // which also checks the data and the options
 		return err
 	} else if err := s.checkSigns(); err != nil {
@@ -111,13 +112,13 @@ func (s *search[T]) shrink(low, high []int) error {
 		if lower[n], stuck = lower[n]-1, stuck+1; lower[n] == 0 {
 			continue
 		}
-		reached, err := s.try(useful(lower))
+		reached, err := s.tryHard(useful(lower))
 		if err != nil {
 			return err
 		} else if reached {
 			stuck = 0
 		}
-		s.unfinished = !reached && (s.unfinished || s.missed[words.Shape(useful(lower))] == core.MaxIter)
+		s.unfinished = !reached && (s.unfinished || s.missed[words.Shape(useful(lower))].Status == core.MaxIter)
 	}
 	return nil
 }
@@ -127,12 +128,30 @@ func (s *search[T]) try(ranks []int) (reached bool, err error) {
 	if _, known := s.missed[words.Shape(ranks)]; known {
 		return false, nil
 	}
-	r, err := s.fit(ranks, s.o)
+	return s.judge(s.fit(ranks, s.o))
+}
+
+// A fit that misses the target by so many times may be in a poor minimum, which so many starts seldom all are.
+const wideMiss, enoughStarts = 1.2, 3
+
+// tryHard gives a wide miss more starts.
+func (s *search[T]) tryHard(ranks []int) (reached bool, err error) {
+	reached, err = s.try(ranks)
+	o, miss := s.o, s.missed[words.Shape(ranks)]
+	if reached || err != nil || s.cut != "" || o.Starts >= enoughStarts || miss.RelativeError < wideMiss*o.TargetError {
+		return reached, err
+	}
+	o.Starts = enoughStarts
+	return s.judge(s.fit(ranks, o))
+}
+
+// judge keeps a fit, if it is the best.
+func (s *search[T]) judge(r *core.Result[*tensor.Tucker], err error) (reached bool, _ error) {
 	if err != nil {
 		return false, err
 	}
 	if reached = s.reaches(r); !reached {
-		s.missed[words.Shape(r.Model.Core.Shape())] = r.Status
+		s.missed[words.Shape(r.Model.Core.Shape())] = core.Attempt{Status: r.Status, RelativeError: r.RelativeError}
 	}
 	if reached || s.best == nil || r.RelativeError < s.best.RelativeError {
 		s.best = r
@@ -186,7 +205,7 @@ func useful(ranks []int) []int {
 
 func (s *search[T]) unreachable(highest []int) error {
 	advice := "raise it, or loosen the constraints and penalties"
-	if s.missed[words.Shape(highest)] == core.MaxIter {
+	if s.missed[words.Shape(highest)].Status == core.MaxIter {
 		advice = "raise it, or `Options.MaxIter`"
 	}
 	return fmt.Errorf("no ranks up to %s reach `Options.TargetError = %v`, and the least error was %.3g: %s", words.Shape(highest), s.o.TargetError, s.best.RelativeError, advice)

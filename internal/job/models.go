@@ -113,7 +113,9 @@ func solve[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.
 	tucker, _ := f.request.(*Tucker)
 	switch shape := x.Shape(); {
 	case tucker != nil && slices.Contains(tucker.Rank, autoRank):
-		return solved(rank.AutoTucker(ctx, be, x, o))
+		model, report, err := solved(rank.AutoTucker(ctx, be, x, o))
+		tucker.Starts = max(tucker.Starts, len(report.Starts)) // so that the model's file says how to repeat it
+		return model, report, err
 	case f.kind == "tucker":
 		return solved(core.Tucker(ctx, be, x, f.ranks, o))
 	case f.kind == "hopca":

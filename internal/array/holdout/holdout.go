@@ -25,6 +25,20 @@ type Lot struct {
 	Seed        uint64
 	Round       int
 	Share, Most float64
+	// Along has the modes along which it picks whole fibres, or blocks if they are several. Unlisted zeros are not picked so.
+	Along []int
+}
+
+// Block returns a number that is the same for the entries that are picked together, and otherwise as good as random.
+func (l Lot) Block(index []int) uint64 { return blockHash(stream, index, l.Along...) }
+
+func blockHash(hash uint64, index []int, along ...int) uint64 {
+	for n, i := range index {
+		if !slices.Contains(along, n) {
+			hash = checkpoint.Mix(hash + uint64(i))
+		}
+	}
+	return hash
 }
 
 const stream = 0x686f6c64
@@ -35,11 +49,7 @@ func (l Lot) picker(stored float64) (picks slab.Test, share float64) {
 	folds := max(1, int(1/share))
 	key, fold := checkpoint.Mix(l.Seed+uint64(l.Round/folds)+stream), l.Round%folds
 	return func(index []int, v float64) bool {
-		hash := key
-		for _, i := range index {
-			hash = checkpoint.Mix(hash + uint64(i))
-		}
-		return int(float64(hash>>11)/(1<<53)/share) == fold && !math.IsNaN(v)
+		return int(float64(blockHash(key, index, l.Along...)>>11)/(1<<53)/share) == fold && !math.IsNaN(v)
 	}, share
 }
 

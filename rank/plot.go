@@ -24,7 +24,8 @@ func (r *Result) WriteSVG(w io.Writer) error {
 		}
 	}
 	add(svg.Axis{Title: "relative error", Log: true},
-		series("fitted", 0, func(e Evidence) float64 { return e.RelativeError }), series("held out", 1, func(e Evidence) float64 { return e.HeldOut }))
+		series("fitted", 0, func(e Evidence) float64 { return e.RelativeError }), series("held out", 1, func(e Evidence) float64 { return e.HeldOut }),
+		series("typical", 2, func(e Evidence) float64 { return e.Typical }))
 	add(svg.Axis{Title: "stability", Spans: []float64{0, 1}}, series("", 0, func(e Evidence) float64 { return e.Stability }))
 	add(svg.Axis{Title: "core consistency (%), from 0 up", Spans: []float64{0, 100}}, series("", 0, func(e Evidence) float64 { return max(0, e.CoreConsistency) }))
 	_, err := io.WriteString(w, svg.Row(panels, 320, 240))

@@ -7,14 +7,23 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 )
 
 const (
-	// A higher rank predicts better if its held-out loss is lower by two standard errors,
-	// and by this share for each component more.
-	leastGain = 0.005
+	// A higher rank predicts better if its held-out loss is lower by a standard error, and by this share for each
+	// component more. One error is enough, since a spare component makes predictions worse.
+	leastGain = 0.002
 	// So it does if it removes this share of the loss, which few entries may not prove.
 	plainGain = 0.3
+	// It predicts clearly worse by so many standard errors.
+	clearlyWorse = 2
+	// It predicts as well within one, and within this ratio of the typical error.
+	nearly = 1.03
+	// Noise seldom has a surplus above this.
+	beyondNoise = 1.2
+	// A rank stands out if its last component has so many times the surplus of the next.
+	standsOut = 4
 	// A fit with less held-out error than this is exact, as far as the solver's tolerance goes.
 	exact = 2e-4
 	// At an elbow, a component has removed this many times the held-out loss that any later one does.
@@ -37,21 +46,62 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	for ranks[flat].HeldOut > exact && slices.ContainsFunc(ranks[flat+1:], ranks[flat].worseThan) {
 		flat++
 	}
+	level, levels := ranks[flat], flat < last || ranks[flat].HeldOut <= exact
 	bend, sharpness := sharpestBend(ranks[:flat+1])
+	lastAboveNoise := surplusAfter(ranks, flat) <= beyondNoise && surplusAfter(ranks, flat-1) >= standsOut*beyondNoise
+	unsound := level.doubts() != nil || level.Stability < unanimous || sharpness > dropAfter(ranks, flat)
 
-	pick := flat
-	switch levels := flat < last || ranks[flat].HeldOut <= exact; {
-	case bend >= 0 && (!levels || ranks[flat].doubts() != nil || ranks[flat].Stability < unanimous || sharpness > dropAfter(ranks, flat)):
+	pick, doubts := flat, []string(nil)
+	switch {
+	case bend >= 0 && (!levels || unsound && !lastAboveNoise):
 		pick = bend
 		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no later component gains 1/%.0f of what that one did.",
 			ranks[pick].HeldOut, ranks[pick].Rank, math.Floor(sharpness))
 	case levels:
-		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no higher rank predicts clearly better.", ranks[pick].HeldOut, ranks[pick].Rank)
+		reason = fmt.Sprintf("The held-out error falls to %.3g at rank %d, and no higher rank predicts clearly better.", level.HeldOut, level.Rank)
+		if pick = climb(ranks, flat); pick > flat {
+			return ranks[pick].Rank, false, reason + fmt.Sprintf(" But up to rank %d each component fits more than noise would, and predicts about as well.", ranks[pick].Rank)
+		}
+		doubts = levelDoubts(ranks, flat)
 	default:
 		return guess(ranks)
 	}
+	if doubts = slices.Concat(ranks[pick].doubts(), surveyDoubts(ranks, pick), doubts); doubts != nil {
+		return ranks[pick].Rank, false, reason + " But " + strings.Join(doubts, ", and ") + "."
+	}
+	return ranks[pick].Rank, true, reason + ranks[pick].support()
+}
 
-	doubts := ranks[pick].doubts()
+// climb goes on to components that the fit needs and predictions do not show. Held-out entries miss a component that
+// few entries hold, since hiding those leaves it undetermined.
+func climb(ranks []Evidence, i int) int {
+	for ; surplusAfter(ranks, i) > beyondNoise; i++ {
+		here, next := ranks[i], ranks[i+1]
+		_, lead := paired(here.roots, next.roots)
+		asGood := lead > -1 && !(next.Stability < stable) && next.Typical < nearly*here.Typical
+		thenNoise := lead > -clearlyWorse && surplusAfter(ranks, i+1) <= beyondNoise
+		if !asGood && !thenNoise {
+			break
+		}
+	}
+	return i
+}
+
+// levelDoubts are the signs that the fit goes on where predictions have stopped.
+func levelDoubts(ranks []Evidence, i int) []string {
+	own, next := surplusAfter(ranks, i-1), surplusAfter(ranks, i)
+	if next > beyondNoise {
+		if _, lead := paired(ranks[i].roots, ranks[i+1].roots); lead > -clearlyWorse-1 || own < standsOut*next {
+			return []string{fmt.Sprintf("rank %d fits %.1f times more than noise would", ranks[i+1].Rank, next)}
+		}
+	} else if own < standsOut*next {
+		return []string{"its last component is not far above the noise, which may hide others"}
+	}
+	return nil
+}
+
+// surveyDoubts are what the survey has left untried or unfinished.
+func surveyDoubts(ranks []Evidence, pick int) (doubts []string) {
 	if below := ranks[max(0, pick-1)].Rank; pick == 0 && below > 1 {
 		doubts = append(doubts, "no lower rank was tried")
 	} else if ranks[pick].Rank > below+1 {
@@ -62,13 +112,10 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 		doubts = append(doubts, "the model does not predict at all")
 	case e.unfinished:
 		doubts = append(doubts, "that fit had not converged")
-	case pick < last && ranks[pick+1].RelativeError < e.RelativeError/2 && e.HeldOut > exact:
+	case pick+1 < len(ranks) && ranks[pick+1].RelativeError < e.RelativeError/2 && e.HeldOut > exact:
 		doubts = append(doubts, fmt.Sprintf("rank %d halves the fitted error, and there may be too few entries to predict with it", ranks[pick+1].Rank))
 	}
-	if doubts != nil {
-		return ranks[pick].Rank, false, reason + " But " + strings.Join(doubts, ", and ") + "."
-	}
-	return ranks[pick].Rank, true, reason + ranks[pick].support()
+	return doubts
 }
 
 // guess takes the last rank before the starts first disagree.
@@ -85,14 +132,20 @@ func guess(ranks []Evidence) (rank int, isClear bool, reason string) {
 	return ranks[first-1].Rank, false, reason + "."
 }
 
-// worseThan is a paired test on the groups of held-out entries.
+// worseThan goes by the held-out loss, or by the typical error where a few wild predictions drown that.
 func (e Evidence) worseThan(other Evidence) bool {
-	gains := floats.SubTo(make([]float64, len(e.losses)), e.losses, other.losses)
-	gain, n := floats.Sum(gains), float64(len(gains))
-	floats.AddConst(-gain/n, gains)
-	standardError := floats.Norm(gains, 2) * math.Sqrt(n/(n-1))
-	loss := e.HeldOut * e.HeldOut
-	return gain > max(min(2*standardError, plainGain*loss), leastGain*float64(other.Rank-e.Rank)*loss)
+	least := leastGain * float64(other.Rank-e.Rank)
+	share, lead := paired(e.losses, other.losses)
+	rootShare, rootLead := paired(e.roots, other.roots)
+	return share > least && (lead > 1 || share > plainGain) || 2*rootShare > least && rootLead > 1
+}
+
+// paired compares two ranks in each group of held-out entries. It returns how much lower the second's sum is, as a share
+// of the first's and in standard errors.
+func paired(first, second []float64) (share, lead float64) {
+	gains := floats.SubTo(make([]float64, len(first)), first, second)
+	gain := floats.Sum(gains)
+	return gain / floats.Sum(first), gain / (stat.StdDev(gains, nil) * math.Sqrt(float64(len(gains))))
 }
 
 // gain returns the held-out loss that each component removes, from one rank to a higher.

@@ -131,8 +131,8 @@ func (s *search[T]) try(ranks []int) (reached bool, err error) {
 	return s.judge(s.fit(ranks, s.o))
 }
 
-// A fit that misses the target by so many times may be in a poor minimum, which so many starts seldom all are.
-const wideMiss, enoughStarts = 1.2, 3
+// A fit that misses the target by so many times may be in a poor minimum.
+const wideMiss = 1.2
 
 // tryHard gives a wide miss more starts.
 func (s *search[T]) tryHard(ranks []int) (reached bool, err error) {

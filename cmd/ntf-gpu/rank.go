@@ -41,16 +41,19 @@ func surveyText(r *job.Survey) string {
 		}
 		return fmt.Sprintf(format, v)
 	}
-	fmt.Fprintln(w, "rank\terror\theld out\tstability\tsame solution\tcore consistency\t")
+	fmt.Fprintln(w, "rank\terror\theld out\ttypical\tstability\tsame solution\tcore consistency\t")
 	for _, row := range r.Ranks {
 		consistency := known("%.0f%%", row.CoreConsistency)
 		if row.CoreConsistency < -99 {
 			consistency = "< -99%"
 		}
-		fmt.Fprintf(w, "%d\t%#.4g\t%#.4g\t%s\t%d of %d\t%s\t%s\n", row.Rank, row.RelativeError, row.HeldOut, known("%.3f", row.Stability),
+		fmt.Fprintf(w, "%d\t%#.4g\t%#.4g\t%#.4g\t%s\t%d of %d\t%s\t%s\n", row.Rank, row.RelativeError, row.HeldOut, row.Typical, known("%.3f", row.Stability),
 			row.Agreeing, row.Starts, consistency, map[bool]string{true: "  ←"}[row.Rank == r.Recommended])
 	}
 	_ = w.Flush() // to memory
 	verdict := map[bool]string{true: "Recommended: rank %d.\n", false: "The evidence is unclear; the best guess is rank %d.\n"}[r.Clear]
+	if r.HeldOut != "entries" {
+		fmt.Fprintf(&b, "\nLike the data's own holes, what was held out is whole %s.\n", r.HeldOut)
+	}
 	return b.String() + "\n" + fmt.Sprintf(verdict, r.Recommended) + strings.ReplaceAll(r.Reason, ". ", ".\n") + "\n"
 }

@@ -79,6 +79,7 @@ type Survey struct {
 	Model       string     `json:"model"`
 	Loss        string     `json:"loss"`
 	Shape       []int      `json:"shape"`
+	HeldOut     string     `json:"held_out"`
 	Recommended int        `json:"recommended"`
 	Clear       bool       `json:"clear"`
 	Reason      string     `json:"reason"`
@@ -93,6 +94,7 @@ type Evidence struct {
 	Rank            int    `json:"rank"`
 	RelativeError   number `json:"relative_error"`
 	HeldOut         number `json:"held_out_error"`
+	Typical         number `json:"typical_error"`
 	Stability       number `json:"stability"`
 	Agreeing        int    `json:"agreeing"`
 	Starts          int    `json:"starts"`
@@ -128,10 +130,10 @@ func survey[T tensor.Float](c *Caller, q *Rank) (*Survey, error) {
 		return nil, fmt.Errorf("%s: %w", q.Input, err)
 	}
 	result := &Survey{
-		"rank", q.Model, string(res.Loss), x.Shape(), res.Recommended, res.Clear, res.Reason, nil, number(time.Since(began).Seconds()), c.reword(res.Warnings), q.Output,
+		"rank", q.Model, string(res.Loss), x.Shape(), res.Hidden, res.Recommended, res.Clear, res.Reason, nil, number(time.Since(began).Seconds()), c.reword(res.Warnings), q.Output,
 	}
 	for _, e := range res.Ranks {
-		result.Ranks = append(result.Ranks, Evidence{e.Rank, number(e.RelativeError), number(e.HeldOut), number(e.Stability), e.Agreeing, e.Starts, number(e.CoreConsistency)})
+		result.Ranks = append(result.Ranks, Evidence{e.Rank, number(e.RelativeError), number(e.HeldOut), number(e.Typical), number(e.Stability), e.Agreeing, e.Starts, number(e.CoreConsistency)})
 	}
 	if q.Output != "" {
 		if err = cannotWrite(q.Output, safefile.Write(c.Abort, q.Output, res.WriteSVG)); err != nil {

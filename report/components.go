@@ -1,44 +1,51 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/ntf-gpu/ntf/tensor"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/show/svg"
+	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
-const (
-	// A mode of up to fewRows has a bar for each, and a longer one with names shows its topTerms.
-	fewRows  = 20
-	topTerms = 10
-	// panelWidth fits four to a row.
-	panelWidth = 250
-)
-
-// components has the pictures, the modes that are in none, and then the sides of those that are products.
-func (s *subject) components() ([]section, error) {
-	sections, images, err := s.pictures()
+// components has the surfaces, the modes that are on none, and then the sides of those that are products.
+func (s *subject) components(surfaces []surface) (sections []section) {
 	var sides []section
-	for n, a := range s.factors {
-		title, labels := s.rowsOf(n)
-		switch i := slices.IndexFunc(images, func(m Image) bool { return m.Rows == n || m.Columns == n }); {
-		case i < 0:
-			sections = append(sections, mode(title, a, labels, s.caption))
-		case images[i].Rows != images[i].Columns:
-			sides = append(sides, mode(title, a, labels, s.caption))
+	for _, f := range surfaces {
+		if f.components.count > 0 {
+			sections = append(sections, s.drawn(f))
 		}
 	}
-	return append(sections, sides...), err
+	for n := range s.factors {
+		own := s.factor(n)
+		switch i := slices.IndexFunc(surfaces, func(f surface) bool { return f.components.count > 0 && slices.Contains(f.factors, n) }); {
+		case s.Slices != nil && n == 1:
+			sections = append(sections, s.profiles())
+		case i < 0:
+			sections = append(append(sections, own.section()), own.distinctive(s.alive(n))...)
+		case len(surfaces[i].factors) > 1 || own.lower != nil:
+			sides = append(sides, own.section())
+		}
+	}
+	return append(sections, sides...)
+}
+
+func (s *subject) factor(n int) factor {
+	f := factor{a: s.factors[n], caption: s.caption, top: s.Top, entry: "loading", folds: s.isTucker()}
+	if f.title, f.labels = s.rowsOf(n); s.Slices != nil && n == 0 {
+		f.title, f.entry = "Amounts, by "+f.title, "amount"
+	} else if s.Slices != nil {
+		f.title = "Loadings, by " + f.title
+	}
+	f.lower, f.upper = s.intervals(n)
+	return f
 }
 
 // dataModes returns those that index the rows of factor n.
@@ -87,8 +94,8 @@ func nameOf(l tensorio.Labels, i int) string {
 	return l.Names[i]
 }
 
-// coordinates returns labels that are numbers and rise or fall, as wavelengths do; or nil.
-func coordinates(l tensorio.Labels) (x []float64) {
+// ordered returns labels that are numbers and rise or fall, as wavelengths do; or nil.
+func ordered(l tensorio.Labels) (x []float64) {
 	for i, name := range l.Names {
 		v, err := strconv.ParseFloat(strings.TrimSpace(name), 64)
 		if x = append(x, v); err != nil || !(math.Abs(v) < 1e15) || i > 0 && !((v-x[i-1])*(x[1]-x[0]) > 0) {
@@ -98,7 +105,7 @@ func coordinates(l tensorio.Labels) (x []float64) {
 	return x
 }
 
-func named(l tensorio.Labels) bool { return l.Names != nil && coordinates(l) == nil }
+func named(l tensorio.Labels) bool { return l.Names != nil && ordered(l) == nil }
 
 // smoothness returns the mean correlation of neighbouring rows in a factor's columns.
 func smoothness(a *mat.Dense) float64 {
@@ -127,64 +134,13 @@ func (s *subject) offsets() (sections []section) {
 	if cp, ok := s.model.(*tensor.CP); ok {
 		for n, offsets := range cp.Offsets {
 			title, labels := s.rowsOf(n)
-			sections = append(sections, mode("Offsets of "+title, mat.NewDense(len(offsets), 1, offsets), labels, func(int) string { return "Offset" }))
+			sections = append(sections, factor{
+				title: "Offsets of " + title, a: mat.NewDense(len(offsets), 1, offsets), labels: labels,
+				caption: func(int) string { return "Offset" }, top: s.Top, entry: "offset",
+			}.section())
 		}
 	}
 	return sections
-}
-
-// mode draws a factor's columns: as bars or top terms if its rows have names, as curves if
-// they follow on from each other, and else as a stem for each.
-func mode(title string, a *mat.Dense, labels tensorio.Labels, caption func(int) string) section {
-	rows, rank := a.Dims()
-	s, x := section{Title: title}, coordinates(labels)
-	axis := svg.Axis{Title: cmp.Or(labels.Mode, "index"), Whole: x == nil}
-	curves := !named(labels) && rows > 2 && (x != nil && rows > fewRows/2 || smoothness(a) > 0.8)
-	if x == nil || !curves {
-		x = indices(rows)
-	}
-	together := svg.Plot{Width: 4*panelWidth + 30, Height: 260, X: axis, Y: svg.Axis{Title: "loading", Spans: []float64{0}}}
-	for j := range rank {
-		series := svg.Series{Colour: svg.Colour(0), X: x, Y: mat.Col(nil, j, a), Stems: !curves}
-		if rank <= svg.Colours {
-			series.Colour = svg.Colour(j)
-		}
-		switch {
-		case curves && rank <= svg.Colours:
-			series.Name = strings.Replace(caption(j), "Component ", "component ", 1)
-			together.Series = append(together.Series, series)
-		case !curves && (rows <= fewRows || named(labels)):
-			s.Figures = append(s.Figures, chart(caption(j), bars(series, labels)))
-		default:
-			plot := svg.Plot{Width: panelWidth, Height: 110, X: svg.Axis{Whole: axis.Whole}, Y: svg.Axis{Spans: []float64{0}}, Series: []svg.Series{series}}
-			s.Figures = append(s.Figures, chart(caption(j), plot.String()))
-		}
-	}
-	switch {
-	case together.Series != nil:
-		s.Figures = []figure{chart("", together.String())}
-	case named(labels) && rows > fewRows:
-		s.Note = fmt.Sprintf("The %d largest of %d loadings in each component.", topTerms, rows)
-	case rows > fewRows || curves:
-		s.Note = fmt.Sprintf("Loading against %s.", axis.Title)
-	}
-	return s
-}
-
-func bars(s svg.Series, labels tensorio.Labels) string {
-	var names []string
-	var values []float64
-	order := make([]int, len(s.Y))
-	for i := range order {
-		order[i] = i
-	}
-	if len(order) > fewRows {
-		order = largest(s.Y, topTerms)
-	}
-	for _, i := range order {
-		names, values = append(names, nameOf(labels, i)), append(values, s.Y[i])
-	}
-	return svg.Bars(panelWidth, names, values, s.Colour)
 }
 
 // largest returns the places of up to so many values, by falling magnitude, without zeros and NaN.
@@ -200,4 +156,12 @@ func largest(values []float64, count int) (places []int) {
 		}
 	}
 	return places
+}
+
+func indices(n int) []float64 {
+	v := make([]float64, n)
+	for i := range v {
+		v[i] = float64(i)
+	}
+	return v
 }

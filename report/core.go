@@ -29,19 +29,19 @@ func (s *subject) core() []section {
 		}
 		return index
 	}
-	r := raster{shape[0], shape[1], min(depth, mostSlices), floats.Min(entries) < 0, func(k, y, x int) float64 { return entries[(y*shape[1]+x)*depth+k] }}
+	r := raster{height: shape[0], width: shape[1], count: min(depth, mostSlices), at: func(k, y, x int) float64 { return entries[(y*shape[1]+x)*depth+k] }}
 	core := r.section("The core", func(k int) string {
 		return "[" + strings.Join(append([]string{":", ":"}, position(k, shape[2:])...), ", ") + "]"
-	}, true)
+	}, floats.Min(entries) < 0, true)
 	core.Note = fmt.Sprintf("The components of %s run down, and those of %s across, on one scale.", s.modeName(0), s.modeName(1))
 	if depth > r.count {
 		core.Note += fmt.Sprintf(" These are the first %d of %d slices.", r.count, depth)
 	}
 	var names []string
 	var values []float64
-	for _, k := range largest(entries, topTerms) {
+	for _, k := range largest(entries, usualTop) {
 		names, values = append(names, strings.Join(position(k, shape), ", ")), append(values, entries[k])
 	}
-	core.Figures = append(core.Figures, chart("Largest entries", svg.Bars(panelWidth, names, values, svg.Colour(0))))
+	core.Figures = append(core.Figures, chart("Largest entries", svg.Bars{Width: panelWidth, Names: names, Values: values, Colour: svg.Colour(0)}))
 	return []section{core}
 }

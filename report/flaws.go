@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/match"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -34,43 +35,69 @@ func sizes(m *tensor.CP) []float64 {
 	return norms
 }
 
+// norms returns that of the part of the model that each column of factor n carries.
+func (s *subject) norms(n int) []float64 {
+	tucker, ok := s.model.(*tensor.Tucker)
+	if !ok {
+		return sizes(s.model.(*tensor.CP))
+	}
+	shape := tucker.Core.Shape()
+	norms, inner := make([]float64, shape[n]), slab.All(shape[n+1:]).Size()
+	for k, v := range tucker.Core.Data() {
+		norms[k/inner%len(norms)] += v * v
+	}
+	for j, square := range norms {
+		norms[j] = math.Sqrt(square) * mat.Norm(s.factors[n].ColView(j), 2)
+	}
+	return norms
+}
+
+// alive lists the columns of factor n that add something.
+func (s *subject) alive(n int) (columns []int) {
+	norms := s.norms(n)
+	least := deadShare * slices.Max(norms)
+	for j, norm := range norms {
+		if norm > least {
+			columns = append(columns, j)
+		}
+	}
+	return columns
+}
+
 // flaws returns sentences about components that add nothing.
 func (s *subject) flaws() (warnings []string) {
 	if cp, ok := s.model.(*tensor.CP); ok {
-		var cosines []*mat.Dense
-		for n := range cp.Factors {
-			cosines = append(cosines, match.Congruence(cp.Factors[n:n+1], cp.Factors[n:n+1]))
-		}
-		return flawsOf("", sizes(cp), func(i, j int) (likeness, congruence float64) {
-			if congruence = 1; cp.Weights != nil {
-				congruence = math.Copysign(1, cp.Weights[i]*cp.Weights[j])
-			}
-			var sizes []float64
-			for _, c := range cosines {
-				sizes, congruence = append(sizes, math.Abs(c.At(i, j))), congruence*c.At(i, j)
-			}
-			slices.Sort(sizes)
-			return floats.Prod(sizes[1:]), congruence
-		})
+		return flawsOf("", sizes(cp), comparer(cp))
 	}
-	core := s.model.(*tensor.Tucker).Core
-	inner := len(core.Data())
-	for n, a := range s.factors {
-		norms := make([]float64, core.Shape()[n])
-		inner /= len(norms)
-		for k, v := range core.Data() {
-			norms[k/inner%len(norms)] += v * v
-		}
-		for j, square := range norms {
-			norms[j] = math.Sqrt(square) * mat.Norm(a.ColView(j), 2)
-		}
+	for n := range s.factors {
 		cosines := match.Congruence(s.factors[n:n+1], s.factors[n:n+1])
-		warnings = append(warnings, flawsOf(" in "+s.modeName(n), norms, func(i, j int) (_, _ float64) { return math.Abs(cosines.At(i, j)), 0 })...)
+		warnings = append(warnings, flawsOf(" in "+s.modeName(n), s.norms(n), func(i, j int) (_, _ float64) { return math.Abs(cosines.At(i, j)), 0 })...)
 	}
 	return warnings
 }
 
-func flawsOf(where string, norms []float64, compare func(i, j int) (likeness, congruence float64)) (warnings []string) {
+// A comparison of two components gives the product of their cosines: in size and without the least, and in all modes.
+type comparison func(i, j int) (likeness, congruence float64)
+
+func comparer(cp *tensor.CP) comparison {
+	var cosines []*mat.Dense
+	for n := range cp.Factors {
+		cosines = append(cosines, match.Congruence(cp.Factors[n:n+1], cp.Factors[n:n+1]))
+	}
+	return func(i, j int) (likeness, congruence float64) {
+		if congruence = 1; cp.Weights != nil {
+			congruence = math.Copysign(1, cp.Weights[i]*cp.Weights[j])
+		}
+		var sizes []float64
+		for _, c := range cosines {
+			sizes, congruence = append(sizes, math.Abs(c.At(i, j))), congruence*c.At(i, j)
+		}
+		slices.Sort(sizes)
+		return floats.Prod(sizes[1:]), congruence
+	}
+}
+
+func flawsOf(where string, norms []float64, compare comparison) (warnings []string) {
 	var dead, twins, foes []string
 	least := deadShare * slices.Max(norms)
 	for j, norm := range norms {
@@ -95,13 +122,17 @@ func flawsOf(where string, norms []float64, compare func(i, j int) (likeness, co
 		{"duplicate components%s, which one could replace: %s; a lower rank may fit as well", twins},
 		{"components%s that largely cancel: %s; constrain the model, or lower the rank", foes},
 	} {
-		const most = 8
-		if more := len(flaw.found) - most; more > 0 {
-			flaw.found = append(flaw.found[:most], fmt.Sprintf("and %d more", more))
-		}
 		if flaw.found != nil {
-			warnings = append(warnings, fmt.Sprintf(flaw.format, where, strings.Join(flaw.found, ", ")))
+			warnings = append(warnings, fmt.Sprintf(flaw.format, where, list(flaw.found, 8)))
 		}
 	}
 	return warnings
+}
+
+// list joins so many items at most.
+func list(items []string, most int) string {
+	if more := len(items) - most; more > 0 {
+		items = append(items[:most:most], fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(items, ", ")
 }

@@ -5,13 +5,10 @@ package report
 import (
 	"cmp"
 	"context"
-	_ "embed"
 	"errors"
 	"fmt"
-	"html/template"
 	"io"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -21,6 +18,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
+	"github.com/ntf-gpu/ntf/validate"
 )
 
 // Options say what is known besides the model. All may be left out.
@@ -28,7 +26,8 @@ type Options struct {
 	Title string
 	// Meta has the labels, the history and any unfolding, as tensorio.ReadModel returns them.
 	Meta tensorio.Meta
-	// Data adds the residual of each slice. It has the shape from before any unfolding.
+	// Data adds samples beside their reconstruction, and the residual of each slice. It has had any preparation
+	// that the fit's data had, and has the shape from before any unfolding.
 	Data tensor.Tensor[float64]
 	// Weights or Sigma, as core.Options has them but for the shape of Data, weigh those residuals.
 	Weights, Sigma tensor.Tensor[float64]
@@ -36,6 +35,16 @@ type Options struct {
 	Command string
 	// Images are what to draw as pictures. Nil leaves that to a guess, and an empty list draws none.
 	Images []Image
+	// Top is how many labelled entries to list for each component. 0 means 10.
+	Top int
+	// Coordinates give each component a map.
+	Coordinates []Coordinates
+	// Checks are those of this model.
+	Checks *validate.Result
+	// Slices makes it a PARAFAC2 model, and has the number of rows of each slice. The model and Data are then of
+	// the matrix in which the slices lie one below another. Labels, Coordinates and Checks count three modes: the
+	// slices, the rows of the longest, and the columns. Of the intervals, only the columns' are drawn.
+	Slices []int
 }
 
 // Image says that one mode is the rows of a picture and another its columns. If they are the
@@ -46,41 +55,11 @@ type Image struct{ Rows, Columns, Width int }
 // ErrImage is wrapped by the error for an [Image] that does not suit the model.
 var ErrImage = errors.New("no such picture")
 
-//go:embed page.html
-var layout string
-
-// page is what the layout shows.
-type page struct {
-	Title, Command string
-	Facts          [][2]string
-	Warnings       []string
-	Sections       []section
-}
-
-type section struct {
-	Title, Note string
-	Figures     []figure
-	Scale       template.URL // of the pictures' colours
-	Low, High   string       // its ends
-}
-
-// A figure is a chart or a picture.
-type figure struct {
-	Caption       string
-	Chart         template.HTML
-	Picture       template.URL
-	Width, Height int
-}
-
-// chart takes what package svg has drawn, and escaped.
-func chart(caption, drawing string) figure {
-	return figure{Caption: caption, Chart: template.HTML(drawing)}
-}
-
 // subject is a valid model with what is known of it.
 type subject struct {
 	Options
-	model   tensor.Model
+	model tensor.Model
+	// factors are the model's, or with Slices those of its three modes.
 	factors []*mat.Dense
 	result  *record.Result // or nil
 	// partial says that the fit did not count every observed entry alike, as the relative error does.
@@ -93,24 +72,48 @@ func Write(ctx context.Context, w io.Writer, model tensor.Model, o Options) erro
 	if err != nil {
 		return err
 	}
-	p := page{Title: cmp.Or(o.Title, "Factorization"), Command: o.Command}
-	p.Facts, p.Warnings = s.facts()
-	p.Warnings = append(p.Warnings, s.flaws()...)
-	components, err := s.components()
+	body, doubts, err := s.body(ctx, s.convergence())
 	if err != nil {
 		return err
 	}
-	residuals, outliers, err := s.residuals(ctx)
+	return page{
+		Title: cmp.Or(o.Title, "Factorization"), Command: o.Command, Sections: body,
+		Facts:    slices.Concat(s.modelFacts(), s.fitFacts()),
+		Warnings: slices.Concat(s.fitWarnings(), s.flaws(), doubts),
+	}.write(w)
+}
+
+// body has the sections, and the warnings that come of the checks and the data.
+func (s *subject) body(ctx context.Context, convergence []figure) (sections []section, warnings []string, err error) {
+	surfaces, err := s.surfaces()
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
-	p.Sections, p.Warnings = slices.Concat(components, s.offsets(), s.core(), s.overview(), residuals), append(p.Warnings, outliers...)
-	for i, own := range p.Sections {
-		if rest, ok := strings.CutPrefix(own.Title, "mode "); ok {
-			p.Sections[i].Title = "Mode " + rest
-		}
+	sums, err := s.sliceSums(ctx)
+	if err != nil {
+		return nil, nil, err
 	}
-	return template.Must(template.New("").Parse(layout)).Execute(w, p)
+	samples, err := s.samples(ctx, surfaces, sums)
+	if err != nil {
+		return nil, nil, err
+	}
+	first, second := slices.Concat(s.components(surfaces), s.offsets()), samples
+	if s.isTucker() { // whose factors say little one at a time
+		first, second = second, first
+	}
+	residuals, warnings := s.residuals(sums)
+	if s.Checks != nil {
+		warnings = slices.Concat(s.Checks.Warnings, warnings)
+	}
+	return slices.Concat(s.checks(), first, second, s.core(), titled("The fit", slices.Concat(convergence, s.weights())), residuals), warnings, nil
+}
+
+// described returns what a model's options say of it, without the model.
+func described(o Options) *subject {
+	fitted, _ := record.Describe(o.Meta) // the page does not show its options
+	r := fitted.Result
+	partial := fitted.Options.Exclude != nil || o.Weights != nil || o.Sigma != nil || r != nil && (r.Weighted || r.Loss == "bernoulli")
+	return &subject{Options: o, result: r, partial: partial}
 }
 
 func newSubject(model tensor.Model, o Options) (*subject, error) {
@@ -118,28 +121,47 @@ func newSubject(model tensor.Model, o Options) (*subject, error) {
 		return nil, errors.New("there is no model")
 	} else if err := model.Validate(); err != nil {
 		return nil, err
+	} else if o.Top < 0 {
+		return nil, fmt.Errorf("`Top` is a number of entries, and cannot be %d", o.Top)
 	}
-	fitted, _ := record.Describe(o.Meta) // the page does not show its options
-	s, shape := &subject{o, model, slab.Factors(model), fitted.Result, fitted.Options.Exclude != nil}, model.Shape()
-	s.partial = s.partial || o.Weights != nil || o.Sigma != nil || s.result != nil && (s.result.Weighted || s.result.Loss == "bernoulli")
+	s, shape := described(o), model.Shape()
+	s.model, s.factors, s.Top = model, slab.Factors(model), cmp.Or(o.Top, usualTop)
 	if u := o.Meta.Unfolding; u != nil {
-		_, isCP := model.(*tensor.CP)
-		if !isCP || len(shape) != 2 || u.Mode < 0 || u.Mode >= len(u.Shape) || u.Shape[u.Mode] != shape[1] || slab.All(u.Shape).Size() != shape[0]*shape[1] {
+		if s.isTucker() || len(shape) != 2 || u.Mode < 0 || u.Mode >= len(u.Shape) || u.Shape[u.Mode] != shape[1] || slab.All(u.Shape).Size() != shape[0]*shape[1] {
 			return nil, fmt.Errorf("a model of %s is not one of %s unfolded along mode %d", words.Shape(shape), words.Shape(u.Shape), u.Mode)
 		}
 	}
-	if o.Data != nil && !slices.Equal(o.Data.Shape(), s.dataShape()) {
-		return nil, fmt.Errorf("the data is %s, but the model is of %s", words.Shape(o.Data.Shape()), words.Shape(s.dataShape()))
+	if o.Data != nil && !slices.Equal(o.Data.Shape(), s.storedShape()) {
+		return nil, fmt.Errorf("the data is %s, but the model is of %s", words.Shape(o.Data.Shape()), words.Shape(s.storedShape()))
+	} else if err := s.unstack(); err != nil {
+		return nil, err
 	}
-	return s, nil
+	return s, s.checksSuit()
 }
 
-func (s *subject) dataShape() []int {
+func (s *subject) isTucker() bool {
+	_, is := s.model.(*tensor.Tucker)
+	return is
+}
+
+// storedShape is that of Options.Data.
+func (s *subject) storedShape() []int {
 	if u := s.Meta.Unfolding; u != nil {
 		return u.Shape
 	}
 	return s.model.Shape()
 }
+
+// dataShape is that of the data as its labels describe it.
+func (s *subject) dataShape() []int {
+	if s.Slices != nil {
+		return []int{len(s.Slices), slices.Max(s.Slices), s.model.Shape()[1]}
+	}
+	return s.storedShape()
+}
+
+// length returns the number of rows of factor n.
+func (s *subject) length(n int) int { return s.factors[n].RawMatrix().Rows }
 
 // labels returns those of one of the data's modes, if they suit it.
 func (s *subject) labels(mode int) (l tensorio.Labels) {
@@ -155,75 +177,8 @@ func (s *subject) labels(mode int) (l tensorio.Labels) {
 func (s *subject) modeName(mode int) string {
 	if name := s.labels(mode).Mode; name != "" {
 		return svg.Shorten(name, 40)
+	} else if s.Slices != nil {
+		return []string{"slice", "row", "column"}[mode]
 	}
 	return fmt.Sprint("mode ", mode)
-}
-
-func (s *subject) facts() (facts [][2]string, warnings []string) {
-	add := func(name, format string, args ...any) {
-		facts = append(facts, [2]string{name, fmt.Sprintf(format, args...)})
-	}
-	if tucker, ok := s.model.(*tensor.Tucker); ok {
-		add("Model", "Tucker, core %s", words.Shape(tucker.Core.Shape()))
-	} else {
-		add("Model", "%s, rank %d", map[bool]string{true: "Matrix factorization", false: "CP"}[len(s.factors) == 2], s.model.(*tensor.CP).Rank())
-	}
-	add("Data", "%s", words.Shape(s.dataShape()))
-	if cp, ok := s.model.(*tensor.CP); ok && cp.Offsets != nil {
-		add("Mean", "%.6g, with offsets", cp.Mean)
-	}
-	r := s.result
-	if r == nil {
-		return facts, nil
-	}
-	if add("Relative error", "%.4g", r.RelativeError); !r.ByError() {
-		add("Objective ("+strings.ToUpper(r.Loss)+")", "%.7g", r.Objective)
-	}
-	for _, row := range r.Findings() {
-		add(strings.ToUpper(row[0][:1])+row[0][1:], "%s", row[1])
-	}
-	status := cmp.Or(map[string]string{"max_iter": "at its limit", "max_time": "out of time", "target_reached": "at its target"}[string(r.Status)], string(r.Status))
-	if add("Fit", "%s: %s after %s, %.3g s", r.Method, status, words.Count(r.Iterations, "sweep"), r.Seconds); len(r.Starts) > 0 {
-		add("Starts", "%d of %d found this solution", r.Agreeing, len(r.Starts))
-	}
-	if r.Status != "converged" && r.Status != "target_reached" {
-		r.Warnings = append(r.Warnings, "the fit stopped before it converged")
-	}
-	return facts, r.Warnings
-}
-
-func indices(n int) []float64 {
-	v := make([]float64, n)
-	for i := range v {
-		v[i] = float64(i)
-	}
-	return v
-}
-
-// overview has the convergence and the weights.
-func (s *subject) overview() []section {
-	var figures []figure
-	if history := s.Meta.History; len(history) > 0 {
-		series := svg.Series{Colour: svg.Colour(0), X: indices(len(history)), Dots: len(history) < 30}
-		column, title := 2, "relative error"
-		if s.result != nil && !s.result.ByError() {
-			column, title = 1, "objective"
-		}
-		for _, row := range history {
-			series.Y = append(series.Y, row[column])
-		}
-		figures = append(figures, chart("Convergence", svg.Plot{
-			Width: 480, Height: 220, X: svg.Axis{Title: "sweep", Whole: true}, Y: svg.Axis{Title: title, Log: true}, Series: []svg.Series{series},
-		}.String()))
-	}
-	if cp, ok := s.model.(*tensor.CP); ok {
-		figures = append(figures, chart("Weights: the norm of each component", svg.Plot{
-			Width: 480, Height: 220, X: svg.Axis{Title: "component", Whole: true}, Y: svg.Axis{Title: "weight"},
-			Series: []svg.Series{{Colour: svg.Colour(0), X: indices(cp.Rank()), Y: sizes(cp), Stems: true}},
-		}.String()))
-	}
-	if figures == nil {
-		return nil
-	}
-	return []section{{Title: "The fit", Figures: figures}}
 }

@@ -69,7 +69,7 @@ func TestResidualsAgainstEachEntry(t *testing.T) {
 			}
 		}
 		for _, data := range []tensor.Tensor[float64]{x, must(x.Sparse(tensor.UnlistedZero)), must(x.Sparse(tensor.UnlistedMissing))} {
-			got := must(must(newSubject(model, Options{Data: data})).sliceSquares(t.Context()))
+			got := must(must(newSubject(model, Options{Data: data})).sliceSums(t.Context())).residual
 			if !floats.EqualApprox(slices.Concat(got...), slices.Concat(want...), 1e-10) {
 				t.Errorf("%T, %T: got %v, want %v", model, data, got, want)
 			}
@@ -136,8 +136,11 @@ func TestStaysSmall(t *testing.T) {
 		"plain": {History: make([][3]float64, 50_000)}, "named": {Labels: []tensorio.Labels{{Names: names}}},
 		"pictures": {Unfolding: &tensorio.Unfolding{Shape: []int{400, 250, 300}, Mode: 2}},
 	} {
-		page := draw(t, model, Options{Meta: meta})
-		if t.Logf("%s: %d bytes", name, len(page)); len(page) > 2<<20 || strings.Count(page, ">Component 99<") != 2 {
+		page, sections := draw(t, model, Options{Meta: meta}), 2
+		if meta.Labels != nil { // the distinctive terms have one too
+			sections++
+		}
+		if t.Logf("%s: %d bytes", name, len(page)); len(page) > 2<<20 || strings.Count(page, ">Component 99<") != sections {
 			t.Errorf("%s: %d bytes, or a component is missing", name, len(page))
 		}
 	}

@@ -20,11 +20,13 @@ import (
 
 // Report asks for report.Write.
 type Report struct {
-	Model  string   `holds:"model" arg:"" help:"A model file."`
-	Input  string   `holds:"data" arg:"" optional:"" help:"Its data, for the residual of each slice. It is read with the fit's flags, unless any are given."`
-	Output string   `short:"o" required:"" placeholder:"FILE.html" help:"The page to write."`
-	Title  string   `placeholder:"TEXT" help:"The heading (default: the model's file name)."`
-	Image  []string `sep:"none" placeholder:"WHAT" help:"What to draw as pictures, instead of a guess: two modes, as in 0,1; one whose indices are pixels, as in 0=112x92; or none."`
+	Model       string   `holds:"model" arg:"" help:"A model file."`
+	Input       string   `holds:"data" arg:"" optional:"" help:"Its data, for samples beside the model and the residual of each slice. It is read with the fit's flags, unless any are given."`
+	Output      string   `short:"o" required:"" placeholder:"FILE.html" help:"The page to write."`
+	Title       string   `placeholder:"TEXT" help:"The heading (default: the model's file name)."`
+	Image       []string `sep:"none" placeholder:"WHAT" help:"What to draw as pictures, instead of a guess: two modes, as in 0,1; one whose indices are pixels, as in 0=112x92; or none."`
+	Top         *int     `placeholder:"N" help:"How many labelled entries, such as genes or words, to list for each component (default: 10)."`
+	Coordinates []string `holds:"parts" sep:"none" placeholder:"MODE:FILE" help:"Positions for that mode, to draw a map of each component: a table whose rows are matched by label, or an array of x and y."`
 	option.Data
 	option.Noise
 	option.Budget
@@ -43,9 +45,12 @@ func CheckReport(path string, inputs ...string) error {
 
 // Run writes the page.
 func (q *Report) Run(c *Caller) (*Page, error) {
+	maps, err := parsePlaces(q.Coordinates)
 	if q.Output == "" {
 		return nil, Wrong("`Output` needs a file's name")
-	} else if err := cmp.Or(check(q.Data.Check(), q.Noise.Check()), c.checkOutput(CheckReport, q.Output, q.Model, q.Input, q.Mask, q.Weights, q.Sigma)); err != nil {
+	} else if q.Top != nil && *q.Top < 1 {
+		return nil, Wrong("`Top` is how many entries to list, and must be 1 or more")
+	} else if err := cmp.Or(check(err, q.Data.Check(), q.Noise.Check()), c.checkOutput(CheckReport, q.Output, append(maps.files(), q.Model, q.Input, q.Mask, q.Weights, q.Sigma)...)); err != nil {
 		return nil, err
 	}
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
@@ -75,6 +80,12 @@ func (q *Report) Run(c *Caller) (*Page, error) {
 			o.Meta.Labels = labels
 		}
 		o.Weights, o.Sigma, _ = noise.tensors(nil, nil) // which has nothing to reshape
+	}
+	if q.Top != nil {
+		o.Top = *q.Top
+	}
+	if o.Coordinates, err = maps.read(c, model.Shape(), o.Meta); err != nil {
+		return nil, err
 	}
 	if err := c.WriteReport(q.Output, model, o); err != nil {
 		return nil, fmt.Errorf("%s: %w", strings.TrimSuffix(q.Model+" and "+q.Input, " and "), err)

@@ -3,6 +3,7 @@
 package svg
 
 import (
+	"cmp"
 	"fmt"
 	"html"
 	"math"
@@ -21,14 +22,6 @@ const Colours = len(colours)
 // Colour returns one of them.
 func Colour(i int) string { return colours[i%Colours] }
 
-// Series is a line through points whose X rises or falls. A value that is not finite leaves a gap.
-type Series struct {
-	Name, Colour string
-	X, Y         []float64
-	Dots         bool
-	Stems        bool // from zero, instead of the line
-}
-
 // A Mark labels a point.
 type Mark struct {
 	X, Y float64
@@ -42,6 +35,7 @@ type Plot struct {
 	Series        []Series
 	Marks         []Mark
 	Rule          float64 // unless it is 0, a dashed line at this X
+	Picture       string  // the URL of one that fills the axes
 }
 
 // widthOf returns about how many pixels a text takes in a wide font.
@@ -97,8 +91,10 @@ func (p Plot) String() string {
 	var xs, ys [][]float64
 	top, bottom, named := 10.0, float64(p.Height)-20, len(p.Series) > 0 && p.Series[0].Name != ""
 	for _, s := range p.Series {
-		if xs, ys = append(xs, s.X), append(ys, s.Y); s.Stems {
-			ys, xs = append(ys, []float64{0}), append(xs, []float64{slices.Min(s.X) - 0.6, slices.Max(s.X) + 0.6})
+		if xs, ys = append(xs, s.X), append(ys, s.Y, s.Lower, s.Upper); s.Stems {
+			first, last := slices.Min(s.X), slices.Max(s.X)
+			margin := 0.6 * cmp.Or((last-first)/float64(max(1, len(s.X)-1)), 1)
+			ys, xs = append(ys, []float64{0}), append(xs, []float64{first - margin, last + margin})
 		}
 	}
 	if named || p.Marks != nil {
@@ -108,7 +104,7 @@ func (p Plot) String() string {
 		bottom -= 15
 	}
 	y, left := newScale(p.Y, bottom, top, ys...), 10.0
-	if y.Log || y.lo != 0 { // so that the lowest values do not lie on the axis
+	if p.Picture == "" && (y.Log || y.lo != 0) { // so that the lowest values do not lie on the axis
 		y.from -= 8
 	}
 	for _, v := range y.ticks(24) {
@@ -118,11 +114,19 @@ func (p Plot) String() string {
 		left += 15
 	}
 	x := newScale(p.X, left+4, float64(p.Width)-16, xs...)
+	gap := min(48, (x.to-x.from)/5.5) // so that a narrow plot has two ticks or more
+	for _, v := range x.ticks(gap) {
+		gap = max(gap, min(48, widthOf(Number(v, 7))+8))
+	}
 
 	d := newDrawing(p.Width, p.Height)
+	if p.Picture != "" {
+		x.from = left
+		fmt.Fprintf(d, `<image x="%.0f" y="%.0f" width="%.0f" height="%.0f" preserveAspectRatio="none" href="%s"/>`, left, top, x.to-left, bottom-top, escape(p.Picture))
+	}
 	var frame strings.Builder
 	fmt.Fprintf(&frame, "M%.0f %.0fV%.0fH%.0f", left, top, bottom, x.to)
-	for _, v := range x.ticks(48) {
+	for _, v := range x.ticks(gap) {
 		fmt.Fprintf(&frame, "M%.0f %.0fv4", x.at(v), bottom)
 		d.text(x.at(v), bottom+15, "middle", Number(v, 7))
 	}
@@ -151,86 +155,25 @@ func (p Plot) String() string {
 	return d.end()
 }
 
-// series draws in quarters of a pixel. Of the points within one pixel's width it
-// keeps the lowest and the highest, so that no spike is lost.
-func (d *drawing) series(s Series, x, y scale) {
-	var path strings.Builder
-	var lastX, lastY int
-	to := func(verb byte, px, py float64) {
-		nx, ny := int(math.Round(4*px)), int(math.Round(4*py))
-		fmt.Fprintf(&path, "%c%d %d", verb, nx-lastX, ny-lastY)
-		lastX, lastY = nx, ny
-	}
-	verb := byte('m')
-	for i := 0; i < len(s.Y); {
-		if !y.draws(s.Y[i]) {
-			i, verb = i+1, 'm'
-			continue
-		}
-		px, low, high := x.at(s.X[i]), i, i
-		for i++; i < len(s.Y) && (math.Abs(x.at(s.X[i])-px) < 1 && y.draws(s.Y[i]) || len(s.Y) > 2000 && !y.draws(s.Y[i])); i++ {
-			if s.Y[i] < s.Y[low] && y.draws(s.Y[i]) {
-				low = i
-			} else if s.Y[i] > s.Y[high] && y.draws(s.Y[i]) {
-				high = i
-			}
-		}
-		if s.Stems {
-			to('m', px, y.at(min(0, s.Y[low])))
-			to('l', px, y.at(max(0, s.Y[high])))
-			continue
-		}
-		for _, k := range slices.Compact([]int{min(low, high), max(low, high)}) {
-			to(verb, x.at(s.X[k]), y.at(s.Y[k]))
-			if verb = 'l'; s.Dots {
-				fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="2.6" fill="%s"/>`, x.at(s.X[k]), y.at(s.Y[k]), s.Colour)
-			}
-		}
-	}
-	width := 6.5
-	if s.Stems {
-		width = 4 * min(26, max(1.1, 0.72*math.Abs(x.to-x.from)/float64(len(s.Y))))
-	}
-	fmt.Fprintf(d, `<path transform="scale(.25)" d="%s" fill="none" stroke="%s" stroke-width="%.1f" stroke-linejoin="round"/>`, &path, s.Colour, width)
-}
-
-// marks leaves out one whose label would cover an earlier one.
+// marks puts each label above its point or else below, and leaves out one that would cover an earlier one either way.
 func (d *drawing) marks(marks []Mark, x, y scale) {
 	var taken [][3]float64
 	for _, m := range marks {
-		text := Shorten(m.Text, 18)
-		half := widthOf(text) / 2
-		px, py := min(max(x.at(m.X), x.from+half), x.to+14-half), y.at(m.Y)-6
-		if !slices.ContainsFunc(taken, func(t [3]float64) bool { return math.Abs(t[0]-px) < t[2]+half+4 && math.Abs(t[1]-py) < 12 }) {
-			fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
-			d.text(px, py, "middle", text)
-			taken = append(taken, [3]float64{px, py, half})
-		}
-	}
-}
-
-// Bars draws a bar for each name, one below another.
-func Bars(width int, names []string, values []float64, colour string) string {
-	const row, longest = 15, 26
-	left, names := 0.0, slices.Clone(names)
-	for i, name := range names {
-		for most := longest; most == longest || widthOf(names[i]) > 0.6*float64(width); most-- {
-			names[i] = Shorten(name, most)
-		}
-		left = max(left, 8+widthOf(names[i]))
-	}
-	x, d := newScale(Axis{Spans: []float64{0}}, left, float64(width)-46, values), newDrawing(width, row*len(names)+4)
-	var path strings.Builder
-	for i, v := range values {
-		y := float64(row*i + 12)
-		if d.text(left-5, y, "end", names[i]); !x.draws(v) {
+		if !x.draws(m.X) || !y.draws(m.Y) {
 			continue
 		}
-		fmt.Fprintf(&path, "M%.1f %.0fH%.1f", x.at(0), y-4, x.at(v))
-		fmt.Fprintf(d, `<text x="%.0f" y="%.0f" fill="#666" font-size="10">%s</text>`, x.at(max(0, v))+4, y, Number(v, 2))
+		fmt.Fprintf(d, `<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(m.X), y.at(m.Y), Colour(1))
+		text := Shorten(m.Text, 18)
+		half := widthOf(text) / 2
+		px := min(max(x.at(m.X), x.from+half), x.to+14-half)
+		for _, py := range []float64{y.at(m.Y) - 6, y.at(m.Y) + 14} {
+			if !slices.ContainsFunc(taken, func(t [3]float64) bool { return math.Abs(t[0]-px) < t[2]+half+4 && math.Abs(t[1]-py) < 12 }) {
+				d.text(px, py, "middle", text)
+				taken = append(taken, [3]float64{px, py, half})
+				break
+			}
+		}
 	}
-	fmt.Fprintf(d, `<path d="%s" stroke="%s" stroke-width="10"/>`, &path, colour)
-	return d.end()
 }
 
 // Row returns a file with drawings of one size side by side.

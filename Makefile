@@ -60,11 +60,12 @@ race: all wheel build/peers/installed ## race the peers into docs/performance.md
 	build/peers/bin/python bench/race/race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE RSCRIPT=build/rcppml/bin/Rscript build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE ESAT=build/esat/bin/python build/peers/bin/python bench/race/informed_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE build/peers/bin/python bench/race/shifted_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 
 # The native peers have wheels for few platforms, and race only where they install. RcppML needs micromamba.
 build/peers/installed:
 	python3 -m venv $(@D)
-	$(@D)/bin/pip install --quiet --upgrade scikit-learn tensorly pyttb matplotlib
+	$(@D)/bin/pip install --quiet --upgrade scikit-learn tensorly matcouply pyttb matplotlib
 	-$(@D)/bin/pip install --quiet --only-binary :all: pyplanc
 	-$(@D)/bin/pip install --quiet --only-binary :all: pygenten
 	-python3 -m venv build/esat && build/esat/bin/pip install --quiet esat

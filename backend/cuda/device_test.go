@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
@@ -152,6 +154,39 @@ func TestDraftsGiveTheAnswerOfTheCPU(t *testing.T) {
 	}
 	if math.Abs(errs[0]/errs[1]-1) > 1e-3 {
 		t.Errorf("the relative error is %v, and on the CPU %v", errs[0], errs[1])
+	}
+}
+
+func TestJoinedModelsGiveTheAnswerOfTheCPU(t *testing.T) {
+	x, errX := tensor.NewDense([]int{5, 9, 7}, uniform[float64](5*9*7))
+	y, errY := tensor.NewDense([]int{4, 5}, uniform[float64](4*5))
+	if errX != nil || errY != nil {
+		t.Fatal(errX, errY)
+	}
+	for i := range x.Data() {
+		if x.Data()[i] = math.Abs(x.Data()[i]); i/7 == 17 || i == 3 { // a short slice, and a hole
+			x.Data()[i] = math.NaN()
+		}
+	}
+	var objectives [2][]float64
+	for k, be := range []backend.Backend[float64]{mustOpen[float64](t), mustOpenCPU[float64](t)} {
+		for _, profiles := range []core.Constraint{core.Nonnegative, core.Unconstrained, core.Unimodal} {
+			res, err := core.PARAFAC2(t.Context(), be, x, 2, core.Options{MaxIter: new(3), Constraints: []core.Constraint{"", profiles, ""}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			objectives[k] = append(objectives[k], res.Objective, res.Stationarity)
+		}
+		for _, first := range []core.Input[float64]{{X: x, Loss: core.KL}, {X: x}, {X: y, Shared: 1}} {
+			res, err := core.Coupled(t.Context(), be, []core.Input[float64]{first, {X: y, Shared: 1}}, 2, core.Options{MaxIter: new(3)})
+			if err != nil {
+				t.Fatal(err)
+			}
+			objectives[k] = append(objectives[k], res.Objective, res.Stationarity)
+		}
+	}
+	if !floats.EqualApprox(objectives[0], objectives[1], 1e-8) {
+		t.Errorf("the objectives and stationarities are %v, and on the CPU %v", objectives[0], objectives[1])
 	}
 }
 

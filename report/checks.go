@@ -60,7 +60,7 @@ func (s *subject) checks() []section {
 	}
 	var notes []string
 	if len(c.Halves) > 0 {
-		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("how alike two halves of the samples find each"))
+		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("the agreement of the two models"))
 	}
 	if c.SplitHalf > 0 || len(c.Halves) > 0 && finite(c.SplitHalf) {
 		notes = append(notes, fmt.Sprintf("Models of two halves of the samples have a factor match score of %s, where 1 means the same.", svg.Number(c.SplitHalf, 3)))
@@ -79,7 +79,7 @@ func (s *subject) stability() []figure {
 	if s.result == nil || len(s.result.Stability) == 0 {
 		return nil
 	}
-	return []figure{s.scores("Stability", s.result.Stability).detailed("how alike the starts find each")}
+	return []figure{s.scores("Stability", s.result.Stability).detailed("the agreement of the starts")}
 }
 
 // scores draws one for each component, of which 1 is the best.

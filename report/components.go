@@ -15,7 +15,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
-// components has the surfaces, the modes that are on none, and then the sides of those that are products.
+// components has the surfaces, the modes that are on none, and then those of which a surface does not show all.
 func (s *subject) components(surfaces []surface) (sections []section) {
 	var sides []section
 	for _, f := range surfaces {
@@ -28,9 +28,11 @@ func (s *subject) components(surfaces []surface) (sections []section) {
 		switch i := slices.IndexFunc(surfaces, func(f surface) bool { return f.components.count > 0 && slices.Contains(f.factors, n) }); {
 		case s.Slices != nil && n == 1:
 			sections = append(sections, s.profiles())
+		case i < 0 && slices.Equal(s.dataModes(n), []int{s.sampleMode()}):
+			sections = append(sections, own.section())
 		case i < 0:
 			sections = append(append(sections, own.section()), own.distinctive(s.alive(n))...)
-		case len(surfaces[i].factors) > 1 || own.lower != nil:
+		case len(surfaces[i].factors) > 1 || own.lower != nil || s.length(n) <= fewRows:
 			sides = append(sides, own.section())
 		}
 	}

@@ -36,7 +36,7 @@ func (s *subject) fluorescence() []surface {
 		}
 	}
 	if em < 0 || ex < 0 {
-		if len(light) != 2 {
+		if len(light) != 2 || len(s.dataShape()) == 2 { // a matrix more likely has numbered samples
 			return nil
 		}
 		if em, ex = light[0], light[1]; stat.Mean(ordered(s.labels(em)), nil) < stat.Mean(ordered(s.labels(ex)), nil) {

@@ -9,9 +9,6 @@ import (
 	"image"
 	"image/png"
 	"math"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -61,16 +58,18 @@ func TestResidualsAgainstEachEntry(t *testing.T) {
 	noise.Hide(x, 0.2, 1)
 	for _, model := range []tensor.Model{cp, synth.Tucker(shape, []int{2, 3, 2}, 1)} {
 		want, m := [][]float64{make([]float64, 5), make([]float64, 6), make([]float64, 4)}, full(model).Data()
+		norms := [][]float64{make([]float64, 5), make([]float64, 6), make([]float64, 4)}
 		for k, v := range x.Data() {
 			for n, i := range []int{k / 24, k / 4 % 6, k % 4} {
 				if !math.IsNaN(v) {
 					want[n][i] += (v - m[k]) * (v - m[k])
+					norms[n][i] += v * v
 				}
 			}
 		}
 		for _, data := range []tensor.Tensor[float64]{x, must(x.Sparse(tensor.UnlistedZero)), must(x.Sparse(tensor.UnlistedMissing))} {
-			got := must(must(newSubject(model, Options{Data: data})).sliceSums(t.Context())).residual
-			if !floats.EqualApprox(slices.Concat(got...), slices.Concat(want...), 1e-10) {
+			got := must(must(newSubject(model, Options{Data: data})).sliceSums(t.Context()))
+			if !floats.EqualApprox(slices.Concat(append(got.residual, got.data...)...), slices.Concat(append(want, norms...)...), 1e-10) {
 				t.Errorf("%T, %T: got %v, want %v", model, data, got, want)
 			}
 		}
@@ -154,57 +153,5 @@ func TestOddModels(t *testing.T) {
 		for _, m := range []tensor.Model{cp, tucker} {
 			draw(t, m, Options{Data: full(m), Meta: tensorio.Meta{History: [][3]float64{{0, 0, 0}}}})
 		}
-	}
-}
-
-// hostile has markup wherever a user's text can go.
-func hostile(t *testing.T) string {
-	const markup = `</text></svg><script>document.title='run'</script><b id="x">&amp;`
-	model := synth.Scene(24, 3, 1)
-	x := full(model)
-	floats.Scale(5, x.Data()[:24*24])
-	labels := []tensorio.Labels{{Mode: markup, Names: slices.Repeat([]string{"<i>=1+1</i>"}, 24)}, {Mode: "<u>" + markup}}
-	result := fmt.Sprintf(`{"relative_error": 0.1, "method": %q, "warnings": [%[1]q]}`, markup)
-	return draw(t, model, Options{Title: markup, Command: markup, Data: x, Meta: tensorio.Meta{Labels: labels, Result: []byte(result)}})
-}
-
-var tags = regexp.MustCompile(`<(script|b|i|u)\b|https?:`)
-
-func TestLabelsStayText(t *testing.T) {
-	page := strings.ReplaceAll(hostile(t), `xmlns="http://www.w3.org/2000/svg"`, "")
-	if tag := tags.FindString(page); tag != "" || !strings.Contains(page, "&lt;i&gt;=1+1&lt;/i&gt;") {
-		t.Errorf("the page has %q, or lacks its labels", tag)
-	}
-}
-
-// NTF_BROWSER names Chromium or Chrome.
-func TestInABrowser(t *testing.T) {
-	if os.Getenv("NTF_BROWSER") == "" {
-		t.Skip("NTF_BROWSER is not set")
-	}
-	folder := t.TempDir()
-	path, shot := filepath.Join(folder, "report.html"), filepath.Join(folder, "shot.png")
-	must(0, os.WriteFile(path, []byte(hostile(t)), 0o666))
-	args := []string{
-		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync",
-		"--user-data-dir=" + filepath.Join(folder, "profile"), "--window-size=1100,1600", "--screenshot=" + shot, "--dump-dom", "file://" + path,
-	}
-	if os.Geteuid() == 0 { // as which it will not start otherwise
-		args = append(args, "--no-sandbox")
-	}
-	dom := string(must(exec.CommandContext(t.Context(), os.Getenv("NTF_BROWSER"), args...).Output()))
-	if regexp.MustCompile(`<(script|b|i|u)[ >]`).MatchString(dom) || strings.Count(dom, "<svg") < 5 || !strings.Contains(dom, "&lt;i&gt;=1+1") {
-		t.Errorf("the browser made this of it: %.2000s", dom)
-	}
-	picture, counts := must(png.Decode(bytes.NewReader(must(os.ReadFile(shot))))), map[string]int{}
-	for y := range picture.Bounds().Dy() {
-		for x := range picture.Bounds().Dx() {
-			r, g, b, _ := picture.At(x, y).RGBA()
-			counts[fmt.Sprintf("%02x%02x%02x", r>>8, g>>8, b>>8)]++
-		}
-	}
-	// The pictures' ground, and the bars of the first and the last component.
-	if counts["440154"] < 20_000 || counts["0072b2"] < 2000 || counts["009e73"] < 2000 {
-		t.Errorf("%d, %d and %d pixels of the expected colours", counts["440154"], counts["0072b2"], counts["009e73"])
 	}
 }

@@ -34,7 +34,7 @@ type sample struct {
 // samples draws a few beside the model's values: on the first surface that takes them, or else along one mode.
 // Without the data only Tucker's are drawn, whose factors give no idea of them.
 func (s *subject) samples(ctx context.Context, surfaces []surface, sums *sums) ([]section, error) {
-	surfaces = slices.DeleteFunc(slices.Clone(surfaces), func(f surface) bool { return f.modes == nil })
+	surfaces = slices.DeleteFunc(slices.Clone(surfaces), func(f surface) bool { return f.modes == nil || s.Slices != nil })
 	if sums == nil && (!s.isTucker() || len(surfaces) == 0) {
 		return nil, nil
 	} else if len(surfaces) == 0 {
@@ -101,9 +101,9 @@ func (s *subject) choose(f surface, sums *sums) (chosen []sample, how string) {
 		places, how = slices.Compact([]int{length / 6, length / 2, 5 * length / 6}), "Slices at even steps."
 	default:
 		places, merits = examples(sums.residual[mode], sums.data[mode])
-		how = fmt.Sprintf("Of the slices by %s that are not nearly empty, those with the least, the median and the greatest relative error.", s.modeName(mode))
+		how = fmt.Sprintf("The best, the median and the worst fit, by %s, of the slices that are not nearly empty.", s.modeName(mode))
 		if len(others) > 1 {
-			how += " Any other mode is held where the data is largest."
+			how += " Each error is its whole slice's, of which the part is drawn where the data is largest."
 		}
 	}
 	for k, i := range places {
@@ -111,7 +111,7 @@ func (s *subject) choose(f surface, sums *sums) (chosen []sample, how string) {
 		p.box.Lo[mode], p.box.Hi[mode] = i, i+1
 		var names []string
 		for _, n := range others {
-			names = append(names, s.sliceName(n, p.box.Lo[n]))
+			names = append(names, s.placeName(n, p.box.Lo[n]))
 		}
 		if p.name = strings.Join(names, "; "); sums != nil && sums.data[mode][i] > 0 {
 			p.merit = merits[k] + "relative error " + svg.Number(math.Sqrt(max(0, sums.residual[mode][i])/sums.data[mode][i]), 2)
@@ -121,12 +121,21 @@ func (s *subject) choose(f surface, sums *sums) (chosen []sample, how string) {
 	return chosen, how
 }
 
+func (s *subject) placeName(mode, i int) string {
+	if names := s.labels(mode).Names; names != nil {
+		return s.modeName(mode) + ": " + svg.Shorten(names[i], 30)
+	}
+	return s.sliceName(mode, i)
+}
+
 // sampleMode returns the data's mode that is known to be that of its samples, or else −1.
 func (s *subject) sampleMode() int {
 	if s.Checks != nil && len(s.dataModes(s.Checks.Mode)) == 1 {
 		return s.dataModes(s.Checks.Mode)[0]
 	} else if u := s.Meta.Unfolding; u != nil && len(u.Shape) > 2 {
 		return u.Mode
+	} else if s.Slices != nil {
+		return 0
 	}
 	return -1
 }
@@ -175,11 +184,16 @@ func (s *subject) valuesIn(box slab.Box) (values []float64, err error) {
 	if u := s.Meta.Unfolding; u == nil {
 		err = unfold.NewValues[float64](slab.ModelOf(s.model, box)).Set(values, 0)
 	} else {
-		points := make([][]int, len(values))
-		for k := range points {
-			points[k] = unfold.Point(box.Point(k), u.Shape, u.Mode)
+		const batch = 1 << 16
+		for first := 0; first < len(values) && err == nil; first += batch {
+			points := make([][]int, min(batch, len(values)-first))
+			for k := range points {
+				points[k] = unfold.Point(box.Point(first+k), u.Shape, u.Mode)
+			}
+			var some []float64
+			some, err = tensor.Predict(s.model, points)
+			copy(values[first:], some)
 		}
-		values, err = tensor.Predict(s.model, points)
 	}
 	for k, m := range values {
 		values[k] = s.expected(m)

@@ -94,9 +94,8 @@ func (s *subject) profiles() section {
 	// Viridis ends in a yellow that a thin line does not show on white.
 	colours := tint{palette: blend(0x440154, 0x3b528b, 0x21918c, 0x5ec962, 0xc8c020)}
 	own := section{
-		Title: "Profiles, by " + s.modeName(1),
-		Note: fmt.Sprintf("A curve for each slice, scaled to the norm 1. Left out are slices with under %v%% of the component's greatest amount, and of more than %d some at even steps.",
-			100*faint, most),
+		Title:  "Profiles, by " + s.modeName(1),
+		Note:   fmt.Sprintf("Each curve is a slice's, scaled to the norm 1. Up to %d are drawn, of those with over %v%% of the greatest amount.", most, 100*faint),
 		Scales: []scale{{svg.Shorten(nameOf(s.labels(0), 0), 20), svg.Shorten(nameOf(s.labels(0), len(segments)-1), 20), colours.ramp()}},
 	}
 	for j := range rank {

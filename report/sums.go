@@ -29,17 +29,21 @@ func (s *subject) sliceSums(ctx context.Context) (*sums, error) {
 		return nil, nil
 	}
 	var all sums
+	for _, length := range s.storedShape() {
+		all.residual, all.data = append(all.residual, make([]float64, length)), append(all.data, make([]float64, length))
+	}
+	if err := s.addSquares(ctx, all); err != nil {
+		return nil, err
+	}
 	for _, counts := range s.Data.Observed() {
 		observed := make([]float64, len(counts))
 		for i, count := range counts {
 			observed[i] = float64(count)
 		}
-		all.residual, all.data, all.observed = append(all.residual, make([]float64, len(counts))), append(all.data, make([]float64, len(counts))), append(all.observed, observed)
+		all.observed = append(all.observed, observed)
 	}
 	if all.observed == nil {
-		return nil, cmp.Or(ctx.Err(), errors.New("the data could not be read, or its modes are too long for the memory"))
-	} else if err := s.addSquares(ctx, all); err != nil {
-		return nil, err
+		return nil, errors.New("the data's holes could not be counted")
 	} else if s.Slices != nil {
 		all = sums{s.bySlice(all.residual), s.bySlice(all.data), s.bySlice(all.observed)}
 	}

@@ -87,12 +87,31 @@ func (r *priorReader) positions(part option.Part) (c report.Coordinates, note st
 	for _, i := range order {
 		c.X, c.Y = append(c.X, table.At(i, across)), append(c.Y, table.At(i, up))
 	}
+	if !spansAMap(c) {
+		return c, "", fmt.Errorf("%s: a map needs two different positions, and none that is infinite", part.Text)
+	}
 	frame.flatten(c)
 	note = fmt.Sprintf("%s: the map has %s across and %s", part.Text, frame.across, frame.up)
 	if note += map[bool]string{true: " down", false: " up"}[frame.down]; own == nil || names[0] == nil {
 		note += "; without labels on both sides, its rows go by their index"
 	}
 	return c, note, nil
+}
+
+func spansAMap(c report.Coordinates) (spans bool) {
+	first := -1
+	for i, x := range c.X {
+		switch y := c.Y[i]; {
+		case math.IsInf(x, 0) || math.IsInf(y, 0):
+			return false
+		case math.IsNaN(x + y):
+		case first < 0:
+			first = i
+		default:
+			spans = spans || x != c.X[first] || y != c.Y[first]
+		}
+	}
+	return spans
 }
 
 // A frame is the headings of two columns of positions, and what they mean.

@@ -72,8 +72,8 @@ func columns(xs, ys []float64, x, y scale) iter.Seq[column] {
 				i, joined = i+1, false
 				continue
 			}
-			c := column{first: i, low: i, high: i, joined: joined}
-			for i++; i < len(ys) && (math.Abs(x.at(xs[i])-x.at(xs[c.first])) < 1 && y.draws(ys[i]) || len(ys) > 2000 && !y.draws(ys[i])); i++ {
+			c, left := column{first: i, low: i, high: i, joined: joined}, x.at(xs[i])
+			for i++; i < len(ys) && (math.Abs(x.at(xs[i])-left) < 1 && y.draws(ys[i]) || len(ys) > 2000 && !y.draws(ys[i])); i++ {
 				if ys[i] < ys[c.low] && y.draws(ys[i]) {
 					c.low = i
 				} else if ys[i] > ys[c.high] && y.draws(ys[i]) {
@@ -166,7 +166,8 @@ func paleUnder(bounds []float64) string {
 // crowd takes the mean of each sign's part apart, so that they do not cancel.
 func (d *drawing) crowd(s Series, x, y scale) {
 	var stems, dots path
-	for c := range columns(s.X, s.Y, x, y) {
+	all := slices.Collect(columns(s.X, s.Y, x, y))
+	for _, c := range all {
 		var below, above, count float64
 		for _, v := range s.Y[c.first:c.end] {
 			if y.draws(v) {
@@ -181,7 +182,7 @@ func (d *drawing) crowd(s Series, x, y scale) {
 			}
 		}
 	}
-	d.stroke(&stems, s.Colour, 1.1, "")
+	d.stroke(&stems, s.Colour, min(2, math.Abs(x.to-x.from)/float64(len(all))), "")
 	d.stroke(&dots, s.Colour, 2, roundCaps)
 }
 

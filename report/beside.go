@@ -25,10 +25,12 @@ func (p sample) pictures(draw canvas) []figure {
 		return p.data[i] - p.fitted[i]
 	})
 	pixels, width := r.pixels(mostPixels / 3)
-	// The model may stray where the data has holes, and should not set the scale there.
+	// The data sets the scale if it varies, since the model may stray where there are holes.
 	shown := r.tint(1, false)
 	if shown.low, shown.high = limits(pixels[min(1, count-1)]); shown.low >= shown.high {
 		shown.low, shown.high = extent(slices.Concat(pixels[:min(2, count)]...))
+	} else if shown.low < 0 && -shown.low < shown.high/contours { // which is noise about zero
+		shown.low = 0
 	}
 	span := fmt.Sprintf("colours from %s to %s", svg.Number(shown.low, 3), svg.Number(shown.high, 3))
 	if p.data == nil {

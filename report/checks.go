@@ -110,7 +110,7 @@ func (s *subject) influence() (_ figure, note string) {
 		}
 		plot.Marks = append(plot.Marks, mark)
 	}
-	if note = "No sample is an outlier."; names != nil {
+	if note = "The checks flag no sample."; names != nil {
 		note = fmt.Sprintf("Outliers, in orange: %s.", list(names, mostNamed))
 	}
 	return chart("Residual against leverage, by "+title, plot).detailed("a sample to the right pulls on the model, and one high up is fitted badly"), note

@@ -187,7 +187,8 @@ func TestSamplesAreTheirSlices(t *testing.T) {
 		}
 		// The errors are 0.2/1.2 and 0.4/1.4.
 		part := under(draw(t, model, c.Options), "The data beside the model")
-		if has(t, part, "slice 2 of mode 0", "median, relative error 0.17", "worst, relative error 0.29"); len(picturesIn(part)) != 9 {
+		measure := map[bool]string{true: "weighted "}[name == "weighted"] + "relative error"
+		if has(t, part, "slice 2 of mode 0", "median, "+measure+" 0.17", "worst, "+measure+" 0.29"); len(picturesIn(part)) != 9 {
 			t.Errorf("%s: %d pictures", name, len(picturesIn(part)))
 		}
 	}
@@ -230,7 +231,7 @@ func TestChecks(t *testing.T) {
 	}
 	o.Checks = &validate.Result{SplitHalf: math.NaN(), Leverage: o.Checks.Leverage, Residual: o.Checks.Residual}
 	o.Checks.Residual[3] = math.NaN()
-	has(t, draw(t, model, o), "too few samples to split", "No sample is an outlier")
+	has(t, draw(t, model, o), "too few samples to split", "The checks flag no sample")
 }
 
 func TestSlices(t *testing.T) {

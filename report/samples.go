@@ -106,6 +106,10 @@ func (s *subject) choose(f surface, sums *sums) (chosen []sample, how string) {
 			how += " Each error is its whole slice's, of which the part is drawn where the data is largest."
 		}
 	}
+	measure := "relative error "
+	if s.Weights != nil || s.Sigma != nil {
+		measure = "weighted relative error "
+	}
 	for k, i := range places {
 		p := sample{box: slab.Box{Lo: slices.Clone(box.Lo), Hi: slices.Clone(box.Hi)}}
 		p.box.Lo[mode], p.box.Hi[mode] = i, i+1
@@ -114,7 +118,7 @@ func (s *subject) choose(f surface, sums *sums) (chosen []sample, how string) {
 			names = append(names, s.placeName(n, p.box.Lo[n]))
 		}
 		if p.name = strings.Join(names, "; "); sums != nil && sums.data[mode][i] > 0 {
-			p.merit = merits[k] + "relative error " + svg.Number(math.Sqrt(max(0, sums.residual[mode][i])/sums.data[mode][i]), 2)
+			p.merit = merits[k] + measure + svg.Number(math.Sqrt(max(0, sums.residual[mode][i])/sums.data[mode][i]), 2)
 		}
 		chosen = append(chosen, p)
 	}

@@ -42,15 +42,14 @@ func (all places) files() (paths []string) {
 
 // read puts the positions in the order of a model's rows. Its modes are counted as those of known columns are.
 func (all places) read(c *Caller, shape []int, meta tensorio.Meta) (maps []report.Coordinates, _ error) {
-	// The reader's notes would advise options that apply to the data alone. One note says what was taken instead.
-	r := priorReader{shape: shape, data: meta, files: c.Files(tensorio.Notes(func(string) {}))}
+	r := priorReader{shape: shape, data: meta, files: c.Files()}
 	for _, part := range all {
 		if u := meta.Unfolding; u != nil && part.Mode > 1 && part.Mode == u.Mode {
 			part.Mode = 1
 		} else if part.Mode >= len(shape) {
 			return nil, Wrong("`Coordinates` names mode %d, but the model is of %s, with modes 0 to %d", part.Mode, words.Shape(shape), len(shape)-1)
 		}
-		own, note, err := r.positions(part)
+		own, note, err := positions(r, part)
 		if err != nil {
 			return nil, err
 		}
@@ -60,7 +59,10 @@ func (all places) read(c *Caller, shape []int, meta tensorio.Meta) (maps []repor
 	return maps, nil
 }
 
-func (r *priorReader) positions(part option.Part) (c report.Coordinates, note string, _ error) {
+// positions returns a note on what was taken, in place of the reader's, which advise options that apply to the data alone.
+func positions(r priorReader, part option.Part) (c report.Coordinates, note string, _ error) {
+	hasWords := false
+	r.files = append(slices.Clip(r.files), tensorio.Notes(func(note string) { hasWords = hasWords || strings.Contains(note, "left out column") }))
 	x, names, err := r.read(part.Text)
 	if err != nil {
 		return c, "", err
@@ -78,6 +80,9 @@ func (r *priorReader) positions(part option.Part) (c report.Coordinates, note st
 	across, up, frame, ok := axesOf(table, names)
 	if !ok {
 		return c, "", fmt.Errorf("%s is %s, and no headings say which columns are the position; head two of them x and y, or give only those", part.Text, words.Shape(shape))
+	}
+	if hasWords && own != nil && names[0] == nil { // to go by index might then put each row in another's place
+		return c, "", fmt.Errorf("%s has a column of words that is not its first; put it first if it labels the rows, and else remove it", part.Text)
 	}
 	order, err := r.match(part, names[0], rows)
 	if err != nil {

@@ -33,7 +33,7 @@ func (s *subject) checksSuit() error {
 		return fmt.Errorf("the checks have %d lower and %d upper bounds for %d factors", len(c.Lower), len(c.Upper), len(s.factors))
 	}
 	for n, a := range s.factors {
-		if lower, upper := s.intervals(n); lower != nil && !(sameSize(lower, a) && sameSize(upper, a)) {
+		if lower, upper := s.intervals(n); lower != nil && (!sameSize(lower, a) || !sameSize(upper, a)) {
 			return fmt.Errorf("the checks' intervals for mode %d are not of the size of its factor", n)
 		}
 	}

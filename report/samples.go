@@ -35,11 +35,12 @@ type sample struct {
 // Without the data only Tucker's are drawn, whose factors give no idea of them.
 func (s *subject) samples(ctx context.Context, surfaces []surface, sums *sums) ([]section, error) {
 	surfaces = slices.DeleteFunc(slices.Clone(surfaces), func(f surface) bool { return f.modes == nil || s.Slices != nil })
-	if sums == nil && (!s.isTucker() || len(surfaces) == 0) {
+	switch {
+	case sums == nil && (!s.isTucker() || len(surfaces) == 0):
 		return nil, nil
-	} else if len(surfaces) == 0 {
+	case len(surfaces) == 0:
 		surfaces = []surface{s.fibre()}
-	} else if !surfaces[0].central {
+	case !surfaces[0].central:
 		surfaces = surfaces[:1]
 	}
 	own := section{Title: "The data beside the model", Triples: true}

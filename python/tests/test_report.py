@@ -16,7 +16,7 @@ def test_coordinates_in_memory_are_matched_by_label():
     table = pd.DataFrame({"y": xy[:, 1], "x": xy[:, 0]}, spots)
     assert model.report(x, coordinates={0: table[::-1]}, top=4) == page
     assert model.report(x, coordinates={0: xy[::-1]}, top=4) != page
-    with pytest.raises(ValueError, match="lacks the data's label \"spot0\""):
+    with pytest.raises(ValueError, match='lacks the data\'s label "spot0"'):
         model.report(coordinates={0: table[1:]})
     with pytest.raises(ValueError, match="`top`"):
         model.report(top=0)

@@ -33,7 +33,7 @@ func (s *subject) checksSuit() error {
 		return fmt.Errorf("the checks have %d lower and %d upper bounds for %d factors", len(c.Lower), len(c.Upper), len(s.factors))
 	}
 	for n, a := range s.factors {
-		if lower, upper := s.intervals(n); lower != nil && !(sameSize(lower, a) && sameSize(upper, a)) {
+		if lower, upper := s.intervals(n); lower != nil && (!sameSize(lower, a) || !sameSize(upper, a)) {
 			return fmt.Errorf("the checks' intervals for mode %d are not of the size of its factor", n)
 		}
 	}
@@ -60,7 +60,7 @@ func (s *subject) checks() []section {
 	}
 	var notes []string
 	if len(c.Halves) > 0 {
-		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("how alike two halves of the samples find each"))
+		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("the agreement of the two models"))
 	}
 	if c.SplitHalf > 0 || len(c.Halves) > 0 && finite(c.SplitHalf) {
 		notes = append(notes, fmt.Sprintf("Models of two halves of the samples have a factor match score of %s, where 1 means the same.", svg.Number(c.SplitHalf, 3)))
@@ -79,7 +79,7 @@ func (s *subject) stability() []figure {
 	if s.result == nil || len(s.result.Stability) == 0 {
 		return nil
 	}
-	return []figure{s.scores("Stability", s.result.Stability).detailed("how alike the starts find each")}
+	return []figure{s.scores("Stability", s.result.Stability).detailed("the agreement of the starts")}
 }
 
 // scores draws one for each component, of which 1 is the best.
@@ -110,7 +110,7 @@ func (s *subject) influence() (_ figure, note string) {
 		}
 		plot.Marks = append(plot.Marks, mark)
 	}
-	if note = "No sample is an outlier."; names != nil {
+	if note = "The checks flag no sample."; names != nil {
 		note = fmt.Sprintf("Outliers, in orange: %s.", list(names, mostNamed))
 	}
 	return chart("Residual against leverage, by "+title, plot).detailed("a sample to the right pulls on the model, and one high up is fitted badly"), note

@@ -92,11 +92,12 @@ func (d *data) measure(mode int) ([]moments, error) {
 		if math.IsInf(t.absolute, 1) {
 			_, infinite := d.summary()
 			return nil, cmp.Or(infinite, fmt.Errorf("index %d of mode %d adds up to more than float64 holds", i, mode))
-		} else if d.listsOnlyObserved() {
-			all[i] = t.moments(size, t.listed, d.epsilon())
-		} else {
-			all[i] = t.moments(size, size-t.holes, d.epsilon())
 		}
+		observed := size - t.holes
+		if d.listsOnlyObserved() {
+			observed = t.listed
+		}
+		all[i] = t.moments(size, observed, d.epsilon())
 	}
 	return all, nil
 }

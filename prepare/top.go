@@ -23,11 +23,12 @@ func newTop(numbers []int) step {
 }
 
 func (t *top) run(d *data) error {
-	if t.mode == d.samples { // every new sample is wanted
+	switch {
+	case t.mode == d.samples: // every new sample is wanted
 		return nil
-	} else if !d.learning {
+	case !d.learning:
 		return d.keep(t.mode, t.Kept)
-	} else if len(d.ignored[t.mode]) > 0 {
+	case len(d.ignored[t.mode]) > 0:
 		return fmt.Errorf("it chooses among the indices of mode %d, so `Exclude` cannot name those too; leave them out with `Drop`", t.mode)
 	}
 	all, err := d.measure(t.mode)

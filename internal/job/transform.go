@@ -151,9 +151,12 @@ func (q *Transform) readModel(c *Caller) (model tensor.Model, meta tensorio.Meta
 	return model, meta, table.components.Names, nil
 }
 
-// inherit reads new data as the fit read its own: what an unlisted entry means, which is scatter, and, for a
+// inherit reads new data as the fit read its own: what an unlisted entry means, which values are missing, which is scatter, and, for a
 // file of the same kind, how it is laid out.
 func (q *Transform) inherit(fitted option.Fit) {
+	if q.Missing == nil {
+		q.Missing = fitted.Missing
+	}
 	if q.Unlisted = cmp.Or(q.Unlisted, fitted.Unlisted); strings.HasPrefix(fitted.Mask, "scatter:") {
 		q.Mask = cmp.Or(q.Mask, fitted.Mask)
 	}

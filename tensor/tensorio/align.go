@@ -3,7 +3,9 @@ package tensorio
 import (
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/ntf-gpu/ntf/internal/array/label"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
@@ -68,6 +70,10 @@ func (to *axes) places(mode int, names []string, note func(string)) ([]int32, er
 	if slices.Equal(names, want.Names) || want.Names != nil && len(want.Names) != to.shape[mode] {
 		return nil, nil
 	}
+	given := names
+	if names, want.Names = loosely(names, want.Names); slices.Equal(names, want.Names) {
+		return nil, nil
+	}
 	const absent, repeated = -1, -2
 	found := make(map[string]int32, len(names))
 	for _, name := range names {
@@ -89,16 +95,37 @@ func (to *axes) places(mode int, names []string, note func(string)) ([]int32, er
 	case alike && want.Names == nil && (lacking >= 0 || len(found) < len(names)):
 		return nil, nil
 	case alike && !slices.ContainsFunc(places, func(place int32) bool { return place != absent }):
+		if m := slices.IndexFunc(to.labels, func(l format.Labels) bool { return sameSet(l.Names, given) }); m >= 0 {
+			return nil, fmt.Errorf("its mode %d has the labels of mode %d of %s; put the modes in the same order", mode, m, to.owner)
+		}
 		note(fmt.Sprintf("mode %d shares no label with %s, so it goes by position", mode, to.owner))
 		return nil, nil
 	case lacking >= 0:
-		return nil, fmt.Errorf("mode %d has the label %.40q, which %s lacks", mode, names[lacking], to.owner)
+		return nil, fmt.Errorf("mode %d has the label %.40q, which %s lacks", mode, given[lacking], to.owner)
 	case len(found) < len(names) || slices.Contains(places, repeated):
 		return nil, fmt.Errorf("the labels of mode %d are not in the order of those of %s, and some occur twice", mode, to.owner)
 	case alike && slices.IsSorted(places):
 		return nil, nil
 	}
 	return places, nil
+}
+
+// loosely writes two lists in one way: numbers always, and words if they meet only without regard to case.
+func loosely(a, b []string) (_, _ []string) {
+	if b == nil || label.Share(a, b) {
+		return label.Alike(a, b)
+	}
+	lower := func(names []string) (lowered []string) {
+		for _, name := range names {
+			lowered = append(lowered, strings.ToLower(name))
+		}
+		return lowered
+	}
+	return lower(a), lower(b)
+}
+
+func sameSet(a, b []string) bool {
+	return len(a) == len(b) && slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
 
 // rearrange moves index i of each mode to its places[i].

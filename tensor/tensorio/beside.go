@@ -51,7 +51,7 @@ func loadCompanion[T tensor.Float](data *array, s settings, path string, options
 				return nil, err
 			}
 		}
-		if chosen, err = (&axes{"the data", like.Shape, like.labelsWith(s), nil}).align(chosen, own); err != nil {
+		if chosen, err = (&axes{"the data", like.Shape, like.labelsWith(s), nil}).align(chosen.following(data, places, s, own), own); err != nil {
 			return nil, err
 		} else if !slices.Equal(chosen.Shape, like.Shape) {
 			return nil, fmt.Errorf("its shape is %s, but the data's is %s", words.Shape(chosen.Shape), words.Shape(data.Shape))
@@ -64,6 +64,37 @@ func loadCompanion[T tensor.Float](data *array, s settings, path string, options
 		}
 		return load[T](chosen, own)
 	})
+}
+
+// following gives an array the labels that the data has in its file, in each mode that has been rearranged and in which
+// the array goes by position. Its modes have some places in the data, or that is nil.
+func (a *array) following(data *array, places []int, s, own settings) *array {
+	if !data.rearranged() {
+		return a
+	}
+	labelled, labels, theirs := *a, make([]format.Labels, len(a.Shape)), data.labelsWith(s)
+	copy(labels, a.labelsWith(own))
+	for m, length := range a.Shape {
+		n := m
+		if places != nil {
+			n = places[m]
+		}
+		if n >= len(data.places) || len(data.places[n]) != length {
+			continue
+		}
+		aligned := format.LabelsOf(theirs, n)
+		if mine, others := loosely(labels[m].Names, aligned.Names); label.Share(mine, others) || mine != nil && others == nil {
+			continue
+		} else if mine != nil {
+			own.note(fmt.Sprintf("mode %d shares no label with the data, so it goes by position", m))
+		}
+		labels[m].Names = nil
+		for _, place := range data.places[n] {
+			labels[m].Names = append(labels[m].Names, aligned.Name(int(place)))
+		}
+	}
+	labelled.Labels = func(format.Settings) []format.Labels { return labels }
+	return &labelled
 }
 
 // modesAsRead lists the stored modes in the order of the tensor.

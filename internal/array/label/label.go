@@ -20,8 +20,12 @@ func Indices(list string, names []string, length int) (indices []int, err error)
 	}
 	for _, item := range items {
 		before := len(indices)
-		for i, name := range names {
-			if name == item {
+		own, wanted := names, []string{item}
+		if !slices.Contains(names, item) {
+			own, wanted = Alike(names, wanted)
+		}
+		for i, name := range own {
+			if name == wanted[0] {
 				indices = append(indices, i)
 			}
 		}
@@ -51,13 +55,13 @@ func Numbers(names []string) (numbers []float64) {
 
 // Share reports whether two lists have a label in common.
 func Share(a, b []string) bool {
-	a, b = alike(a, b)
+	a, b = Alike(a, b)
 	a = slices.Sorted(slices.Values(a))
 	return slices.ContainsFunc(b, func(name string) bool { _, found := slices.BinarySearch(a, name); return found })
 }
 
-// alike writes two lists of numbers in one way, so that 400 meets 400.0.
-func alike(a, b []string) (_, _ []string) {
+// Alike writes two lists of numbers in one way, so that 400 meets 400.0.
+func Alike(a, b []string) (_, _ []string) {
 	lists := [2][]string{}
 	for k, numbers := range [2][]float64{Numbers(a), Numbers(b)} {
 		for _, v := range numbers {
@@ -85,7 +89,7 @@ func Match(wanted []string, length int, names []string, rows int) (places []int,
 		}
 		return places, nil
 	}
-	own, theirs := alike(wanted, names)
+	own, theirs := Alike(wanted, names)
 	found, same := make(map[string]int, rows), slices.Equal(own, theirs)
 	for i, name := range theirs {
 		if _, twice := found[name]; twice && !same {

@@ -21,7 +21,7 @@ func Union(lists []List) (all List, places [][]int, err error) {
 	for _, l := range lists {
 		every = append(every, l.Names...)
 	}
-	keys, _ := alike(every, every)
+	keys, _ := Alike(every, every)
 	found := map[string]int{}
 	places = make([][]int, len(lists))
 	for k, l := range lists {

@@ -115,12 +115,28 @@ type Tally struct {
 	Moments        [3]float64 // Σ w|x|ᵏ
 	Holes          int        // that the weights make
 	Wrong          slab.Found
+
+	// Loudest is the w and the w·x² of the entry where that is greatest. Exponents are the sums of their binary ones, over so many Nonzero entries.
+	Loudest   [2]float64
+	Exponents [2]int
+	Nonzero   int
+}
+
+// Unevenness returns by how many times one entry outweighs the typical one, in a way that neither the data's own range nor the units of its rows explain.
+func (t *Tally) Unevenness() float64 {
+	over := func(k int) float64 {
+		return t.Loudest[k] / math.Exp2(float64(t.Exponents[k])/float64(max(1, t.Nonzero))-0.5)
+	}
+	return min(over(0), over(1))
 }
 
 func (t *Tally) add(o Tally) {
 	t.Least, t.Largest, t.Holes = min(t.Least, o.Least), max(t.Largest, o.Largest), t.Holes+o.Holes
 	for k, v := range o.Moments {
 		t.Moments[k] += v
+	}
+	if t.Exponents, t.Nonzero = [2]int{t.Exponents[0] + o.Exponents[0], t.Exponents[1] + o.Exponents[1]}, t.Nonzero+o.Nonzero; o.Loudest[1] > t.Loudest[1] {
+		t.Loudest = o.Loudest
 	}
 	t.Wrong.Add(o.Wrong.Count, o.Wrong.First)
 }
@@ -136,8 +152,22 @@ func (t *Tally) count(w *Weights, x, given float64) bool {
 	} else if size := math.Abs(x); size <= math.MaxFloat64 {
 		t.Least, t.Largest = min(t.Least, weight), max(t.Largest, weight)
 		t.Moments = [3]float64{t.Moments[0] + weight, t.Moments[1] + weight*size, t.Moments[2] + weight*size*size}
+		t.hear(weight, weight*size*size)
 	}
 	return valid
+}
+
+func (t *Tally) hear(weight, signal float64) {
+	if signal == 0 {
+		return
+	} else if signal > t.Loudest[1] {
+		t.Loudest = [2]float64{weight, signal}
+	}
+	for k, v := range [...]float64{weight, signal} {
+		_, exponent := math.Frexp(v)
+		t.Exponents[k] += exponent
+	}
+	t.Nonzero++
 }
 
 // Apply checks the weights of the observed entries. The members of a team call it together.

@@ -2,6 +2,7 @@ package loss
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -33,6 +34,10 @@ func (b binomial) Value(x, m float64) float64 {
 }
 
 func (b binomial) Check(_ context.Context, d *observed.Data) error {
+	// The loss is a small difference of terms that are as large as the counts.
+	if typical := math.Ldexp(d.Norm, d.Exponent) / math.Sqrt(d.Count); d.Bytes == 4 && d.Epsilon*typical > 1e-3*float64(b) {
+		return fmt.Errorf("counts of about %.2g are too far above θ = %g for float32 to resolve the loss nb: use `float64`", typical, float64(b))
+	}
 	return checkNonnegative(d, b, "counts")
 }
 

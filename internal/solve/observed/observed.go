@@ -26,6 +26,8 @@ type Data struct {
 	Sigma   bool
 	weights ops.Tensor // over the Level, or nil
 	moments [3]float64
+	// Unevenness is that of weigh.Tally, or 0.
+	Unevenness float64
 
 	Bytes                          int     // of a number in working precision
 	Epsilon, Negligible, Vanishing float64 // of that precision
@@ -92,6 +94,9 @@ func (d *Data) Survey(ctx context.Context, rescale bool) error {
 	d.Norm, d.Total = math.Ldexp(s.Norm, -d.Exponent), math.Ldexp(s.Sum, -d.Exponent)
 	if d.Resolution = 4 * d.Epsilon; d.Storage.UnlistedZeros {
 		d.Resolution = math.Sqrt(8 * d.Epsilon)
+	}
+	if d.Bytes == 4 && d.Weighted() && d.Moment(2) < 1e-16*d.Count*d.Largest*d.Largest {
+		return errors.New("the largest entries and the largest weights are too far apart for float32: use `float64`, or give the columns like units")
 	}
 	d.surveyed = true
 	return nil

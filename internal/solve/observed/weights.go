@@ -26,7 +26,7 @@ func Weighed[T tensor.Float](ctx context.Context, x tensor.Tensor[T], w *weigh.W
 		d.Level = r.Largest
 	}
 	if r.Own != nil {
-		d.weights, d.moments = r.Own, r.Moments
+		d.weights, d.moments, d.Unevenness = r.Own, r.Moments, r.Unevenness()
 	}
 	return d, nil
 }

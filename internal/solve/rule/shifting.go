@@ -42,7 +42,7 @@ type shifting struct {
 
 	twin, multiplier, pull ops.Matrix
 	sums                   ops.Sums
-	fetched                [2]float64
+	fetched                []float64
 	strain                 float64 // ‖(T − D)Cᵀ‖², which is unknown until a sweep
 }
 
@@ -50,7 +50,7 @@ func newShifting(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	b := p.Blocks[profiles]
 	return &shifting{
 		p: p, b: b, frame: newExtrapolation(p, best, set), reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
-		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), sums: p.D.NewSums(2), strain: math.MaxFloat64,
+		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
 	}
 }
 
@@ -119,7 +119,7 @@ func (s *shifting) squaredNorm(e ops.Matrix, earlier error) (float64, error) {
 	device := s.p.D
 	device.Product(s.pull, e, s.b.G)
 	device.Quadratic(s.sums.Slice(0, 1), e, ops.Block{G: s.b.Zeros(), M: s.pull})
-	err := engine.First(earlier, device.Fetch(s.fetched[:], s.sums))
+	err := engine.First(earlier, device.Fetch(s.fetched, s.sums))
 	return max(0, -s.fetched[0]), err
 }
 

@@ -116,11 +116,13 @@ func (r *run) exact() bool {
 	if r.plan.TargetError == 0 {
 		small = max(small, 5*min(r.plan.Limits.Tol, DefaultTol))
 	}
-	// A loss of low degree is mostly that of the small entries, which the error does not show. Weights may make any so.
-	if l := p.Spec.Data[0].Loss; l.Traits().Degree < 1 || p.Data.Weighted() {
-		return 2*r.best.Objective() <= small*small*l.Size(p.Data)
+	// A loss of low degree is mostly that of the small entries, which the error does not show. Weights may make any
+	// so, or may give a few entries nearly all of its size.
+	l, slight := p.Spec.Data[0].Loss, r.best.Misfit+2*r.best.Penalty <= math.Pow(small*p.Norm, 2)
+	if l.Traits().Degree < 1 || p.Data.Weighted() {
+		return 2*r.best.Objective() <= small*small*l.Size(p.Data) && (slight || p.Data.Unevenness < 1e3)
 	}
-	return r.best.Misfit+2*r.best.Penalty <= math.Pow(small*p.Norm, 2)
+	return slight
 }
 
 // record writes the best score, in the data's units, as the result's latest.

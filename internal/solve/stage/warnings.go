@@ -16,6 +16,10 @@ func Forewarn(s *problem.Spec) (warnings []string) {
 		if t.Data.Holes > 0 {
 			warn("%s%s", about(s, k), t.Data.DescribeHoles())
 		}
+		if t.Data.Unevenness > 1e5 { // beyond which a row's problem is too stiff for HALS
+			warn("%sone entry has %.0e times the typical weight, so the fit may stall far from its best; "+
+				"check the largest of `Options.Weights` or the least of `Options.Sigma`, and give such deviations a floor", about(s, k), t.Data.Unevenness)
+		}
 	}
 	for _, n := range s.Where(problem.Free) {
 		if v, empty := s.Vars[n], unobserved(s, n); len(empty) > 0 && v.Ties() == term.Neighbours && v.Shrunk(2) {

@@ -37,7 +37,7 @@ func (r *answer) lone() (warnings []string) {
 		for j, share := range largestShares(a, squared) {
 			if share < loneShare {
 				continue
-			} else if column := magnitudes(a, j); !hasShoulders(column) {
+			} else if column := magnitudesOf(a, j); !hasShoulders(column) {
 				components, indices = append(components, j), append(indices, floats.MaxIdx(column))
 			}
 		}
@@ -83,7 +83,7 @@ func largestShares(a *mat.Dense, squared bool) []float64 {
 	return largest
 }
 
-func magnitudes(a *mat.Dense, j int) []float64 {
+func magnitudesOf(a *mat.Dense, j int) []float64 {
 	column := mat.Col(nil, j, a)
 	for i, v := range column {
 		column[i] = math.Abs(v)

@@ -32,7 +32,8 @@ func (s *study[T]) bootstrap() (lower, upper []*mat.Dense, err error) {
 	if s.Bootstrap < fewRefits {
 		s.warn("intervals from %d refits are rough: try `Bootstrap = 200`", s.Bootstrap)
 	}
-	if err := hostmem.Check(8 * float64(s.Bootstrap) * s.unknowns()); err != nil {
+	rows := floats.Sum(s.sideLengths()) + float64(len(s.excluded[s.Mode]))
+	if err := hostmem.Check(8 * float64(s.Bootstrap*s.model.Rank()) * rows); err != nil {
 		return nil, nil, fmt.Errorf("the factors of %d refits: %w", s.Bootstrap, err)
 	}
 	noise, err := s.newNoise()
@@ -54,7 +55,7 @@ func (s *study[T]) bootstrap() (lower, upper []*mat.Dense, err error) {
 			return nil, nil, err
 		}
 		places, scores := own.Pair(match.Of(refit.Factors), s.pinned())
-		if refits = append(refits, s.aligned(refit, places)); floats.Min(scores[min(s.pinned(), len(scores)-1):]) < match.Alike {
+		if refits = append(refits, s.aligned(refit, places)); slices.ContainsFunc(scores[s.pinned():], func(v float64) bool { return v < match.Alike }) {
 			strayed++
 		}
 	}
@@ -66,14 +67,6 @@ func (s *study[T]) bootstrap() (lower, upper []*mat.Dense, err error) {
 		lower, upper = append(lower, lo), append(upper, hi)
 	}
 	return lower, upper, nil
-}
-
-// unknowns counts the entries of the factors.
-func (s *study[T]) unknowns() (count float64) {
-	for _, length := range s.model.Shape() {
-		count += float64(length * s.model.Rank())
-	}
-	return count
 }
 
 // aligned returns a refit's factors in the model's order, signs and scale, given the place there of each of the model's

@@ -47,6 +47,16 @@ func (s *study[T]) newNoise() (*noise[T], error) {
 	return &noise[T]{s, stored, count / max(count-s.unknowns(), count/10)}, err
 }
 
+// unknowns counts the numbers that the fit was free to choose.
+func (s *study[T]) unknowns() (count float64) {
+	for n, rows := range slices.Insert(s.sideLengths(), s.Mode, float64(len(s.kept))) {
+		if count += rows * float64(s.model.Rank()-s.given(n)); s.model.Offsets != nil {
+			count += rows
+		}
+	}
+	return count
+}
+
 // draw returns the data of one refit, and may change its weights.
 func (n *noise[T]) draw(rng *rand.Rand, o *core.Options) (tensor.Tensor[T], error) {
 	if !n.traits.Divergence { // the wild bootstrap: the model, and each residual with a sign by chance

@@ -18,8 +18,12 @@ var (
 	outlyingLeverage = excess{times: 10, deviations: 2.75}
 )
 
-// A sample with less pull cannot move the model, whatever its scores.
-const leastPull = 0.5
+const (
+	// A sample with less pull cannot move the model, whatever its scores.
+	leastPull = 0.5
+	// One with more, which is a leverage of 0.8, has a component to itself.
+	owningPull = 4
+)
 
 // Suspects are set aside, and the model refitted, so many times before any sample is judged.
 const suspectRounds = 4
@@ -48,6 +52,7 @@ func (s standing) extreme() bool {
 // may have a small residual, since it has bent or captured a component, and a few that are alike share their leverage.
 func (s *study[T]) outliers(measured []sample) ([]standing, error) {
 	model, standings := s.model, s.compare(s.model, measured, nil)
+	owners := slices.DeleteFunc(slices.Clone(standings), func(s standing) bool { return !s.extreme() || s.pull < owningPull })
 	var aside []int
 	setAside := func(samples []int) (err error) {
 		if slices.Equal(samples, aside) {
@@ -73,7 +78,11 @@ func (s *study[T]) outliers(measured []sample) ([]standing, error) {
 	}
 	// Those that were suspected in vain come back, and give the model its full precision for the verdict.
 	err := setAside(indices(flagged(standings)))
-	return flagged(standings), err
+
+	// One that has a component of the model to itself stays flagged, though a refit may have given that to another.
+	found := append(flagged(standings), owners...)
+	slices.SortStableFunc(found, func(a, b standing) int { return a.index - b.index })
+	return slices.CompactFunc(found, func(a, b standing) bool { return a.index == b.index }), err
 }
 
 func flagged(all []standing) []standing {

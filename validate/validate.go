@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
@@ -167,7 +168,7 @@ func (s *study[T]) score() error {
 // leastSamples gives each half more samples than there are components.
 func (s *study[T]) leastSamples() int { return 2 * max(4, s.model.Rank()+1) }
 
-// refit fits the model again, and passes on the warnings that bear on the checks.
+// refit fits the model again, and warns of whatever in that bears on the checks.
 func (s *study[T]) refit(x tensor.Tensor[T], o core.Options) (*tensor.CP, error) {
 	r, err := core.CP(s.ctx, s.be, x, s.model.Rank(), o)
 	if s.ctx.Err() != nil {
@@ -177,6 +178,9 @@ func (s *study[T]) refit(x tensor.Tensor[T], o core.Options) (*tensor.CP, error)
 	}
 	if r.Status == core.MaxIter {
 		s.warn("some refits had not converged after %d sweeps, which may blur the checks", r.Iterations)
+	}
+	if slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "cannot be scored") }) {
+		s.warn("in some refits the samples that were left out could not be scored, so the outliers and their intervals are in doubt")
 	}
 	return r.Model, nil
 }

@@ -21,17 +21,18 @@ type Member struct {
 // that are not [Alike] to their centre. The nearest member comes first, and always stays.
 //
 // It is k-means from the components of models[first], in which each model gives one member to each cluster. A centre
-// is the mean of the nearer half of its members, so that it goes to what most models found, and not between two things.
+// is first the mean of all its members, which is nearest to what most models found, and then that of the nearer half,
+// so that it does not stay between two things.
 func Cluster(models []Components, first, pinned int) [][]Member {
 	const mostRounds = 10
 	centres := models[first]
 	var clusters [][]Member
-	for range mostRounds {
+	for round := range mostRounds {
 		before := clusters
 		if clusters = gather(models, centres, pinned); slices.EqualFunc(before, clusters, sameCore) {
 			break
 		}
-		centres = centresOf(models, clusters)
+		centres = centresOf(models, clusters, round == 0)
 	}
 	for j, members := range clusters {
 		if stray := slices.IndexFunc(members, func(m Member) bool { return m.Score < Alike }); stray >= 0 {
@@ -64,14 +65,16 @@ func sameCore(before, now []Member) bool {
 	return slices.EqualFunc(nearerHalf(before), nearerHalf(now), func(a, b Member) bool { return max(a.Score-b.Score, b.Score-a.Score) < still })
 }
 
-func centresOf(models []Components, clusters [][]Member) (centres Components) {
+func centresOf(models []Components, clusters [][]Member, ofAll bool) (centres Components) {
 	for n, like := range models[0] {
 		sums := mat.NewDense(len(clusters), like.RawMatrix().Cols, nil)
 		for j, members := range clusters {
-			nearest := models[members[0].Model][n].RawRowView(members[0].Component)
-			for _, m := range nearerHalf(members) {
-				own := models[m.Model][n].RawRowView(m.Component)
-				floats.AddScaled(sums.RawRowView(j), Sign(own, nearest), own)
+			if !ofAll {
+				members = nearerHalf(members)
+			}
+			for _, m := range members {
+				sum, own := sums.RawRowView(j), models[m.Model][n].RawRowView(m.Component)
+				floats.AddScaled(sum, Sign(own, sum), own)
 			}
 		}
 		centres = append(centres, unitRows(sums))

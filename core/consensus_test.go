@@ -20,7 +20,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-var programmeSets = flag.Int("programmes", 2, "how many sets of gene programmes the consensus is tried on")
+var programmeSets = flag.Int("programmes", 0, "how many sets of gene programmes the consensus is tried on, in place of a few")
 
 // programmes returns the counts of some cells, and the genes' true factor. Each cell has the programme of its type, of
 // which some are rare, and a third of the cells have one of two activities besides. Each programme raises a tenth of the genes.
@@ -49,17 +49,24 @@ func programmes(seed uint64) (*tensor.Dense[float64], *mat.Dense) {
 }
 
 func TestConsensusRecoversProgrammesAsWellAsTheBestStart(t *testing.T) {
-	var best, agreed []float64
-	for seed := range *programmeSets {
+	const tie = 1e-3 // two fits that stop in one minimum differ by less
+	var single, best, agreed []float64
+	seeds := []int{1, 26, 49} // in the last two, most starts end in one poor minimum
+	if *programmeSets > 0 {
+		seeds = rand.Perm(*programmeSets)
+	}
+	for _, seed := range seeds {
 		x, truth := programmes(uint64(seed))
 		recovery := func(o Options) float64 {
 			return match.Score(&tensor.CP{Factors: []*mat.Dense{truth}}, &tensor.CP{Factors: fitCP(t, x, 8, o).Model.Factors[1:]})
 		}
-		best, agreed = append(best, recovery(Options{Starts: 20})), append(agreed, recovery(Options{Starts: 20, Consensus: true}))
+		single, best = append(single, recovery(Options{})), append(best, recovery(Options{Starts: 20}))
+		agreed = append(agreed, recovery(Options{Starts: 20, Consensus: true}))
 	}
-	t.Logf("best %.4f, consensus %.4f", best, agreed)
-	if t.Logf("on average %.4f and %.4f", stat.Mean(best, nil), stat.Mean(agreed, nil)); stat.Mean(agreed, nil) < stat.Mean(best, nil) {
-		t.Error("the consensus is worse")
+	one, top, all := stat.Mean(single, nil), stat.Mean(best, nil), stat.Mean(agreed, nil)
+	t.Logf("one start %.4f, the best %.4f, the consensus %.4f; those two differ by up to %.4f", one, top, all, floats.Distance(best, agreed, math.Inf(1)))
+	if all < top-tie || all < one+tie {
+		t.Error("the consensus is worse than the best start, or no better than the first")
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -54,8 +55,8 @@ func (s *study[T]) bootstrap() (lower, upper []*mat.Dense, err error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		places, scores := own.Pair(match.Of(refit.Factors), s.pinned())
-		if refits = append(refits, s.aligned(refit, places)); slices.ContainsFunc(scores[s.pinned():], func(v float64) bool { return v < match.Alike }) {
+		places, scores := own.Pair(match.Of(refit.Model.Factors), s.pinned())
+		if refits = append(refits, s.aligned(refit.Model, places)); slices.ContainsFunc(scores[s.pinned():], func(v float64) bool { return v < match.Alike }) {
 			strayed++
 		}
 	}
@@ -66,7 +67,43 @@ func (s *study[T]) bootstrap() (lower, upper []*mat.Dense, err error) {
 		lo, hi := s.bounds(n, refits)
 		lower, upper = append(lower, lo), append(upper, hi)
 	}
-	return lower, upper, nil
+	return lower, upper, s.doubtUniqueness(lower, upper)
+}
+
+// doubtUniqueness warns if other starts fit the data as well, and lie outside the intervals. The bootstrap's refits begin
+// at the model, and so cannot see that.
+func (s *study[T]) doubtUniqueness(lower, upper []*mat.Dense) error {
+	const asLow, mostOutside = 1e-3, 0.2
+	own := match.Of(s.model.Factors)
+	for k := range uint64(refitStarts) {
+		o := s.without(nil, s.Fit.Seed+1+k)
+		o.Starts, o.Tol = 1, new(bootstrapTol)
+		rival, err := s.refit(s.x, o)
+		if err != nil {
+			return err
+		}
+		places, _ := own.Pair(match.Of(rival.Model.Factors), s.pinned())
+		if rival.Objective-s.objective <= asLow*math.Abs(s.objective)+1e-8*math.Abs(rival.History[0].Objective) && outside(s.aligned(rival.Model, places), lower, upper) > mostOutside {
+			s.warn("another start fits the data as well with factors outside the intervals, so those are too narrow: they cover the noise, and not what " +
+				"the data leaves open; try a lower rank, or what is known of the factors, such as `Options.Known` or `Options.MinVolume`")
+			break
+		}
+	}
+	return nil
+}
+
+// outside returns the largest share of a factor's entries that are beyond their bounds.
+func outside(factors, lower, upper []*mat.Dense) (largest float64) {
+	for n, a := range factors {
+		entries, lo, hi, count := factor.Entries(a), factor.Entries(lower[n]), factor.Entries(upper[n]), 0.0
+		for k, v := range entries {
+			if v < lo[k] || v > hi[k] {
+				count++
+			}
+		}
+		largest = max(largest, count/float64(len(entries)))
+	}
+	return largest
 }
 
 // aligned returns a refit's factors in the model's order, signs and scale, given the place there of each of the model's

@@ -88,6 +88,9 @@ func TestIntervalsCoverTheTruth(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(trial), 4))
 			truth := s.truth(rng)
 			model, r := fitAndCheck(t, s.draw(rng, truth, nil), trueRank, Options{Fit: s.options(), Bootstrap: 40})
+			if r.Warnings != nil {
+				t.Logf("%s, set %d: %q", s.name, trial, r.Warnings)
+			}
 			places, _ := match.Of(model.Factors).Pair(match.Of(truth.Factors), 0)
 			for n, a := range truth.Factors {
 				for j, place := range places {

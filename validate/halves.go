@@ -34,7 +34,7 @@ func (s *study[T]) splitHalves() ([]float64, error) {
 			if err != nil {
 				return nil, err
 			}
-			halves = append(halves, s.shared(half))
+			halves = append(halves, s.shared(half.Model))
 		}
 		_, agreement := halves[0].Pair(halves[1], pinned)
 		places, _ := own.Pair(halves[0], pinned)

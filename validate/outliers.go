@@ -54,7 +54,7 @@ func (s *study[T]) outliers(measured []sample) ([]standing, error) {
 	model, standings := s.model, s.compare(s.model, measured, nil)
 	owners := slices.DeleteFunc(slices.Clone(standings), func(s standing) bool { return !s.extreme() || s.pull < owningPull })
 	var aside []int
-	setAside := func(samples []int) (err error) {
+	setAside := func(samples []int) error {
 		if slices.Equal(samples, aside) {
 			return nil
 		}
@@ -63,13 +63,14 @@ func (s *study[T]) outliers(measured []sample) ([]standing, error) {
 		if s.constraints[s.Mode].Traits().Ties < term.Columns { // or else some of its rows are no start
 			o.Start = model
 		}
-		if model, err = s.refit(s.x, o); err == nil {
-			measured, err = s.measure(model)
+		refit, err := s.refit(s.x, o)
+		if err != nil {
+			return err
+		} else if measured, err = s.measure(refit.Model); err != nil {
+			return err
 		}
-		if err == nil {
-			standings = s.compare(model, measured, aside)
-		}
-		return err
+		model, standings = refit.Model, s.compare(refit.Model, measured, aside)
+		return nil
 	}
 	for range suspectRounds {
 		if err := setAside(suspects(standings)); err != nil {

@@ -87,7 +87,8 @@ type study[T tensor.Float] struct {
 	constraints   []term.Constraint
 	excluded      [][]bool // from the fit, by mode and index
 	kept          []int    // the samples that were not, and of which something is observed
-	relativeError float64
+	relativeError float64  // this and the next are the model's
+	objective     float64
 	warnings      []string
 }
 
@@ -100,6 +101,8 @@ func newStudy[T tensor.Float](ctx context.Context, be backend.Backend[T], model 
 		return nil, &OptionError{err}
 	} else if !slices.Equal(x.Shape(), model.Shape()) {
 		return nil, fmt.Errorf("the data is %s, but the model is of %s: give the data that it was fitted to", words.Shape(x.Shape()), words.Shape(model.Shape()))
+	} else if count := x.Shape()[o.Mode]; o.Labels != nil && len(o.Labels) != count {
+		return nil, &OptionError{fmt.Errorf("there are %d labels for the %d samples", len(o.Labels), count)}
 	}
 	s := &study[T]{ctx: ctx, be: be, Options: o, model: model.(*tensor.CP), x: x}
 	fit := &s.Fit
@@ -143,8 +146,6 @@ func (o Options) check(model tensor.Model) error {
 		return fmt.Errorf("the model has modes 0 to %d, and no mode %d", len(shape)-1, o.Mode)
 	case o.Bootstrap < 0 || o.Bootstrap == 1 || o.Bootstrap > mostRefits:
 		return fmt.Errorf("`Bootstrap` takes from 2 to %d refits, not %d: 200 are usual", mostRefits, o.Bootstrap)
-	case o.Labels != nil && len(o.Labels) != shape[o.Mode]:
-		return fmt.Errorf("there are %d labels for the %d samples", len(o.Labels), shape[o.Mode])
 	case slices.Contains(o.Fit.Fixed, o.Mode) || slices.ContainsFunc(o.Fit.Known, func(k core.Known) bool { return k.Mode == o.Mode }):
 		return fmt.Errorf("the fit was given columns of mode %d, so its samples cannot be left out and scored again: name another `Mode`, or fit without giving those", o.Mode)
 	}
@@ -160,7 +161,7 @@ func (s *study[T]) score() error {
 	}
 	r, err := core.CP(s.ctx, s.be, s.x, s.model.Rank(), o)
 	if err == nil {
-		s.relativeError = r.RelativeError
+		s.relativeError, s.objective = r.RelativeError, r.Objective
 	}
 	return err
 }
@@ -169,7 +170,7 @@ func (s *study[T]) score() error {
 func (s *study[T]) leastSamples() int { return 2 * max(4, s.model.Rank()+1) }
 
 // refit fits the model again, and warns of whatever in that bears on the checks.
-func (s *study[T]) refit(x tensor.Tensor[T], o core.Options) (*tensor.CP, error) {
+func (s *study[T]) refit(x tensor.Tensor[T], o core.Options) (*core.Result[*tensor.CP], error) {
 	r, err := core.CP(s.ctx, s.be, x, s.model.Rank(), o)
 	if s.ctx.Err() != nil {
 		return nil, s.ctx.Err()
@@ -182,7 +183,7 @@ func (s *study[T]) refit(x tensor.Tensor[T], o core.Options) (*tensor.CP, error)
 	if slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "cannot be scored") }) {
 		s.warn("in some refits the samples that were left out could not be scored, so the outliers and their intervals are in doubt")
 	}
-	return r.Model, nil
+	return r, nil
 }
 
 // refitStarts are enough to miss most poor minima.

@@ -156,6 +156,19 @@ func TestIntervalsOfScoresOnKnownColumnsAreThoseOfRegression(t *testing.T) {
 	}
 }
 
+func TestIntervalsOfFactorsThatAreNotUniqueAreInDoubt(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	mixed := &tensor.CP{}
+	for _, length := range table.shape {
+		mixed.Factors = append(mixed.Factors, synth.Factor(rng, length, trueRank, func(rng *rand.Rand) float64 { return 0.3 + rng.Float64() }))
+	}
+	for truth, doubted := range map[*tensor.CP]bool{table.truth(rng): false, mixed: true} {
+		if _, r := fitAndCheck(t, table.draw(rng, truth, nil), trueRank, Options{Bootstrap: 40}); says(r.Warnings, "another start fits") != doubted {
+			t.Errorf("got %q, want a doubt: %v", r.Warnings, doubted)
+		}
+	}
+}
+
 func TestTheResultIsTheSameOnAnyThreads(t *testing.T) {
 	x, o := drawn(holed, map[int]fault{5: noisier}), Options{Bootstrap: 3}
 	model, want := fitAndCheck(t, x, trueRank, o)

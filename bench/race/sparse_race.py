@@ -3,6 +3,7 @@
 sparse_race.py PROGRAM DATA [JOB ...] is called as race.py is.
 """
 
+import json
 import math
 import os
 import shutil
@@ -178,15 +179,40 @@ def reading(program: str, folder: Path) -> list[str]:
     return ["", f"{us:.3g} s", "", f"SciPy mmread, {theirs:.3g} s", f"{theirs / us:.2f}"]
 
 
+def consensus(program: str, data: Path) -> list[str]:
+    """Both read the file, and end each start by their own default rule. Only ours goes on to cluster and refit."""
+    from sklearn.decomposition import non_negative_factorization
+
+    path, rank, starts = data / "visium/matrix.mtx.gz", 10, 100
+    flags = ["-r", str(rank), "--starts", str(starts), "--consensus", "--json"]
+    began = time.perf_counter()
+    result = json.loads(subprocess.check_output([program, "nmf", path, *flags], stderr=subprocess.DEVNULL))
+    us, began = time.perf_counter() - began, time.perf_counter()
+    cells = scipy.sparse.csr_array(scipy.io.mmread(path).T, dtype=np.float64)
+    runs = [non_negative_factorization(cells, n_components=rank, init="random", random_state=k) for k in range(starts)]
+    theirs = time.perf_counter() - began
+    error = statistics.median(score(cells.tocoo(), [w, h.T], "ls") for w, h, _ in runs)
+    if result["relative_error"] > 1.01 * error:
+        sys.exit(f"the consensus has the error {result['relative_error']}, and scikit-learn's median start {error}")
+    sweeps = statistics.median_low(start["iterations"] for start in result["starts"])
+    iterations = statistics.median_low(count for *_, count in runs)
+    peer = f"scikit-learn, {theirs:.3g} s ({iterations})"
+    return [f"{error:.7g}", f"{us:.3g} s ({sweeps})", "", peer, f"{theirs / us:.1f}"]
+
+
 def main() -> None:
     program, data, chosen = str(Path(sys.argv[1]).resolve()), Path(sys.argv[2]).resolve(), sys.argv[3:]
     warnings.simplefilter("ignore")
     lines = ["| Job | Target | ntf-gpu | With `mu` | Peer | Ratio |", "|---|---|---|---|---|---|"]
-    for title in [*JOBS, "Reading 10⁷ entries of Matrix Market"]:
+    others: dict[str, Callable[[Path], list[str]]] = {
+        "Consensus of 100 starts on Visium, NMF at rank 10": lambda _: consensus(program, data),
+        "Reading 10⁷ entries of Matrix Market": lambda folder: reading(program, folder),
+    }
+    for title in [*JOBS, *others]:
         if chosen and not any(word in title for word in chosen):
             continue
         with tempfile.TemporaryDirectory() as name:
-            rows = race(program, data, JOBS[title], Path(name)) if title in JOBS else [reading(program, Path(name))]
+            rows = race(program, data, JOBS[title], Path(name)) if title in JOBS else [others[title](Path(name))]
         for cells in rows:
             lines.append(f"| {' | '.join([title, *cells])} |")
             print(lines[-1], flush=True)

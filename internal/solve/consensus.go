@@ -25,8 +25,11 @@ func (f *fit[T]) agree(ctx context.Context, results []*stage.Result) (*Result, e
 		best.Warnings = append(best.Warnings, "the starts were cut short, so there is no consensus, and this is the best of them")
 		return best, nil
 	}
-	all := newStarts(q.Spec, results)
-	medians := all.medians(match.Cluster(all.components, all.best, all.pinned))
+	ranked := slices.SortedStableFunc(slices.Values(results), byObjective)
+	all := newStarts(q.Spec, ranked)
+	// The best quarter leads, since a poor minimum may well be the one that is found most often.
+	leaders := min(len(ranked), max(3, len(ranked)/4))
+	medians := all.medians(match.Cluster(all.components, leaders, all.pinned))
 
 	last, plan := *f, q.forStart(len(results), true)
 	last.job.Abreast, last.q.Warm = 1, func(uint64) (tensor.Model, error) { return medians, nil }
@@ -36,19 +39,18 @@ func (f *fit[T]) agree(ctx context.Context, results []*stage.Result) (*Result, e
 	}
 	agreed := q.compare(r, results)
 	agreed.Stability = all.stability(r.Models[0].(*tensor.CP))
-	if best := results[all.best]; !asLow(r.Objective, best) && !cutShort(r) {
+	if best := ranked[0]; !asLow(r.Objective, best) && !cutShort(r) {
 		agreed.Warnings = append(agreed.Warnings, fmt.Sprintf("the consensus has the objective %.6g, and one start reached %.6g: without `Options.Consensus` that one is returned",
 			r.Objective, best.Objective))
 	}
 	return agreed, nil
 }
 
-// starts are the finished CP models of one problem.
+// starts are the finished CP models of one problem, the best first.
 type starts struct {
 	spec       *problem.Spec
 	models     []*tensor.CP
 	components []match.Components
-	best       int
 	pinned     int // the first so many components have a column that is given, and so keep their places
 }
 
@@ -57,18 +59,16 @@ func newStarts(spec *problem.Spec, results []*stage.Result) *starts {
 	if spec.Any(func(v problem.Variable) bool { return v.Fixed }) {
 		s.pinned = spec.Vars[0].Cols
 	}
-	for k, r := range results {
+	for _, r := range results {
 		model := r.Models[0].(*tensor.CP)
-		if s.models, s.components = append(s.models, model), append(s.components, match.Of(model.Factors)); r.Objective < results[s.best].Objective {
-			s.best = k
-		}
+		s.models, s.components = append(s.models, model), append(s.components, match.Of(model.Factors))
 	}
 	return s
 }
 
 // medians returns a model with a component for each cluster. What is fixed, and any offsets, are the best start's.
 func (s *starts) medians(clusters [][]match.Member) *tensor.CP {
-	best := s.models[s.best]
+	best := s.models[0]
 	m := slab.ModelOf(best, slab.All(best.Shape())).(*tensor.CP)
 	m.Weights = make([]float64, len(clusters))
 	for j, members := range clusters {

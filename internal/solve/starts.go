@@ -107,8 +107,10 @@ func (q Request) forStart(k int, own bool) stage.Plan {
 // choose returns the result with the lowest objective, with how the others compare.
 func (q Request) choose(results []*stage.Result) *Result {
 	begun := slices.DeleteFunc(slices.Clone(results), func(r *stage.Result) bool { return r == nil })
-	return q.compare(slices.MinFunc(begun, func(a, b *stage.Result) int { return cmp.Compare(a.Objective, b.Objective) }), results)
+	return q.compare(slices.MinFunc(begun, byObjective), results)
 }
+
+func byObjective(a, b *stage.Result) int { return cmp.Compare(a.Objective, b.Objective) }
 
 // compare returns one result with how the starts compare with it.
 func (q Request) compare(chosen *stage.Result, results []*stage.Result) *Result {

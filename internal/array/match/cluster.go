@@ -17,15 +17,29 @@ type Member struct {
 	Score            float64
 }
 
-// Cluster groups the components of many models, with a cluster for each component, and leaves out the strays: those
-// that are not [Alike] to their centre. The nearest member comes first, and always stays.
-//
-// It is k-means from the components of models[first], in which each model gives one member to each cluster. A centre
+// Cluster groups the components of many models, with a cluster for each component. The first so many models lead:
+// they alone place the centres. A stray, which is left out, is further from its centre than any leader's component
+// that is [Alike] to it. The nearest member comes first, and always stays.
+func Cluster(models []Components, leaders, pinned int) [][]Member {
+	clusters := gather(models, place(models[:leaders], pinned), pinned)
+	for j, members := range clusters {
+		kept := 1
+		for k, m := range members {
+			if m.Model < leaders && m.Score >= Alike {
+				kept = k + 1
+			}
+		}
+		clusters[j] = members[:kept]
+	}
+	return clusters
+}
+
+// place finds centres by k-means from the first model, in which each model gives one member to each cluster. A centre
 // is first the mean of all its members, which is nearest to what most models found, and then that of the nearer half,
 // so that it does not stay between two things.
-func Cluster(models []Components, first, pinned int) [][]Member {
+func place(models []Components, pinned int) Components {
 	const mostRounds = 10
-	centres := models[first]
+	centres := models[0]
 	var clusters [][]Member
 	for round := range mostRounds {
 		before := clusters
@@ -34,12 +48,7 @@ func Cluster(models []Components, first, pinned int) [][]Member {
 		}
 		centres = centresOf(models, clusters, round == 0)
 	}
-	for j, members := range clusters {
-		if stray := slices.IndexFunc(members, func(m Member) bool { return m.Score < Alike }); stray >= 0 {
-			clusters[j] = members[:max(1, stray)]
-		}
-	}
-	return clusters
+	return centres
 }
 
 // gather returns each centre's members, the nearest first.

@@ -27,10 +27,21 @@ func TestClustersGoToWhatMostModelsFound(t *testing.T) {
 	for _, axes := range found {
 		models = append(models, spikes(rng, axes...))
 	}
-	for axis, members := range Cluster(models, 0, 0) {
+	for axis, members := range Cluster(models, len(models), 0) {
 		if want := []int{7, 4}[axis]; len(members) != want || slices.ContainsFunc(members, func(m Member) bool { return found[m.Model][m.Component] != axis }) {
 			t.Errorf("cluster %d is %v, want the %d along that axis", axis, members, want)
 		}
+	}
+}
+
+func TestLeadersOutvoteTheRest(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var models []Components
+	for _, axis := range []int{1, 1, 2, 2, 2, 2, 2} {
+		models = append(models, spikes(rng, axis))
+	}
+	if members := Cluster(models, 3, 0)[0]; len(members) != 2 || members[0].Model+members[1].Model != 1 {
+		t.Errorf("got %v, want the first two", members)
 	}
 }
 

@@ -120,11 +120,11 @@ func (s *survey[T]) scoreRound(scores []score, rank, round int, o core.Options) 
 	return nil
 }
 
-// wildness explains a held-out error that leaps, far beyond the typical one.
+// wildness explains a held-out error that leaps far beyond the typical one, at a rank that still fits more than noise.
 func wildness(ranks []Evidence) []string {
 	const leap = 2
 	for i, e := range ranks {
-		if slices.ContainsFunc(ranks[:i], func(lower Evidence) bool {
+		if surplusAfter(ranks, i-1) > beyondNoise && slices.ContainsFunc(ranks[:i], func(lower Evidence) bool {
 			return lower.HeldOut > exact && e.HeldOut > leap*lower.HeldOut && e.HeldOut/e.Typical > leap*lower.HeldOut/lower.Typical
 		}) {
 			return []string{fmt.Sprintf("the held-out error leaps at rank %d because a few predictions are wild, as when a component rests on one row or column; "+

@@ -7,8 +7,6 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -20,7 +18,6 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/noise"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
 	"github.com/ntf-gpu/ntf/tensor"
-	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
 
 func must[V any](v V, err error) V {
@@ -102,10 +99,7 @@ func TestOtherKindsOfData(t *testing.T) {
 }
 
 func TestAmino(t *testing.T) {
-	if os.Getenv("NTF_DATA") == "" {
-		t.Skip("NTF_DATA is not set")
-	}
-	r := must(Survey(t.Context(), be, must(tensorio.Read[float64](filepath.Join(os.Getenv("NTF_DATA"), "data", "amino.npy"))), upTo(8), Options{}))
+	r := must(Survey(t.Context(), be, shared(t, "amino.npy"), upTo(8), Options{}))
 	if r.Recommended != 3 || !r.Clear || !(r.Ranks[2].CoreConsistency > 99) {
 		t.Error(r.Recommended, r.Clear, r.Reason, r.Ranks[2].CoreConsistency)
 	}
@@ -121,12 +115,12 @@ func TestSaysWhenItCannotTell(t *testing.T) {
 	if r := must(Survey(t.Context(), be, x, upTo(3), Options{Fit: core.Options{MaxTime: 1}})); r.Clear || !strings.Contains(r.Reason, "out of time") {
 		t.Errorf("%+v", r)
 	}
-	signed := core.Options{Constraints: []core.Constraint{core.Unconstrained}, MaxIter: new(100)}
+	free := core.Options{Constraints: []core.Constraint{core.Unconstrained}, MaxIter: new(100)}
 	rng := rand.New(rand.NewPCG(1, 1))
 	for i := range x.Data() {
 		x.Data()[i] = rng.NormFloat64()
 	}
-	if r := must(Survey(t.Context(), be, x, upTo(3), Options{Fit: signed})); r.Clear || !strings.Contains(r.Reason, "does not predict") {
+	if r := must(Survey(t.Context(), be, x, upTo(3), Options{Fit: free})); r.Clear || !strings.Contains(r.Reason, "does not predict") {
 		t.Errorf("noise: %+v", r)
 	}
 }

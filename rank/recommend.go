@@ -17,7 +17,7 @@ const (
 	// So it does if it removes this share of the loss, which few entries may not prove.
 	plainGain = 0.3
 	// It predicts clearly worse by so many standard errors.
-	clearlyWorse = 2
+	clearlyWorse = 2.5
 	// It predicts as well within one, and within this ratio of the typical error.
 	nearly = 1.03
 	// Noise seldom has a surplus above this.
@@ -48,7 +48,7 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	}
 	level, levels := ranks[flat], flat < last || ranks[flat].HeldOut <= exact
 	bend, sharpness := sharpestBend(ranks[:flat+1])
-	lastAboveNoise := surplusAfter(ranks, flat) <= beyondNoise && surplusAfter(ranks, flat-1) >= standsOut*beyondNoise
+	lastAboveNoise := surplusAfter(ranks, flat) <= beyondNoise && (level.Stability >= stable || surplusAfter(ranks, flat-1) >= standsOut*beyondNoise)
 	unsound := level.doubts() != nil || level.Stability < unanimous || sharpness > dropAfter(ranks, flat)
 
 	pick, doubts := flat, []string(nil)
@@ -91,7 +91,7 @@ func climb(ranks []Evidence, i int) int {
 func levelDoubts(ranks []Evidence, i int) []string {
 	own, next := surplusAfter(ranks, i-1), surplusAfter(ranks, i)
 	if next > beyondNoise {
-		if _, lead := paired(ranks[i].roots, ranks[i+1].roots); lead > -clearlyWorse-1 || own < standsOut*next {
+		if _, lead := paired(ranks[i].roots, ranks[i+1].roots); lead > -clearlyWorse || own < standsOut*next {
 			return []string{fmt.Sprintf("rank %d fits %.1f times more than noise would", ranks[i+1].Rank, next)}
 		}
 	} else if own < standsOut*next {

@@ -9,17 +9,21 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// guess returns the ranks that a signed model needs, which are about the least that any does. It doubles those of
-// a quick fit until some corner of its core reaches the target with room to spare in each mode.
-func (s *search[T]) guess() ([]int, error) {
-	quick := core.Options{
+// quick returns the options of a rough signed fit, which comes as its higher-order SVD.
+func (s *search[T]) quick() core.Options {
+	return core.Options{
 		Constraints: []core.Constraint{core.Unconstrained}, CoreConstraint: core.Unconstrained, Form: core.Orthonormal,
 		Tol: new(1e-4), MaxIter: new(100), TargetError: s.o.TargetError / 2,
 		Weights: s.o.Weights, Sigma: s.o.Sigma, Exclude: s.o.Exclude, Seed: s.o.Seed, Memory: s.o.Memory,
 	}
+}
+
+// guess returns the ranks that a signed model needs, which are about the least that any does. It doubles those of
+// a quick fit until some corner of its core reaches the target with room to spare in each mode.
+func (s *search[T]) guess() ([]int, error) {
 	lower := slices.Repeat([]int{1}, len(s.x.Shape()))
 	for ranks := s.grown(lower, 4); ; {
-		r, err := s.fit(ranks, quick)
+		r, err := s.fit(ranks, s.quick())
 		if err != nil {
 			return nil, err
 		} else if r.Status == core.MaxIter { // spare components are filling holes, which spoils the core; a low guess costs least
@@ -38,6 +42,24 @@ func (s *search[T]) guess() ([]int, error) {
 		}
 		lower, ranks = corner, higher
 	}
+}
+
+// trim tries corners of the best model itself, without the parts that are about as small as its error. Spare ranks
+// slow a fit with holes, so that it may miss at ranks between those and the ones that it needs.
+func (s *search[T]) trim() error {
+	o := s.quick()
+	o.Start, o.MaxIter = s.best.Model, new(0)
+	r, err := s.fit(s.best.Model.Core.Shape(), o)
+	for _, part := range []float64{1, 0.25} {
+		if err != nil || s.cut != "" {
+			break
+		}
+		corner := useful(leastCorner(r.Model.Core, part*s.o.TargetError*s.o.TargetError))
+		if slab.Size(corner) < slab.Size(s.best.Model.Core.Shape()) {
+			_, err = s.tryHard(corner)
+		}
+	}
+	return err
 }
 
 // leastCorner returns the shape of the smallest leading part of a core that loses at most a share of its squared

@@ -59,14 +59,21 @@ type search[T tensor.Float] struct {
 	began time.Time
 
 	best       *core.Result[*tensor.Tucker] // the last to reach the target, or else the nearest
-	missed     map[string]core.Attempt      // by their ranks
+	missed     map[string]miss              // by their ranks
 	cut        core.Status                  // why a fit was cut short, if one was
 	unfinished bool                         // ranks just below the best's missed for lack of sweeps
 }
 
+// A miss is how a fit ended that did not reach the target.
+type miss struct {
+	status        core.Status
+	relativeError float64
+	starts        int
+}
+
 // run guesses the ranks, grows them until they reach the target, and then takes back what it can.
 func (s *search[T]) run() error {
-	s.missed = map[string]core.Attempt{}
+	s.missed = map[string]miss{}
 	if reached, err := s.try([]int{1}); reached || err != nil || s.cut != "" { // which also checks the data and the options
 		return err
 	} else if err := s.checkSigns(); err != nil {
@@ -90,8 +97,22 @@ func (s *search[T]) run() error {
 	return nil
 }
 
-// shrink bisects from ranks that reach the target towards lower ones, and then lowers each mode in turn until none can be.
+// shrink takes ranks that reach the target, and the last that did not.
 func (s *search[T]) shrink(low, high []int) error {
+	err := s.bisect(low, high)
+	holes := slab.Summary(s.ctx, s.x).Missing > 0
+	for from := (*core.Result[*tensor.Tucker])(nil); from != s.best && err == nil && s.cut == ""; {
+		if from = s.best; holes {
+			err = s.trim()
+		}
+		if err == nil {
+			err = s.descend()
+		}
+	}
+	return err
+}
+
+func (s *search[T]) bisect(low, high []int) error {
 	for s.cut == "" {
 		middle := make([]int, len(high))
 		for n := range middle {
@@ -107,7 +128,13 @@ func (s *search[T]) shrink(low, high []int) error {
 			low = middle
 		}
 	}
-	for n, stuck := 0, 0; stuck < len(high) && s.cut == ""; n = (n + 1) % len(high) {
+	return nil
+}
+
+// descend lowers each mode's rank in turn, until none can be.
+func (s *search[T]) descend() error {
+	order := len(s.x.Shape())
+	for n, stuck := 0, 0; stuck < order && s.cut == ""; n = (n + 1) % order {
 		lower := s.best.Model.Core.Shape()
 		if lower[n], stuck = lower[n]-1, stuck+1; lower[n] == 0 {
 			continue
@@ -118,7 +145,7 @@ func (s *search[T]) shrink(low, high []int) error {
 		} else if reached {
 			stuck = 0
 		}
-		s.unfinished = !reached && (s.unfinished || s.missed[words.Shape(useful(lower))].Status == core.MaxIter)
+		s.unfinished = !reached && (s.unfinished || s.missed[words.Shape(useful(lower))].status == core.MaxIter)
 	}
 	return nil
 }
@@ -137,8 +164,8 @@ const wideMiss = 1.2
 // tryHard gives a wide miss more starts.
 func (s *search[T]) tryHard(ranks []int) (reached bool, err error) {
 	reached, err = s.try(ranks)
-	o, miss := s.o, s.missed[words.Shape(ranks)]
-	if reached || err != nil || s.cut != "" || o.Starts >= enoughStarts || miss.RelativeError < wideMiss*o.TargetError {
+	o, last := s.o, s.missed[words.Shape(ranks)]
+	if reached || err != nil || s.cut != "" || max(o.Starts, last.starts) >= enoughStarts || last.relativeError < wideMiss*o.TargetError {
 		return reached, err
 	}
 	o.Starts = enoughStarts
@@ -151,7 +178,7 @@ func (s *search[T]) judge(r *core.Result[*tensor.Tucker], err error) (reached bo
 		return false, err
 	}
 	if reached = s.reaches(r); !reached {
-		s.missed[words.Shape(r.Model.Core.Shape())] = core.Attempt{Status: r.Status, RelativeError: r.RelativeError}
+		s.missed[words.Shape(r.Model.Core.Shape())] = miss{r.Status, r.RelativeError, len(r.Starts)}
 	}
 	if reached || s.best == nil || r.RelativeError < s.best.RelativeError {
 		s.best = r
@@ -205,7 +232,7 @@ func useful(ranks []int) []int {
 
 func (s *search[T]) unreachable(highest []int) error {
 	advice := "raise it, or loosen the constraints and penalties"
-	if s.missed[words.Shape(highest)].Status == core.MaxIter {
+	if s.missed[words.Shape(highest)].status == core.MaxIter {
 		advice = "raise it, or `Options.MaxIter`"
 	}
 	return fmt.Errorf("no ranks up to %s reach `Options.TargetError = %v`, and the least error was %.3g: %s", words.Shape(highest), s.o.TargetError, s.best.RelativeError, advice)

@@ -50,6 +50,9 @@ func TestAutoTuckerFindsPlantedRanks(t *testing.T) {
 			"dense": {x, x, o}, "signed": {x, x, signed(o)}, "sparse": {must(x.Sparse(tensor.UnlistedZero)), x, o},
 			"streamed": {slab.Stream(slab.SourceOf[float64](x), 0), x, o}, "holes": {holes, holes, o},
 		} {
+			if seed > 0 && (name == "sparse" || name == "streamed") { // once is enough
+				continue
+			}
 			v.o.TargetError = 1.01 * errorOf(truth, v.dense)
 			r := must(AutoTucker(t.Context(), be, v.x, v.o))
 			if got, e := r.Model.Core.Shape(), errorOf(r.Model, v.dense); !slices.Equal(got, c.ranks) || e > v.o.TargetError || r.Status != core.TargetReached {

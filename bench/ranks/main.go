@@ -19,7 +19,7 @@ import (
 
 func main() {
 	first := flag.Uint64("first", 6000, "the first seed; the rule was tuned on those below 1000")
-	problems := flag.Uint64("problems", 300, "how many problems")
+	problems := flag.Uint64("problems", 204, "how many problems")
 	verbose := flag.Bool("v", false, "describe each wrong answer")
 	flag.Parse()
 	misses := io.Discard

@@ -20,6 +20,7 @@ type array[T tensor.Float] struct {
 	loss           core.Loss // or empty for that of the fit's options
 	weights, sigma tensor.Tensor[float64]
 	exclude        []core.Slices
+	singly         bool // only single entries can be predicted
 
 	// plan sets the rest.
 	weight   *weigh.Weights
@@ -63,7 +64,7 @@ func (a *array[T]) plan(ctx context.Context) (err error) {
 	for _, n := range along {
 		blocks /= float64(shape[n])
 	}
-	if along == nil || blocks < fewestBlocks || zeros && slab.Size(shape) > mostSpelt {
+	if along == nil || a.singly || blocks < fewestBlocks || zeros && slab.Size(shape) > mostSpelt {
 		return err
 	}
 	if a.along, a.blocks = along, blocks; zeros {

@@ -18,11 +18,13 @@ type fitted struct {
 // add takes in the model of an array. The best rank-one part of Gaussian noise has a squared norm of up to (Σₙ√Iₙ)²σ²,
 // which is more than σ² for each of its ΣₙIₙ numbers, since it is the best of many.
 func (f *fitted) add(model tensor.Model, observed float64) {
-	roots, sum := 0.0, 0.0
+	roots, sum, numbers := 0.0, 0.0, unknowns(model)
+	if m, ok := model.(*tensor.PARAFAC2); ok { // whose components are nearly as free as those of its stack
+		model, _ = m.Stacked()
+	}
 	for _, length := range model.Shape() {
 		roots, sum = roots+math.Sqrt(float64(length)), sum+float64(length)
 	}
-	numbers := unknowns(model)
 	f.freedom, f.reach = f.freedom+observed-numbers, f.reach+numbers*roots*roots/sum
 }
 
@@ -35,6 +37,9 @@ func unknowns(model tensor.Model) (count float64) {
 			count += float64(rank * (shape[n] - rank))
 		}
 		return count + float64(len(m.Core.Data()))
+	case *tensor.PARAFAC2:
+		stack, _ := m.Stacked()
+		return float64(m.Rank()*(stack.Shape()[0]+shape[2]-1) - (shape[0]-1)*m.Rank()*(m.Rank()-1)/2)
 	case *tensor.CP:
 		rank := m.Rank()
 		if len(shape) == 2 {

@@ -59,7 +59,7 @@ func limits(values []float64) (low, high float64) {
 // the longest. It is not that of the samples, if that is known and there is another.
 func (s *subject) fibre() surface {
 	best, curves := 1, true
-	if s.Slices == nil {
+	if s.slices == nil {
 		most := math.MinInt
 		for n := range s.factors {
 			modes, smooth, merit := s.dataModes(n), s.factor(n).curves(), s.length(n)

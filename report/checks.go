@@ -46,7 +46,7 @@ func sameSize(a, b *mat.Dense) bool {
 
 // intervals returns the bounds of factor n, or nil twice. The amounts and profiles of slices are drawn in scales of their own, and have none.
 func (s *subject) intervals(n int) (lower, upper *mat.Dense) {
-	if c := s.Checks; c != nil && len(c.Lower) > 0 && c.Lower[n] != nil && c.Upper[n] != nil && (s.Slices == nil || n == 2) {
+	if c := s.Checks; c != nil && len(c.Lower) > 0 && c.Lower[n] != nil && c.Upper[n] != nil && (s.slices == nil || n == 2) {
 		return c.Lower[n], c.Upper[n]
 	}
 	return nil, nil

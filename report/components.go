@@ -26,7 +26,7 @@ func (s *subject) components(surfaces []surface) (sections []section) {
 	for n := range s.factors {
 		own := s.factor(n)
 		switch i := slices.IndexFunc(surfaces, func(f surface) bool { return f.components.count > 0 && slices.Contains(f.factors, n) }); {
-		case s.Slices != nil && n == 1:
+		case s.slices != nil && n == 1:
 			sections = append(sections, s.profiles())
 		case i < 0 && slices.Equal(s.dataModes(n), []int{s.sampleMode()}):
 			sections = append(sections, own.section())
@@ -41,9 +41,9 @@ func (s *subject) components(surfaces []surface) (sections []section) {
 
 func (s *subject) factor(n int) factor {
 	f := factor{a: s.factors[n], caption: s.caption, top: s.Top, entry: "loading", folds: s.isTucker()}
-	if f.title, f.labels = s.rowsOf(n); s.Slices != nil && n == 0 {
+	if f.title, f.labels = s.rowsOf(n); s.slices != nil && n == 0 {
 		f.title, f.entry = "Amounts, by "+f.title, "amount"
-	} else if s.Slices != nil {
+	} else if s.slices != nil {
 		f.title = "Loadings, by " + f.title
 	}
 	f.lower, f.upper = s.intervals(n)

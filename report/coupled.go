@@ -20,6 +20,22 @@ type Input struct {
 	Options Options
 }
 
+// writeParts draws a coupled model without its data.
+func writeParts(ctx context.Context, w io.Writer, m *tensor.Coupled, whole Options) error {
+	if err := m.Validate(); err != nil {
+		return err
+	} else if whole.Data != nil || whole.Images != nil || whole.Coordinates != nil || whole.Checks != nil {
+		return errors.New("each part of a coupled model has its own data and pictures: use WriteCoupled")
+	}
+	inputs, labels := make([]Input, len(m.Parts)), whole.Meta.Labels
+	for k, part := range m.Parts {
+		if inputs[k].Model = part; len(labels) >= len(part.Factors) {
+			inputs[k].Options.Meta.Labels, labels = labels[:len(part.Factors)], labels[len(part.Factors):]
+		}
+	}
+	return WriteCoupled(ctx, w, inputs, whole)
+}
+
 // WriteCoupled writes one page for models that have the same components in the same order. Of the options
 // for the whole fit it takes the Title, the Command and the Meta, and the Top for an input that has none.
 func WriteCoupled(ctx context.Context, w io.Writer, inputs []Input, whole Options) error {

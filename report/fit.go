@@ -22,7 +22,7 @@ func (s *subject) modelFacts() []fact {
 		return []fact{{"Model", "Tucker, core " + words.Shape(tucker.Core.Shape())}, data, compression(tucker)}
 	}
 	cp, kind := s.model.(*tensor.CP), "CP"
-	if s.Slices != nil {
+	if s.slices != nil {
 		kind, data.Value = "PARAFAC2", s.slicesShape()
 	} else if len(cp.Factors) == 2 {
 		kind = "Matrix factorization"

@@ -31,7 +31,7 @@ type spot struct {
 
 // atlas is the surface of a map.
 func (s *subject) atlas(c Coordinates) (surface, error) {
-	if c.Mode < 0 || c.Mode >= len(s.factors) || s.Slices != nil && c.Mode == 1 {
+	if c.Mode < 0 || c.Mode >= len(s.factors) || s.slices != nil && c.Mode == 1 {
 		return surface{}, fmt.Errorf("`Coordinates` are given for mode %d, of which the model has no factor", c.Mode)
 	} else if length := s.length(c.Mode); len(c.X) != length || len(c.Y) != length {
 		return surface{}, fmt.Errorf("`Coordinates` has %d and %d numbers, but mode %d has length %d", len(c.X), len(c.Y), c.Mode, length)

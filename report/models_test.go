@@ -75,7 +75,7 @@ func chromatograms() (*tensor.CP, Options) {
 	var o Options
 	var stack []float64
 	for k := range 12 {
-		o.Slices = append(o.Slices, 60+k)
+		o.slices = append(o.slices, 60+k)
 		stack = slices.Concat(stack, matrixOf(60+k, 3, func(i, j int) float64 {
 			return float64(1+(k+j)%4) * bell(float64(i), float64(14+14*j+k), 3)
 		}).RawMatrix().Data)

@@ -296,10 +296,10 @@ func TestOptionsOfAnotherModelAreRefused(t *testing.T) {
 		"mode 1 has length 4":     {Coordinates: []Coordinates{{1, three, three}}},
 		"on no map":               {Coordinates: []Coordinates{{0, three, []float64{0, math.Inf(1), 0}}}},
 		"two different positions": {Coordinates: []Coordinates{{0, make([]float64, 3), make([]float64, 3)}}},
-		"they have 4":             {Slices: []int{2, 2}},
-		"must each have a row":    {Slices: []int{4, -1}},
-		"they have 0":             {Slices: []int{}},
-		"drawn as profiles":       {Slices: []int{1, 2}, Images: []Image{{Columns: 1}}},
+		"they have 4":             {slices: []int{2, 2}},
+		"must each have a row":    {slices: []int{4, -1}},
+		"they have 0":             {slices: []int{}},
+		"drawn as profiles":       {slices: []int{1, 2}, Images: []Image{{Columns: 1}}},
 		"are of mode 2":           {Checks: &validate.Result{Mode: 2}},
 		"3 leverages":             {Checks: &validate.Result{Mode: 1, Leverage: three, Residual: three}},
 		"not among the 3":         {Checks: &validate.Result{Leverage: three, Residual: three, Outliers: []int{3}}},
@@ -333,7 +333,7 @@ func TestRandomPages(t *testing.T) {
 			model, o.Meta.Unfolding = synth.CP([]int{slab.All(shape).Size() / shape[mode], shape[mode]}, 2, seed), &tensorio.Unfolding{Shape: shape, Mode: mode}
 		case 2:
 			if len(shape) == 2 {
-				o.Slices = slices.DeleteFunc([]int{shape[0] / 3, shape[0] - shape[0]/3}, func(rows int) bool { return rows == 0 })
+				o.slices = slices.DeleteFunc([]int{shape[0] / 3, shape[0] - shape[0]/3}, func(rows int) bool { return rows == 0 })
 			}
 		}
 		s := must(newSubject(model, o))

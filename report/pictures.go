@@ -33,7 +33,7 @@ func grid(height, width int, byRows bool) canvas {
 
 func (s *subject) picture(m Image) (surface, error) {
 	switch {
-	case s.Slices != nil:
+	case s.slices != nil:
 		return surface{}, fmt.Errorf("%w: the slices of a PARAFAC2 model are drawn as profiles", ErrImage)
 	case min(m.Rows, m.Columns) < 0 || max(m.Rows, m.Columns) >= len(s.factors):
 		return surface{}, fmt.Errorf("%w: the model has modes 0 to %d", ErrImage, len(s.factors)-1)

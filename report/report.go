@@ -41,10 +41,11 @@ type Options struct {
 	Coordinates []Coordinates
 	// Checks are those of this model.
 	Checks *validate.Result
-	// Slices makes it a PARAFAC2 model, and has the number of rows of each slice. The model and Data are then of
+
+	// slices makes it a PARAFAC2 model, and has the number of rows of each slice. The model and Data are then of
 	// the matrix in which the slices lie one below another. Labels, Coordinates and Checks count three modes: the
 	// slices, the rows of the longest, and the columns. Of the intervals, only the columns' are drawn.
-	Slices []int
+	slices []int
 }
 
 // Image says that one mode is the rows of a picture and another its columns. If they are the
@@ -59,15 +60,23 @@ var ErrImage = errors.New("no such picture")
 type subject struct {
 	Options
 	model tensor.Model
-	// factors are the model's, or with Slices those of its three modes.
+	// factors are the model's, or with slices those of its three modes.
 	factors []*mat.Dense
 	result  *record.Result // or nil
 	// partial says that the fit did not count every observed entry alike, as the relative error does.
 	partial bool
 }
 
-// Write writes the page of a model.
-func Write(ctx context.Context, w io.Writer, model tensor.Model, o Options) error {
+// Write writes the page of a model. That of a coupled one takes no data or pictures here; see [WriteCoupled].
+func Write(ctx context.Context, w io.Writer, model tensor.Model, o Options) (err error) {
+	switch m := model.(type) {
+	case *tensor.Coupled:
+		return writeParts(ctx, w, m, o)
+	case *tensor.PARAFAC2:
+		if model, err = o.stack(ctx, m); err != nil {
+			return err
+		}
+	}
 	s, err := newSubject(model, o)
 	if err != nil {
 		return err
@@ -154,8 +163,8 @@ func (s *subject) storedShape() []int {
 
 // dataShape is that of the data as its labels describe it.
 func (s *subject) dataShape() []int {
-	if s.Slices != nil {
-		return []int{len(s.Slices), slices.Max(s.Slices), s.model.Shape()[1]}
+	if s.slices != nil {
+		return []int{len(s.slices), slices.Max(s.slices), s.model.Shape()[1]}
 	}
 	return s.storedShape()
 }
@@ -177,7 +186,7 @@ func (s *subject) labels(mode int) (l tensorio.Labels) {
 func (s *subject) modeName(mode int) string {
 	if name := s.labels(mode).Mode; name != "" {
 		return svg.Shorten(name, 40)
-	} else if s.Slices != nil {
+	} else if s.slices != nil {
 		return []string{"slice", "row", "column"}[mode]
 	}
 	return fmt.Sprint("mode ", mode)

@@ -78,7 +78,7 @@ func (s *subject) follows(mode int) bool {
 
 func (s *subject) sliceName(mode, i int) string {
 	name := svg.Shorten(nameOf(s.labels(mode), i), 40)
-	if s.Slices != nil {
+	if s.slices != nil {
 		return s.modeName(mode) + " " + name
 	}
 	return "slice " + name + " of " + s.modeName(mode)

@@ -34,7 +34,7 @@ type sample struct {
 // samples draws a few beside the model's values: on the first surface that takes them, or else along one mode.
 // Without the data only Tucker's are drawn, whose factors give no idea of them.
 func (s *subject) samples(ctx context.Context, surfaces []surface, sums *sums) ([]section, error) {
-	surfaces = slices.DeleteFunc(slices.Clone(surfaces), func(f surface) bool { return f.modes == nil || s.Slices != nil })
+	surfaces = slices.DeleteFunc(slices.Clone(surfaces), func(f surface) bool { return f.modes == nil || s.slices != nil })
 	switch {
 	case sums == nil && (!s.isTucker() || len(surfaces) == 0):
 		return nil, nil
@@ -139,7 +139,7 @@ func (s *subject) sampleMode() int {
 		return s.dataModes(s.Checks.Mode)[0]
 	} else if u := s.Meta.Unfolding; u != nil && len(u.Shape) > 2 {
 		return u.Mode
-	} else if s.Slices != nil {
+	} else if s.slices != nil {
 		return 0
 	}
 	return -1
@@ -161,7 +161,7 @@ func examples(residual, data []float64) (places []int, merits []string) {
 // read gives a sample its values. An entry without weight is a hole.
 func (s *subject) read(p *sample) error {
 	box := p.box
-	if k := box.Lo[0]; s.Slices != nil {
+	if k := box.Lo[0]; s.slices != nil {
 		box = slab.Box{Lo: []int{s.firstRow(k), box.Lo[2]}, Hi: []int{s.firstRow(k + 1), box.Hi[2]}}
 	}
 	var err error

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"image/color"
@@ -10,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ntf-gpu/ntf/internal/array/unfold"
 	"github.com/ntf-gpu/ntf/internal/show/svg"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -22,18 +24,33 @@ const (
 	faint = 0.02
 )
 
+// stack returns the model of the stacked slices, and makes the options those of that.
+func (o *Options) stack(ctx context.Context, m *tensor.PARAFAC2) (model tensor.Model, err error) {
+	if err := m.Validate(); err != nil {
+		return nil, err
+	} else if o.Weights != nil || o.Sigma != nil {
+		return nil, errors.New("a PARAFAC2 model has no weights for its entries")
+	} else if model, o.slices = m.Stacked(); o.Data == nil {
+		return model, nil
+	} else if !slices.Equal(o.Data.Shape(), m.Shape()) {
+		return nil, fmt.Errorf("the data is %s, but the model is of %s", words.Shape(o.Data.Shape()), words.Shape(m.Shape()))
+	}
+	o.Data, _, err = unfold.Stack(ctx, o.Data, o.slices)
+	return model, err
+}
+
 // unstack gives a PARAFAC2 model the factors of its three modes. Its rows have no single one, so the longest slice stands for all.
 func (s *subject) unstack() error {
-	if s.Slices == nil {
+	if s.slices == nil {
 		return nil
 	}
 	cp, isCP := s.model.(*tensor.CP)
 	if !isCP || len(cp.Factors) != 2 || cp.Offsets != nil || s.Meta.Unfolding != nil {
 		return errors.New("slices go with a model of the matrix in which they are stacked, without offsets or an unfolding")
-	} else if rows := s.length(0); s.firstRow(len(s.Slices)) != rows || slices.Min(s.Slices) < 1 {
-		return fmt.Errorf("the slices must each have a row, and together the model's %d; they have %d", rows, s.firstRow(len(s.Slices)))
+	} else if rows := s.length(0); s.firstRow(len(s.slices)) != rows || slices.Min(s.slices) < 1 {
+		return fmt.Errorf("the slices must each have a row, and together the model's %d; they have %d", rows, s.firstRow(len(s.slices)))
 	}
-	amounts := mat.NewDense(len(s.Slices), cp.Rank(), nil)
+	amounts := mat.NewDense(len(s.slices), cp.Rank(), nil)
 	for k, own := range s.segments() {
 		for j := range cp.Rank() {
 			amount := mat.Norm(own.ColView(j), 2)
@@ -43,13 +60,13 @@ func (s *subject) unstack() error {
 			amounts.Set(k, j, amount)
 		}
 	}
-	s.factors = []*mat.Dense{amounts, s.segments()[slices.Index(s.Slices, slices.Max(s.Slices))], cp.Factors[1]}
+	s.factors = []*mat.Dense{amounts, s.segments()[slices.Index(s.slices, slices.Max(s.slices))], cp.Factors[1]}
 	return nil
 }
 
 // firstRow returns where a slice begins in the stack.
 func (s *subject) firstRow(k int) (row int) {
-	for _, rows := range s.Slices[:k] {
+	for _, rows := range s.slices[:k] {
 		row += rows
 	}
 	return row
@@ -58,24 +75,24 @@ func (s *subject) firstRow(k int) (row int) {
 // segments returns Bₖ·diag(aₖ) for each slice.
 func (s *subject) segments() (all []*mat.Dense) {
 	cp, first := s.model.(*tensor.CP), 0
-	for _, rows := range s.Slices {
+	for _, rows := range s.slices {
 		all, first = append(all, cp.Factors[0].Slice(first, first+rows, 0, cp.Rank()).(*mat.Dense)), first+rows
 	}
 	return all
 }
 
 func (s *subject) slicesShape() string {
-	rows := fmt.Sprint(slices.Max(s.Slices))
-	if least := slices.Min(s.Slices); least < slices.Max(s.Slices) {
+	rows := fmt.Sprint(slices.Max(s.slices))
+	if least := slices.Min(s.slices); least < slices.Max(s.slices) {
 		rows = fmt.Sprint(least, " to ", rows)
 	}
-	return fmt.Sprintf("%s of %s rows and %s", words.Count(len(s.Slices), "slice"), rows, words.Count(s.length(2), "column"))
+	return fmt.Sprintf("%s of %s rows and %s", words.Count(len(s.slices), "slice"), rows, words.Count(s.length(2), "column"))
 }
 
 // bySlice turns sums over the stack's rows and columns into those of the three modes.
 func (s *subject) bySlice(stacked [][]float64) [][]float64 {
-	rest, slice, row := stacked[0], make([]float64, len(s.Slices)), make([]float64, slices.Max(s.Slices))
-	for k, rows := range s.Slices {
+	rest, slice, row := stacked[0], make([]float64, len(s.slices)), make([]float64, slices.Max(s.slices))
+	for k, rows := range s.slices {
 		floats.Add(row[:rows], rest[:rows])
 		slice[k], rest = floats.Sum(rest[:rows]), rest[rows:]
 	}

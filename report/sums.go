@@ -44,7 +44,7 @@ func (s *subject) sliceSums(ctx context.Context) (*sums, error) {
 	}
 	if all.observed == nil {
 		return nil, errors.New("the data's holes could not be counted")
-	} else if s.Slices != nil {
+	} else if s.slices != nil {
 		all = sums{s.bySlice(all.residual), s.bySlice(all.data), s.bySlice(all.observed)}
 	}
 	return &all, nil

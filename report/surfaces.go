@@ -30,7 +30,7 @@ type canvas func(count int, at func(k, i int) float64) raster
 
 // surfaces returns those that were asked for, or else are guessed, and the maps.
 func (s *subject) surfaces() (all []surface, err error) {
-	if s.Images == nil && s.Slices == nil {
+	if s.Images == nil && s.slices == nil {
 		all = s.guess()
 	}
 	for _, m := range s.Images {

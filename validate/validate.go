@@ -139,8 +139,11 @@ func newStudy[T tensor.Float](ctx context.Context, be backend.Backend[T], model 
 func (o Options) check(model tensor.Model) error {
 	const mostRefits = 100_000
 	shape := model.Shape()
+	_, hasCore := model.(*tensor.Tucker)
 	switch _, isCP := model.(*tensor.CP); {
-	case !isCP:
+	case !isCP && !hasCore:
+		return errors.New("only a model of cp or nmf can be validated; for parafac2 and coupled, compare several `Options.Starts`, and use rank")
+	case hasCore:
 		return errors.New("a model with a core cannot be validated, since the core can undo a mixing of its components, and two fits then have none to match: validate a model of cp or nmf")
 	case o.Mode < 0 || o.Mode >= len(shape):
 		return fmt.Errorf("the model has modes 0 to %d, and no mode %d", len(shape)-1, o.Mode)

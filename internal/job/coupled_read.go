@@ -84,16 +84,10 @@ func spreadOut[T tensor.Float](in *core.Input[T], places []int, length int) (err
 	return err
 }
 
-// start reads a model, whose labels must be those of the data, since neither is rearranged.
 func (d *coupledData[T]) start(c *Caller, path string) (tensor.Model, error) {
 	model, meta, err := tensorio.ReadModel(path, c.Files()...)
 	if err != nil {
 		return nil, fmt.Errorf("%w; `Init` takes auto, or a coupled model's file", err)
 	}
-	for n := 0; n < len(meta.Labels) && len(meta.Labels) == len(d.labels); n++ {
-		if own, theirs := d.labels[n].Names, meta.Labels[n].Names; own != nil && theirs != nil && !slices.Equal(own, theirs) {
-			return nil, fmt.Errorf("the labels of %s that begin with %.40q are not the data's, or are in another order; give the inputs as that fit had them", path, theirs[0])
-		}
-	}
-	return model, nil
+	return model, d.suit(path, meta)
 }

@@ -178,11 +178,7 @@ func (q *Transform) recall(c *Caller, o *core.Options, model tensor.Model, meta 
 	if r.Weighted && q.Weights+q.Sigma == "" {
 		warnings = append(warnings, "the model was fitted with weights or deviations, and these samples are scored without: give theirs with `Weights` or `Sigma`")
 	}
-	for n, a := range slab.Factors(model) {
-		if rows, cols := a.Dims(); n < len(r.Known) && r.Known[n] > 0 && r.Known[n] <= cols {
-			o.Known = append(o.Known, core.Known{Mode: n, Columns: a.Slice(0, rows, 0, r.Known[n]).(*mat.Dense)})
-		}
-	}
+	o.Known = knownColumns(model, r)
 	priors := priorReader{shape: model.Shape(), data: meta, files: c.Files(tensorio.Notes(func(string) {}))}
 	if err := priors.apply(o, option.Priors{Graph: fitted.Options.Graph, MinVolume: fitted.Options.MinVolume}); err != nil {
 		warnings = append(warnings, fmt.Sprintf("the fit's graph cannot be read again (%v); if it is on another mode, these scores lack the slight shrinkage that it gave the model's own", err))

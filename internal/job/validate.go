@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"reflect"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -101,7 +100,7 @@ func validation[T tensor.Float](c *Caller, q *Validate) (*Validation, error) {
 	return result, err
 }
 
-// fittedData is that of a model, as its fit had it: masked, and unfolded if it was.
+// fittedData is that of a model, as its fit had it: masked, and unfolded and prepared if it was.
 type fittedData[T tensor.Float] struct {
 	x              tensor.Tensor[T]
 	weights, sigma tensor.Tensor[float64]
@@ -112,20 +111,9 @@ type fittedData[T tensor.Float] struct {
 // readFitted reads it as the fit did, unless the request says how.
 func readFitted[T tensor.Float](c *Caller, q *Validate, model tensor.Model, meta tensorio.Meta) (d fittedData[T], err error) {
 	fitted, _ := record.Describe(meta) // validated refuses one that is damaged
-	how, noise := q.Data, weighing{Noise: cmp.Or(q.Noise, fitted.Options.Noise)}
-	if reflect.ValueOf(how).IsZero() {
-		how = fitted.Options.Data
-	}
-	var unfolded *int
-	if u := meta.Unfolding; u != nil {
-		unfolded = &u.Mode
-	}
-	d.memory = c.limit(q.Budget)
-	files := c.Files(noise.option(), tensorio.AlignedWith(model, meta), tensorio.Stacked(q.More...), tensorio.Labelled(&d.labels), tensorio.Memory(d.memory))
-	x, u, err := readData[T](q.Input, unfolded, masked(how, files))
-	if d.x = x; err == nil {
-		d.weights, d.sigma, err = noise.tensors(asRead(x.Shape(), u), x.Shape())
-	}
+	o, own := core.Options{Memory: c.limit(q.Budget)}, ownData{path: q.Input, how: q.Data, noise: cmp.Or(q.Noise, fitted.Options.Noise), inherits: true}
+	d.x, d.labels, err = readOwnData[T](c, own, q.Model, model, meta, &o, tensorio.Stacked(q.More...))
+	d.weights, d.sigma, d.memory = o.Weights, o.Sigma, o.Memory
 	return d, err
 }
 

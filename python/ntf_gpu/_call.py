@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _inputs, _native
-from ._joined import SlicedModel, model_of
+from ._joined import CoupledModel, SlicedModel, model_of
 from ._labels import Labelling, label_text
 from ._model import Model, Page
 from ._native import Held, Json
@@ -165,7 +165,8 @@ class Call:
     def _takes_several(self, values: Any) -> bool:
         """Report whether a list stands for several arrays, which may differ in shape, and not for one."""
         model, shapes = self.arguments.get("model"), {getattr(value, "shape", None) for value in values}
-        if self.arguments.get("share") is not None and values or len(shapes) > 1 and None not in shapes:
+        coupled = self.arguments.get("share") is not None or isinstance(model, CoupledModel)
+        if coupled and values or len(shapes) > 1 and None not in shapes:
             return True
         sliced = isinstance(model, SlicedModel) or "parafac2" in (self.signature.verb, isinstance(model, str) and model)
         return sliced and bool(values) and all(_inputs.is_path(value) or np.ndim(value) == 2 for value in values)

@@ -52,7 +52,6 @@ func TestACoupledMatrixRecoversSlicesThatATensorLacks(t *testing.T) {
 		r := must(tryCoupled(t, inputs, 4, Options{Seed: seed}))
 		got := must(tensor.Reconstruct[float64](r.Model.Parts[0])).Data()[:lacking]
 		e := floats.Distance(got, clean[0][:lacking], 2) / floats.Norm(clean[0][:lacking], 2)
-		t.Log(e, r.Iterations, r.Elapsed, r.RelativeError)
 		if e > 0.01 || strings.Contains(fmt.Sprint(r.Warnings), "nothing is observed") {
 			t.Errorf("seed %d: they are off by %v; %q", seed, e, r.Warnings)
 		}
@@ -120,7 +119,7 @@ func TestACoupledFitIsStationary(t *testing.T) {
 				a.RawMatrix().Data[i] = v
 			}
 		}
-		if t.Log(name, r.Iterations, steepest); steepest > 2e-4 {
+		if steepest > 2e-4 {
 			t.Errorf("%s: a slope of %v times the objective", name, steepest)
 		}
 	}

@@ -99,7 +99,6 @@ func TestPARAFAC2RecoversShiftedPeaks(t *testing.T) {
 			x, truth := shiftedPeaks(seed, 15, 4, c.noise, c.holes)
 			r := must(tryPARAFAC2(t, x, 4, Options{Constraints: c.constraints, Seed: seed}))
 			name, m := fmt.Sprint(c, seed), r.Model
-			t.Log(name, r.Iterations, r.RelativeError, sliceMatch(m, truth), overlapGap(m), r.Stationarity, r.Elapsed)
 			if score := sliceMatch(m, truth); score < 0.99 || r.Status != Converged || r.RelativeError > max(1e-4, errorOver(x, truth)) {
 				t.Errorf("%s: a match of %v and an error of %v, %s", name, score, r.RelativeError, r.Status)
 			}
@@ -160,6 +159,16 @@ func TestPARAFAC2FindsAnAbsentComponentAbsentAndShapesTheAmounts(t *testing.T) {
 		r := must(tryPARAFAC2(t, x, 3, Options{Constraints: []Constraint{amounts, Nonnegative, Nonnegative}}))
 		if why := must(term.Parse(string(amounts))).Violation(r.Model.A); why != "" || sliceMatch(r.Model, truth) < 0.9999 || r.Warnings != nil || errorOver(x, r.Model) > 1e-4 {
 			t.Errorf("%s: a match of %v, %s %q", amounts, sliceMatch(r.Model, truth), why, r.Warnings)
+		}
+	}
+}
+
+func TestPARAFAC2BearsSpareComponents(t *testing.T) {
+	for seed := range uint64(10) {
+		x, truth := shiftedPeaks(seed, 10, 3, 0.03, 0.3*float64(seed%2))
+		r := must(tryPARAFAC2(t, x, 6-2*int(seed%2), Options{Seed: seed}))
+		if r.Status != Converged || r.RelativeError > errorOver(x, truth) || warns(r, "not yet") {
+			t.Errorf("seed %d: %s at %v, %q", seed, r.Status, r.RelativeError, r.Warnings)
 		}
 	}
 }

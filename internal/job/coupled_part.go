@@ -3,6 +3,7 @@ package job
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/job/record"
@@ -71,7 +72,8 @@ func metaOfPart(whole *tensor.Coupled, meta tensorio.Meta, k int) (own tensorio.
 	}
 	if fitted, _ := record.Describe(meta); fitted.Result != nil && k < len(fitted.Result.Parts) {
 		r, said := fitted.Result, fitted.Result.Parts[k]
-		r.Shape, r.Loss, r.RelativeError, r.Weighted, r.Parts = said.Shape, said.Loss, said.RelativeError, said.Weighted, nil
+		r.Shape, r.Loss, r.RelativeError, r.Weighted = said.Shape, said.Loss, said.RelativeError, said.Weighted
+		r.Parts, r.Warnings, r.Starts, r.Objective = nil, nil, nil, number(math.NaN())
 		if own.Result, err = json.Marshal(r); err != nil {
 			return own, err
 		}

@@ -3,6 +3,8 @@ package rule
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -24,15 +26,22 @@ const (
 	shiftingRounds    = 2
 )
 
+// ADMM's penalty is W = ρ(G + stiffening·diag G). With G alone it diverges once a spare component makes that nearly
+// singular. ρ grows whenever a sweep loses although it was hardly extrapolated.
+const (
+	stiffening                   = 0.5
+	firstRho, rhoGrowth, mostRho = 0.5, 1.3, 100
+	slightBeta                   = 0.2
+)
+
 // shifting fits PARAFAC2, as X ≈ DCᵀ for the stacked slices. Without a constraint on D, its step is the direct one of
 // [aligner]. With one, it is ADMM, after Roald and others (2022), between D and a twin T that has PARAFAC2's form:
 //
-//	T ← the aligned minimiser of   ½ tr(T G Tᵀ) − ½ tr(Tᵀ(M − Λ + DG))
-//	D ← the allowed minimiser of   ½ tr(D G Dᵀ) − tr(Dᵀ(Λ + TG))
-//	Λ ← Λ + (T − D)G
+//	T ← the aligned minimiser of   ½ tr(T (G + W) Tᵀ) − tr(Tᵀ(M − Λ + DW))
+//	D ← the allowed minimiser of   ½ tr(D W Dᵀ) − tr(Dᵀ(Λ + TW))
+//	Λ ← Λ + (T − D)W
 //
-// The gap is weighed by G itself, so there is no penalty to tune. An iterate that strays from its twin fits too
-// well, so the last point is the one that counts, and not the lowest.
+// An iterate that strays from its twin fits too well, so the last point is the one that counts, and not the lowest.
 type shifting struct {
 	p       *problem.Problem
 	b       *problem.Block // of the profiles
@@ -41,7 +50,9 @@ type shifting struct {
 	aligner *aligner
 
 	twin, multiplier, pull ops.Matrix
-	sums                   ops.Sums
+	sums, metric           ops.Sums  // the second is W
+	g, w                   []float64 // on the host
+	rho                    float64
 	fetched                []float64
 	strain                 float64 // ‖(T − D)Cᵀ‖², which is unknown until a sweep
 }
@@ -50,7 +61,8 @@ func newShifting(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	b := p.Blocks[profiles]
 	return &shifting{
 		p: p, b: b, frame: newExtrapolation(p, best, set), reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
-		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
+		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), rho: firstRho,
+		sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
 	}
 }
 
@@ -73,6 +85,9 @@ func (s *shifting) Sweep() (change float64, err error) {
 
 	s.aligner.push(e.beta)
 	change, restarted, stalled := e.adapt()
+	if restarted && e.beta < slightBeta {
+		s.rho = min(mostRho, rhoGrowth*s.rho)
+	}
 	revived := false
 	if stalled || !restarted {
 		revived, err = s.reviver.revive(e.a, e.hat, false)
@@ -86,32 +101,40 @@ func (s *shifting) Sweep() (change float64, err error) {
 
 // step improves D in place, and returns by how much the augmented Lagrangian then exceeds the loss.
 func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error) {
-	device, b := s.p.D, s.b
-	if s.strain = 0; b.Var.Constraint == term.Unconstrained {
-		return 0, s.aligner.minimise(d, b.M, rounds)
+	device, b, g := s.p.D, s.b, s.b.G
+	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained {
+		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, rounds))
 	}
+	for i, v := range s.g {
+		if s.w[i] = s.rho * v; i%(b.Var.Cols+1) == 0 {
+			s.w[i] *= 1 + stiffening
+		}
+	}
+	device.Store(s.metric, s.w)
+	floats.Add(s.g, s.w)
 	for range rounds {
-		device.Product(s.pull, d, b.G)
-		device.Combine(s.pull, 0.5, s.pull, 0.5, b.M, ops.Linear)
-		device.Combine(s.pull, 1, s.pull, -0.5, s.multiplier, ops.Linear)
-		err = engine.First(err, s.aligner.minimise(s.twin, s.pull, 1))
+		device.Product(s.pull, d, s.metric)
+		device.Combine(s.pull, 1, s.pull, 1, b.M, ops.Linear)
+		device.Combine(s.pull, 1, s.pull, -1, s.multiplier, ops.Linear)
+		err = engine.First(err, s.aligner.minimise(s.twin, s.pull, s.g, 1))
 
-		device.Product(s.pull, s.twin, b.G)
+		device.Product(s.pull, s.twin, s.metric)
 		device.Combine(s.multiplier, 1, s.multiplier, 1, s.pull, ops.Linear)
-		b.M, s.multiplier = s.multiplier, b.M
+		b.G, b.M, s.multiplier = s.metric, s.multiplier, b.M
 		err = engine.First(err, s.frame.improve(profiles, d, halsPasses/2))
-		b.M, s.multiplier = s.multiplier, b.M
+		b.G, b.M, s.multiplier = g, s.multiplier, b.M
 
-		device.Product(s.pull, d, b.G)
+		device.Product(s.pull, d, s.metric)
 		device.Combine(s.multiplier, 1, s.multiplier, -1, s.pull, ops.Linear)
 	}
-	// With E = T − D, that is ‖E‖²_G − ⟨E, M − DG − Λ⟩.
+	// With E = T − D, that is ½‖E‖²_G + ½‖E‖²_W − ⟨E, M − DG − Λ⟩.
 	device.Combine(s.twin, 1, s.twin, -1, d, ops.Linear)
+	device.Product(s.pull, d, g)
 	device.Combine(s.pull, -1, s.pull, 1, b.M, ops.Linear)
 	device.Combine(s.pull, 1, s.pull, -1, s.multiplier, ops.Linear)
-	device.Quadratic(s.sums.Slice(1, 1), s.twin, ops.Block{G: b.Zeros(), M: s.pull})
+	device.Quadratic(s.sums.Slice(1, 1), s.twin, ops.Block{G: s.metric, M: s.pull})
 	s.strain, err = s.squaredNorm(s.twin, err)
-	return s.strain + s.fetched[1], err
+	return s.strain/2 + s.fetched[1], err
 }
 
 // squaredNorm returns ‖E‖²_G, and brings the other sum along.
@@ -143,7 +166,7 @@ func (s *shifting) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	s.reviver.keep(state)
 	s.aligner.keep(state)
-	state.Scalars("strain", &s.strain)
+	state.Scalars("split", &s.strain, &s.rho)
 	s.p.KeepMatrix(state, "multiplier", s.multiplier, s.b.Var.Rows*s.b.Var.Cols)
 }
 

@@ -10,7 +10,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -79,10 +78,11 @@ func (l *aligner) square(all []float64, k int) []float64 { return all[k*len(l.g)
 // column returns a component's amounts.
 func (l *aligner) column(j int) []float64 { return l.amounts[j*len(l.term.Rows):][:len(l.term.Rows)] }
 
-// minimise sets dst to T after so many rounds. G is the block's.
-func (l *aligner) minimise(dst, m ops.Matrix, rounds int) error {
+// minimise sets dst to T after so many rounds.
+func (l *aligner) minimise(dst, m ops.Matrix, g []float64, rounds int) error {
 	l.d.StackGrams(l.squares, m, l.b.Terms.Cuts)
-	if err := engine.First(l.d.Fetch(l.s, l.squares), l.d.Fetch(l.g, l.b.G)); err != nil {
+	copy(l.g, g)
+	if err := l.d.Fetch(l.s, l.squares); err != nil {
 		return err
 	}
 	for range rounds {

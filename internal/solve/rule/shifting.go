@@ -52,6 +52,7 @@ type shifting struct {
 	twin, multiplier, pull ops.Matrix
 	sums, metric           ops.Sums  // the second is W
 	g, w                   []float64 // on the host
+	curvatures             []float64 // the diagonal of the last G
 	rho                    float64
 	fetched                []float64
 	strain                 float64 // ‖(T − D)Cᵀ‖², which is unknown until a sweep
@@ -61,7 +62,7 @@ func newShifting(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	b := p.Blocks[profiles]
 	return &shifting{
 		p: p, b: b, frame: newExtrapolation(p, best, set), reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
-		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), rho: firstRho,
+		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), curvatures: make([]float64, b.Var.Cols), rho: firstRho,
 		sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
 	}
 }
@@ -105,6 +106,15 @@ func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error)
 	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained {
 		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, rounds))
 	}
+	// A multiplier that outlived its column's curvature would throw that column far away.
+	for j, before := range s.curvatures {
+		s.curvatures[j], s.w[j] = s.g[j*(b.Var.Cols+1)], 1
+		if s.curvatures[j] < before {
+			s.w[j] = s.curvatures[j] / before
+		}
+	}
+	device.Store(s.metric, s.w)
+	device.ScaleColumns(s.multiplier, s.multiplier, s.metric.Slice(0, b.Var.Cols))
 	for i, v := range s.g {
 		if s.w[i] = s.rho * v; i%(b.Var.Cols+1) == 0 {
 			s.w[i] *= 1 + stiffening
@@ -166,6 +176,7 @@ func (s *shifting) Keep(state checkpoint.State) {
 	s.frame.keep(state)
 	s.reviver.keep(state)
 	s.aligner.keep(state)
+	state.Floats("curvatures", s.curvatures)
 	state.Scalars("split", &s.strain, &s.rho)
 	s.p.KeepMatrix(state, "multiplier", s.multiplier, s.b.Var.Rows*s.b.Var.Cols)
 }

@@ -2,6 +2,7 @@ package stage
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
@@ -58,6 +59,8 @@ func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
 	odds := t.Loss.Traits().Odds
 	if data.Holes == 0 && !odds || r.result.Iterations == 0 {
 		return nil
+	} else if model.Validate() != nil {
+		return errors.New("a component that meets almost only holes grew beyond float64; use a lower rank, another `Options.Seed`, or a little `Options.L2`")
 	}
 	lo, hi := min(0, data.Summary.Min), max(0, data.Summary.Max)
 	at, peak, err := factor.Peak(model)

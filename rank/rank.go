@@ -21,7 +21,7 @@ type Options struct {
 	Fit core.Options
 	// Tucker surveys Tucker models with the same rank in every mode, or its length if that is less.
 	Tucker bool
-	// Holdout is the share of the entries that each round hides. Zero means 0.1.
+	// Holdout is the share of the entries, or of the fibres if the data's holes are such, that each round hides. Zero means 0.1.
 	Holdout float64
 	// Rounds is how many sets of entries are held out in turn. Zero means 2, or for small data, up to 10.
 	Rounds int

@@ -67,7 +67,7 @@ func TestSmallDataIsRightOrUnclear(t *testing.T) {
 			}
 		}
 	}
-	if t.Logf("of 50, %d right and %d clear but wrong", right, wrong); right < 40 || wrong > 5 {
+	if t.Logf("of 50, %d right and %d clear but wrong", right, wrong); right < 45 || wrong > 2 {
 		t.Fail()
 	}
 }

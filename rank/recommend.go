@@ -51,7 +51,8 @@ func recommend(ranks []Evidence) (rank int, isClear bool, reason string) {
 	lastAboveNoise := surplusAfter(ranks, flat) <= beyondNoise && (level.Stability >= stable || surplusAfter(ranks, flat-1) >= standsOut*beyondNoise)
 	unsound := level.doubts() != nil || level.Stability < unanimous || sharpness > dropAfter(ranks, flat)
 
-	pick, doubts := flat, []string(nil)
+	var pick int
+	var doubts []string
 	switch {
 	case bend >= 0 && (!levels || unsound && !lastAboveNoise):
 		pick = bend

@@ -15,9 +15,9 @@ type fitted struct {
 	reach float64
 }
 
-// add takes in the model of an array. The best rank-one part of Gaussian noise has a squared norm of up to (Σₙ√Iₙ)²σ²,
+// addModel takes in the model of an array. The best rank-one part of Gaussian noise has a squared norm of up to (Σₙ√Iₙ)²σ²,
 // which is more than σ² for each of its ΣₙIₙ numbers, since it is the best of many.
-func (f *fitted) add(model tensor.Model, observed float64) {
+func (f *fitted) addModel(model tensor.Model, observed float64) {
 	roots, sum := 0.0, 0.0
 	for _, length := range model.Shape() {
 		roots, sum = roots+math.Sqrt(float64(length)), sum+float64(length)

@@ -80,7 +80,7 @@ func (s *survey[T]) examine(rank int) (e Evidence, warnings []string, err error)
 	}
 	e.objective = report.Objective
 	for k, a := range s.arrays {
-		e.fitted.add(models[k], a.observed)
+		e.addModel(models[k], a.observed)
 	}
 	return e, report.Warnings, nil
 }

@@ -65,7 +65,10 @@ func TestSeveralArraysCountAlike(t *testing.T) {
 	large, small := noisy(synth.CP([]int{14, 12, 10}, 1, 1), 0.05), noisy(synth.CP([]int{30, 20}, 3, 2), 0.05)
 	apart := func(data []tensor.Tensor[float64], rank int, o core.Options) (models []tensor.Model, report core.Report, _ error) {
 		for _, x := range data {
-			r := must(core.CP(t.Context(), be, x, rank, o))
+			r, err := core.CP(t.Context(), be, x, rank, o)
+			if err != nil {
+				return nil, report, err
+			}
 			models, report = append(models, r.Model), r.Report
 		}
 		return models, report, nil

@@ -11,9 +11,6 @@ import (
 	"github.com/ntf-gpu/ntf/internal/show/words"
 )
 
-// Two halves agree on a component at this match score or more.
-const agreeing = 0.95
-
 // mostNamed outliers are described one by one.
 const mostNamed = 8
 
@@ -53,10 +50,12 @@ func (s *study[T]) onOutliers(outliers []standing) (sentences []string) {
 
 func (s *study[T]) onHalves(r *Result) string {
 	var weak []string
-	for j, score := range r.Halves {
-		if score < agreeing {
-			weak = append(weak, fmt.Sprintf("%d (%.3f)", j, score))
+	for _, j := range r.Disputed {
+		reason := ""
+		if r.Halves[j] >= agreeing {
+			reason = ", but nearly as much like another component"
 		}
+		weak = append(weak, fmt.Sprintf("%d (%.3f%s)", j, r.Halves[j], reason))
 	}
 	switch {
 	case s.onlyScores():

@@ -22,7 +22,7 @@ func TestHalvesAgreeAtTheTrueRankAndNotAbove(t *testing.T) {
 			x := s.draw(rng, s.truth(rng), nil)
 			for _, rank := range []int{trueRank, trueRank + 1} {
 				_, r := fitAndCheck(t, x, rank, Options{Fit: s.options()})
-				if scores[rank] = append(scores[rank], r.SplitHalf); slices.Min(r.Halves) >= agreeing {
+				if scores[rank] = append(scores[rank], r.SplitHalf); r.Disputed == nil {
 					agreed[rank]++
 				}
 			}

@@ -20,10 +20,22 @@ const (
 	bootstrapStream
 )
 
-// splitHalves returns, for each of the model's components, the match score of the two halves' versions of it.
-func (s *study[T]) splitHalves() ([]float64, error) {
-	rng, own, pinned := rand.New(rand.NewPCG(s.Fit.Seed, halvesStream)), s.shared(s.model), s.pinned()
-	var all [][]float64
+// The halves agree on a component if their versions have this match score, and fall short of 1 by at most this share
+// of what either does with another component of its own half. At too high a rank, both halves may cut the same component into twins.
+const (
+	agreeing = 0.95
+	distinct = 0.25
+)
+
+// A split has, for each of the model's components, the match score of the two halves' versions of it.
+type split struct {
+	scores   []float64
+	disputed []int // the components on which they do not agree
+}
+
+func (s *study[T]) splitHalves() (split, error) {
+	rng, own := rand.New(rand.NewPCG(s.Fit.Seed, halvesStream)), s.shared(s.model)
+	var all []split
 	for range splits {
 		samples := slices.Clone(s.kept)
 		rng.Shuffle(len(samples), func(i, j int) { samples[i], samples[j] = samples[j], samples[i] })
@@ -32,20 +44,27 @@ func (s *study[T]) splitHalves() ([]float64, error) {
 		for _, others := range [][]int{samples[:len(samples)/2], samples[len(samples)/2:]} {
 			half, err := s.refit(s.x, s.without(others, uint64(rng.Uint32())))
 			if err != nil {
-				return nil, err
+				return split{}, err
 			}
 			halves = append(halves, s.shared(half.Model))
 		}
-		_, agreement := halves[0].Pair(halves[1], pinned)
-		places, _ := own.Pair(halves[0], pinned)
-		scores := make([]float64, len(places))
-		for j, place := range places {
-			scores[j] = agreement[place]
-		}
-		all = append(all, scores)
+		all = append(all, compareHalves(own, halves[0], halves[1], s.pinned()))
 	}
-	slices.SortStableFunc(all, func(a, b []float64) int { return cmp.Compare(floats.Sum(a), floats.Sum(b)) })
+	slices.SortStableFunc(all, func(a, b split) int { return cmp.Compare(floats.Sum(a.scores), floats.Sum(b.scores)) })
 	return all[splits/2], nil
+}
+
+func compareHalves(model, first, second match.Components, pinned int) (s split) {
+	places, _ := model.Pair(first, pinned)
+	partners, scores := first.Pair(second, pinned)
+	twinsOfFirst, twinsOfSecond := first.Twins(), second.Twins()
+	for j, place := range places {
+		score, twin := scores[place], max(twinsOfFirst[place], twinsOfSecond[partners[place]])
+		if s.scores = append(s.scores, score); score < agreeing || j >= pinned && 1-score > distinct*(1-twin) {
+			s.disputed = append(s.disputed, j)
+		}
+	}
+	return s
 }
 
 // shared returns a model's components in the modes that all the samples share.

@@ -12,6 +12,8 @@ type Result struct {
 	// Halves has each component's own. They are NaN and nil if there are too few samples to split.
 	SplitHalf float64
 	Halves    []float64
+	// Disputed are the components on which the halves do not agree.
+	Disputed []int
 	// Leverage and Residual have a number for each sample. Leverage is the diagonal of A(AᵀA)⁺Aᵀ, for the samples'
 	// factor A. Residual is the root of the mean, over the observed entries, of twice the weighted loss, or NaN if there are none.
 	Leverage, Residual []float64

@@ -59,10 +59,12 @@ func Check[T tensor.Float](ctx context.Context, be backend.Backend[T], model ten
 	if len(s.kept) >= s.leastSamples() {
 		if found, err = s.outliers(own); err != nil {
 			return nil, err
-		} else if r.Halves, err = s.splitHalves(); err != nil {
+		}
+		halves, err := s.splitHalves()
+		if err != nil {
 			return nil, err
 		}
-		r.SplitHalf = stat.Mean(r.Halves, nil)
+		r.SplitHalf, r.Halves, r.Disputed = stat.Mean(halves.scores, nil), halves.scores, halves.disputed
 	}
 	if r.Outliers = indices(found); o.Bootstrap > 0 {
 		if r.Lower, r.Upper, err = s.bootstrap(); err != nil {

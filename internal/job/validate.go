@@ -42,6 +42,7 @@ type Validation struct {
 	Mode      int      `json:"mode"`
 	SplitHalf number   `json:"split_half"`
 	Halves    []number `json:"split_half_components"`
+	Disputed  []int    `json:"disputed"`
 	Leverage  []number `json:"leverage"`
 	Residual  []number `json:"residual"`
 	Outliers  []int    `json:"outliers"`
@@ -92,7 +93,7 @@ func validation[T tensor.Float](c *Caller, q *Validate) (*Validation, error) {
 	}
 	result := &Validation{
 		Kind: "validate", Mode: res.Mode, SplitHalf: number(res.SplitHalf), Halves: numbers(res.Halves), Leverage: numbers(res.Leverage), Residual: numbers(res.Residual),
-		Outliers: append([]int{}, res.Outliers...), Labels: data.priors(c, meta).names(res.Mode), Bootstrap: q.Bootstrap,
+		Disputed: append([]int{}, res.Disputed...), Outliers: append([]int{}, res.Outliers...), Labels: data.priors(c, meta).names(res.Mode), Bootstrap: q.Bootstrap,
 		Advice: res.Advice, Seconds: number(time.Since(began).Seconds()), Warnings: res.Warnings,
 	}
 	if res.Lower != nil {

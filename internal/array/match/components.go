@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -29,6 +30,17 @@ func (c Components) congruence(others Components) *mat.Dense {
 		product.MulElem(product, &cosines)
 	}
 	return product
+}
+
+// Twins returns each one's highest score with any other of them.
+func (c Components) Twins() []float64 {
+	similarity := c.congruence(c)
+	twins := make([]float64, similarity.RawMatrix().Rows)
+	for j := range twins {
+		similarity.Set(j, j, 0)
+		twins[j] = floats.Norm(similarity.RawRowView(j), math.Inf(1))
+	}
+	return twins
 }
 
 // Pair returns each one's partner among the others, in the best pairing, and the product over the modes of their

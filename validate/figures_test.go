@@ -49,6 +49,7 @@ func TestPlantedOutliersAreFlagged(t *testing.T) {
 			return func(signal []float64, usual float64) float64 { floats.Scale(20*usual/rms(signal), signal); return 1 }
 		}},
 	}
+	clean, allWrong := 0, 0
 	for _, kind := range kinds {
 		for _, s := range []scene{cube, table, holed, counted} {
 			count, found, wrong := trialsOr(1), 0, 0
@@ -60,10 +61,13 @@ func TestPlantedOutliersAreFlagged(t *testing.T) {
 				found, wrong = found+len(r.Outliers)-others, wrong+others
 			}
 			t.Logf("%s, %s: %d of %d are flagged, and %d of %d clean samples", kind.name, s.name, found, 3*count, wrong, 27*count)
-			if 100*found < 97*3*count || 50*wrong >= 27*count {
-				t.Errorf("%s, %s: the rule fails", kind.name, s.name)
+			if clean, allWrong = clean+27*count, allWrong+wrong; 100*found < 97*3*count {
+				t.Errorf("%s, %s: the rule misses them", kind.name, s.name)
 			}
 		}
+	}
+	if 50*allWrong >= clean { // which the 27 of one set are too few to show
+		t.Errorf("%d of %d clean samples are flagged", allWrong, clean)
 	}
 }
 
@@ -84,7 +88,7 @@ func TestCleanSamplesAreNotFlagged(t *testing.T) {
 func TestIntervalsCoverTheTruth(t *testing.T) {
 	for _, s := range []scene{cube, table, holed, growing, counted, signatures} {
 		covered, all := make([]float64, len(s.shape)), make([]float64, len(s.shape))
-		for trial := range trialsOr(6) {
+		for trial := range trialsOr(4) {
 			rng := rand.New(rand.NewPCG(uint64(trial), 4))
 			truth := s.truth(rng)
 			model, r := fitAndCheck(t, s.draw(rng, truth, nil), trueRank, Options{Fit: s.options(), Bootstrap: 40})

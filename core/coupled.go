@@ -75,7 +75,8 @@ func Coupled[T tensor.Float](ctx context.Context, be backend.Backend[T], inputs 
 	if !q.Spec.ScaleMatters() {
 		standardise(m, parts)
 	}
-	r.Q, r.QExpected, r.Chosen, r.Warnings = 0, 0, Chosen{}, append(r.Warnings, underdetermined(parts, m.Shared, rank)...)
+	r.Q, r.QExpected, r.Chosen = 0, 0, Chosen{}
+	r.Warnings = slices.Concat(r.Warnings, underdetermined(parts, m.Shared, rank), r.loneIn(m.Parts[0].Factors[m.Shared[0]], m.Shared[0]))
 	for k, part := range parts {
 		r.Parts[k].Loss, r.Parts[k].Importance = part.options.Loss, part.data.Weight
 	}

@@ -190,7 +190,8 @@ func TestACheckpointKnowsEveryOption(t *testing.T) {
 		to   any
 	}{
 		"Method": {to: HALS}, "Order": {to: Shuffle}, "Loss": {to: KL}, "Init": {to: InitSVD}, "Seed": {to: uint64(3)}, "Starts": {to: 2}, "Form": {to: Solved},
-		"L1": {to: []float64{1}}, "L2": {to: []float64{0, 1, 0}}, "Constraints": {to: []Constraint{Unconstrained}},
+		"Consensus": {solverCase{o: Options{Starts: 3}}, true},
+		"L1":        {to: []float64{1}}, "L2": {to: []float64{0, 1, 0}}, "Constraints": {to: []Constraint{Unconstrained}},
 		"Start":          {solverCase{o: Options{Start: start}}, synth.CP(x.Shape(), 3, 2)},
 		"Fixed":          {solverCase{o: Options{Start: start}}, []int{1}},
 		"Proximal":       {solverCase{o: Options{Method: HALS}}, 1.0},

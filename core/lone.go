@@ -21,31 +21,37 @@ const loneShare = 0.9
 // lone warns of components that rest on one sample. A fit is not told which mode is that of the samples, and a pure
 // standard or a narrow line rests on one index by right, so it looks only at long modes whose other columns look like scores.
 func (r *answer) lone() (warnings []string) {
-	const leastLength, leastPerComponent = 15, 4
 	if r.request.model == "hopca" { // whose columns are meant to be sparse
+		return nil
+	}
+	for n, a := range slab.Factors(r.model) {
+		if v := r.Spec.Vars[n]; problem.Free(v) && v.Known == nil {
+			warnings = append(warnings, r.loneIn(withoutExcluded(a, n, r.options.Exclude), n)...)
+		}
+	}
+	return warnings
+}
+
+// loneIn looks at the factor of one mode.
+func (r *answer) loneIn(a *mat.Dense, mode int) []string {
+	const leastLength, leastPerComponent = 15, 4
+	if rows, cols := a.Dims(); rows < max(leastLength, leastPerComponent*cols) {
 		return nil
 	}
 	// An index counts for the square of its entry under least squares, but for the entry itself among counts.
 	squared := r.Spec.Data[0].Loss.Traits().Degree > 1
-	for n, a := range slab.Factors(r.model) {
-		v := r.Spec.Vars[n]
-		if !problem.Free(v) || v.Known != nil || v.Rows < max(leastLength, leastPerComponent*v.Cols) {
+	var components, indices []int
+	for j, share := range largestShares(a, squared) {
+		if share < loneShare {
 			continue
-		}
-		a = withoutExcluded(a, n, r.options.Exclude)
-		var components, indices []int
-		for j, share := range largestShares(a, squared) {
-			if share < loneShare {
-				continue
-			} else if column := magnitudesOf(a, j); !hasShoulders(column) {
-				components, indices = append(components, j), append(indices, floats.MaxIdx(column))
-			}
-		}
-		if components != nil && likeScores(a) {
-			warnings = append(warnings, describeLone(n, components, indices))
+		} else if column := magnitudesOf(a, j); !hasShoulders(column) {
+			components, indices = append(components, j), append(indices, floats.MaxIdx(column))
 		}
 	}
-	return warnings
+	if components == nil || !likeScores(a) {
+		return nil
+	}
+	return []string{describeLone(mode, components, indices, r.request.model != "parafac2" && r.request.model != "coupled")}
 }
 
 // withoutExcluded has zeros for the slices that had no part in the fit.
@@ -116,13 +122,16 @@ func likeScores(a *mat.Dense) bool {
 }
 
 // describeLone marks the indices as such, since the data's labels may be other numbers.
-func describeLone(mode int, components, indices []int) string {
-	format := "component %s rests on one sample, index %s of mode %d, and may describe only a fault of that; try adding `Options.Exclude = %q`"
+func describeLone(mode int, components, indices []int, excludes bool) string {
+	format := "component %s rests on one sample, index %s of mode %d, and may describe only a fault of that; try %s"
 	if len(components) > 1 {
-		format = "components %s each rest on one sample, indices %s of mode %d, and may describe only faults of those; try adding `Options.Exclude = %q`"
+		format = "components %s each rest on one sample, indices %s of mode %d, and may describe only faults of those; try %s"
 	}
-	distinct := slices.Compact(slices.Sorted(slices.Values(indices)))
-	return fmt.Sprintf(format, join(components, ", "), join(indices, ", "), mode, fmt.Sprint(mode, ":", label.IndexMark, join(distinct, ","+label.IndexMark)))
+	advice, distinct := "a fit without", slices.Compact(slices.Sorted(slices.Values(indices)))
+	if excludes {
+		advice = fmt.Sprintf("adding `Options.Exclude = %q`", fmt.Sprint(mode, ":", label.IndexMark, join(distinct, ","+label.IndexMark)))
+	}
+	return fmt.Sprintf(format, join(components, ", "), join(indices, ", "), mode, advice)
 }
 
 func join(numbers []int, separator string) string {

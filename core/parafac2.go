@@ -152,6 +152,9 @@ func (s *sliced[T]) fit() (*Result[*tensor.PARAFAC2], error) {
 	}
 	m := model.Unstack(r.model.(*tensor.CP), s.term, sorted && q.Spec.AllScalable())
 	r.Warnings = slices.Concat(s.notes, r.Warnings, s.doubts(q, m))
+	if sorted {
+		r.Warnings = append(r.Warnings, r.loneIn(m.A, 0)...)
+	}
 	return &Result[*tensor.PARAFAC2]{m, r.Report}, nil
 }
 

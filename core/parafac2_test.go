@@ -163,6 +163,21 @@ func TestPARAFAC2FindsAnAbsentComponentAbsentAndShapesTheAmounts(t *testing.T) {
 	}
 }
 
+func TestJoinedModelsWarnOfAComponentOfOneSample(t *testing.T) {
+	_, truth := shiftedPeaks(3, 20, 3, 0, 0)
+	truth.A.SetCol(1, append(make([]float64, 19), 3))
+	if r := must(tryPARAFAC2(t, full(truth), 3, Options{})); !warns(r, "rests on one sample, index 19 of mode 0") {
+		t.Error(r.Warnings)
+	}
+	inputs := []Input[float64]{
+		{X: full(&tensor.CP{Factors: []*mat.Dense{truth.A, truth.C, truth.Slices[0]}})},
+		{X: full(&tensor.CP{Factors: []*mat.Dense{truth.A, truth.C}})},
+	}
+	if r := must(tryCoupled(t, inputs, 3, Options{})); !warns(r, "rests on one sample, index 19 of mode 0") {
+		t.Error(r.Warnings)
+	}
+}
+
 func TestPARAFAC2BearsSpareComponents(t *testing.T) {
 	for _, c := range []struct {
 		seed  uint64

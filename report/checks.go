@@ -60,7 +60,11 @@ func (s *subject) checks() []section {
 	}
 	var notes []string
 	if len(c.Halves) > 0 {
-		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("the agreement of the two models"))
+		detail := "the agreement of the two models"
+		if len(c.Disputed) > 0 {
+			detail = "they disagree on " + strings.ReplaceAll(strings.Trim(fmt.Sprint(c.Disputed), "[]"), " ", ", ")
+		}
+		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed(detail))
 	}
 	if c.SplitHalf > 0 || len(c.Halves) > 0 && finite(c.SplitHalf) {
 		notes = append(notes, fmt.Sprintf("Models of two halves of the samples have a factor match score of %s, where 1 means the same.", svg.Number(c.SplitHalf, 3)))

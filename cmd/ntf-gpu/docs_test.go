@@ -64,8 +64,13 @@ var pages = map[string]page{
 		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "--l2 auto", "--l2 20"},
 		want:  []string{"programs.html", "the 2898×8 shares", "predicted.tns"},
 	},
-	"tables":   {swaps: []string{"long.csv", "table2.csv"}, want: []string{"model.xlsx"}},
-	"tutorial": {want: []string{"Recommended: rank 6.", "10 of 10 found this solution"}},
+	"tables": {swaps: []string{"long.csv", "table2.csv"}, want: []string{"model.xlsx"}},
+	"tutorial": {
+		given: `ln -s "$NTF_DATA/data/visium" "$NTF_DATA/data/kinetic.npy" .`, shared: true,
+		want: []string{"Recommended: rank 6.", "10 of 10 found this solution", "--exclude 0:6,7 and", "supports a rank of at least 3", "supports a rank of at least 5"},
+	},
+	"validate": {want: []string{"The halves agree on every component", "intervals.npz"}},
+	"models":   {want: []string{"amounts.csv", "both.html"}},
 }
 
 // standIns are for commands that would change the machine, start these tests again or need a cluster.

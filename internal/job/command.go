@@ -33,8 +33,10 @@ func commandOf(d record.Description, u *tensorio.Unfolding) string {
 	}
 	// What the clock or a signal ended, or a checkpoint carried further, is repeated by its count of sweeps.
 	if r.Status == core.MaxTime || r.Status == core.Interrupted || r.Status == core.MaxIter && (o.MaxIter == nil || r.Iterations != *o.MaxIter) {
-		o.MaxIter, o.MaxTime = &r.Iterations, 0
-		o.Starts = 1 + max(0, slices.IndexFunc(r.Starts, func(s record.Start) bool { return s.Objective == r.Objective }))
+		o.MaxIter, o.MaxTime, o.Consensus = &r.Iterations, 0, o.Consensus && r.Stability != nil
+		if !o.Consensus {
+			o.Starts = 1 + max(0, slices.IndexFunc(r.Starts, func(s record.Start) bool { return s.Objective == r.Objective }))
+		}
 	}
 	var flags []string
 	if o.Input, o.More = "", nil; u != nil {

@@ -146,7 +146,7 @@ func (q Request) ambiguity(best *Result) []string {
 		return nil
 	}
 	advice := "try a lower rank, or what is known of them: `Options.Constraints`"
-	if t := q.Spec.Data[0]; !t.HasCore() && len(t.Data.Shape) == 2 {
+	if t := q.Spec.Data[0]; !t.HasCore() && len(t.Data.Shape) == 2 && len(q.Spec.Data) == 1 && q.Spec.Vars[0].Ties() != term.Slices {
 		advice += ", `Options.Known` or, for mixtures, `Options.MinVolume`"
 	}
 	return []string{fmt.Sprintf("%d of %d starts fit as well as the best with other factors (a match down to %.3f), so the data alone does not decide those; %s",

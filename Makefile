@@ -60,7 +60,7 @@ race: all wheel build/peers/installed ## race the peers into docs/performance.md
 	build/peers/bin/python bench/race/race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE RSCRIPT=build/rcppml/bin/Rscript build/peers/bin/python bench/race/sparse_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE ESAT=build/esat/bin/python build/peers/bin/python bench/race/informed_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE build/peers/bin/python bench/race/shifted_race.py bin/ntf-gpu "$(NTF_DATA)/data" $(JOBS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE build/peers/bin/python bench/race/shifted_race.py $(JOBS)
 
 # The native peers have wheels for few platforms, and race only where they install. RcppML needs micromamba.
 build/peers/installed:

@@ -56,13 +56,8 @@ func newSliced[T tensor.Float](ctx context.Context, be backend.Backend[T], x ten
 		return nil, err
 	}
 	s = &sliced[T]{rank: rank, term: &term.Shifting{}, o: o}
-	s.modeller = modeller[T]{ctx, be, "parafac2", s.state}
-	if summary := slab.Summary(ctx, x); summary.Infinite > 0 {
-		return nil, fmt.Errorf("the entry at %v is infinite (%d in all): replace such entries with finite numbers", summary.FirstInfinite, summary.Infinite)
-	} else if summary.Missing == 0 {
-		s.term.Rows = slices.Repeat(x.Shape()[1:2], x.Shape()[0])
-	}
-	if s.x, s.term.Rows, err = unfold.Stack(ctx, x, s.term.Rows); err != nil {
+	s.modeller = modeller[T]{new(slab.Memo).In(ctx), be, "parafac2", s.state}
+	if err := s.stack(x); err != nil {
 		return nil, err
 	} else if shortest := slices.Min(s.term.Rows); rank > shortest {
 		return nil, &OptionError{fmt.Errorf("slice %d has %s, so the rank can be that at most, not %d", slices.Index(s.term.Rows, shortest), words.Count(shortest, "row"), rank)}
@@ -72,6 +67,21 @@ func newSliced[T tensor.Float](ctx context.Context, be backend.Backend[T], x ten
 	}
 	s.o.Constraints, s.o.L1, s.o.L2, s.o.Smooth, s.o.Start, s.o.Form = o.Constraints[1:], nil, nil, nil, nil, Solved
 	return s, nil
+}
+
+// stack sets the data and its slices' rows. Without holes that takes no copy, and no pass but the fit's own.
+func (s *sliced[T]) stack(x tensor.Tensor[T]) (err error) {
+	shape := x.Shape()
+	if s.x, s.term.Rows, err = unfold.Stack(s.ctx, x, slices.Repeat(shape[1:2], shape[0])); err != nil {
+		return err
+	}
+	summary := slab.Summary(s.ctx, s.x)
+	if at := summary.FirstInfinite; summary.Infinite > 0 {
+		return fmt.Errorf("the entry at %v is infinite (%d in all): replace such entries with finite numbers", []int{at[0] / shape[1], at[0] % shape[1], at[1]}, summary.Infinite)
+	} else if summary.Missing > 0 {
+		s.x, s.term.Rows, err = unfold.Stack(s.ctx, x, nil)
+	}
+	return err
 }
 
 // constrain checks the constraints of the first two modes.

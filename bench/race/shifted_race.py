@@ -1,22 +1,22 @@
 """Races parafac2, and rewrites that table in docs/performance.md.
 
-shifted_race.py PROGRAM DATA [JOB ...] is called as race.py is, and makes its own data.
+shifted_race.py [JOB ...] makes its own data. Each side is called from Python, on arrays in memory.
 """
 
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-from informed_race import SLACK, row
+from informed_race import row
 from peers import Array
 from race import rewrite
 from sparse_race import seconds_of
 
-MOST_ITERATIONS, SEEDS = 300, 3
+import ntf_gpu
+
+MOST_ITERATIONS, SEEDS, SLACK = 300, 3, 1e-4
 
 Errors = Callable[[Array, int, int, int], list[float]]
 
@@ -68,32 +68,32 @@ PEERS: dict[str, tuple[Errors, str]] = {
 }
 
 
-def race(program: str, x: Array, rank: int, who: str, folder: Path) -> list[str]:
-    """The target is just above the peer's best error, and its time is that of its quickest seed."""
+def race(x: Array, rank: int, who: str) -> list[str]:
+    """The peer's time is what all its seeds spend, on the way to the target or in vain, for each one that gets there."""
     errors, constraints = PEERS[who]
     runs = [np.array(errors(x, rank, seed, MOST_ITERATIONS)) for seed in range(SEEDS)]
     target = (1 + SLACK) * min(run[-1] for run in runs)
-    iterations, seed = min((1 + int(np.argmax(run <= target)), k) for k, run in enumerate(runs) if run[-1] <= target)
-    theirs = seconds_of(lambda: errors(x, rank, seed, iterations), 3)
+    counts = [1 + int(np.argmax(run <= target)) if run[-1] <= target else len(run) for run in runs]
+    theirs = sum(seconds_of(partial(errors, x, rank, seed, count), 3) for seed, count in enumerate(counts))
+    reached = sum(run[-1] <= target for run in runs)
 
-    np.save(folder / "x.npy", x)
-    flags = ["-r", str(rank), "--constraint", constraints, "--target-error", str(target), "-qo", "m.npz"]
-    ours = seconds_of(lambda: subprocess.run([program, "parafac2", "x.npy", *flags], cwd=folder, check=True), 7)
-    m = np.load(folder / "m.npz")
-    model = np.array([m[f"slice_{k}"] * a @ m["factor_2"].T for k, a in enumerate(m["factor_0"])])
-    if np.linalg.norm(x - model) > target * np.linalg.norm(x):
-        sys.exit("ntf-gpu did not reach the target")
-    return row(float(f"{target:.4g}"), (len(m["history"]) - 1, ours), who, (iterations, theirs))
+    fit = partial(ntf_gpu.parafac2, x, rank, constraint=constraints, target_error=target, tol=0, progress=False)
+    ours = [seconds_of(partial(fit, seed=seed), 7) for seed in range(SEEDS)]
+    models = [fit(seed=seed) for seed in range(SEEDS)]
+    for a, profiles, c in (model.factors for model in models):
+        if np.linalg.norm(x - np.array(profiles) * a[:, None] @ c.T) > target * np.linalg.norm(x):
+            sys.exit("ntf_gpu did not reach the target")
+    us = sum(model.iterations for model in models) // SEEDS, sum(ours) / SEEDS
+    return row(float(f"{target:.5g}"), us, who, (sum(counts) // reached, theirs / reached))
 
 
 def main() -> None:
-    program, chosen = str(Path(sys.argv[1]).resolve()), sys.argv[3:]
+    chosen = sys.argv[1:]
     warnings.simplefilter("ignore")
     lines = ["| Job | Target | ntf-gpu | Peer | Ratio |", "|---|---|---|---|---|"]
     for title, (rank, draw) in JOBS.items():
         for who in PEERS if not chosen or any(word in title for word in chosen) else ():
-            with tempfile.TemporaryDirectory() as name:
-                cells = race(program, draw(np.random.default_rng(0)), rank, who, Path(name))
+            cells = race(draw(np.random.default_rng(0)), rank, who)
             lines.append(f"| {' | '.join([title, *cells])} |")
             print(lines[-1], flush=True)
     if not chosen:

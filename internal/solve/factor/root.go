@@ -51,7 +51,7 @@ func (r *Rooter) diagonalise(g []float64) {
 		for p := range n {
 			for q := p + 1; q < n; q++ {
 				a, b, off := g[p*n+p], g[q*n+q], g[p*n+q]
-				if !(off*off > 1e-26*math.Abs(a*b)) {
+				if !(off*off > 1e-20*math.Abs(a*b)) {
 					continue
 				}
 				half := (b - a) / 2

@@ -107,7 +107,7 @@ def coins(rng: np.random.Generator, _: Path) -> Array:
 def peaks(rng: np.random.Generator, _: Path) -> Array:
     grids = [np.linspace(0, 1, length)[:, None] for length in (200, 120)]
     x = whole([rng.random((50, 6)), *(np.exp(-(((t - rng.uniform(0.1, 0.9, 6)) / 0.12) ** 2)) for t in grids)])
-    return x + 0.1 * x.std() * rng.standard_normal(x.shape)
+    return np.asarray(x + 0.1 * x.std() * rng.standard_normal(x.shape))
 
 
 @dataclass(frozen=True)

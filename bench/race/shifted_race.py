@@ -69,7 +69,7 @@ PEERS: dict[str, tuple[Errors, str]] = {
 
 
 def race(x: Array, rank: int, who: str) -> list[str]:
-    """The peer's time is what all its seeds spend, on the way to the target or in vain, for each one that gets there."""
+    """A time is what all the seeds spend, on the way to the target or in vain, for each one that gets there."""
     errors, constraints = PEERS[who]
     runs = [np.array(errors(x, rank, seed, MOST_ITERATIONS)) for seed in range(SEEDS)]
     target = (1 + SLACK) * min(run[-1] for run in runs)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._labels import Labelling
-from ._model import Array, Model
+from ._model import Model
 from ._native import Held, Json
 
 

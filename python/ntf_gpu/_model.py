@@ -134,7 +134,7 @@ class Model(tuple[Array, list[Array]]):
         return ntf_gpu.transform(self, x, mode, **options)
 
     def report(self, x: Data = None, **options: Any) -> Any:
-        """Return an HTML page, with samples and residuals if the data is given. The options are those of ntf_gpu.report."""
+        """Return an HTML page, with samples and residuals if given the data. It has the options of ntf_gpu.report."""
         return ntf_gpu.report(self, x, **options)
 
     def save(self, path: Path) -> None:

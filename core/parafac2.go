@@ -27,7 +27,8 @@ import (
 // shorter than the others is NaN below its last row; any other NaN is a hole.
 //
 // The columns of Bₖ and C have unit 2-norm, and the largest component comes first. The amounts aₖ are nonnegative, and so
-// are the others unless the Constraints say otherwise. Besides those it takes a Start, the Seed, Starts, the limits and checkpoints.
+// are the others unless the Constraints say otherwise. Smooth is one value, for the columns of Bₖ·diag(aₖ).
+// Besides those it takes a Start, the Seed, Starts, the limits and checkpoints.
 func PARAFAC2[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], rank int, o Options) (*Result[*tensor.PARAFAC2], error) {
 	s, err := newSliced(ctx, be, x, rank, o)
 	if err != nil {
@@ -39,15 +40,19 @@ func PARAFAC2[T tensor.Float](ctx context.Context, be backend.Backend[T], x tens
 // sliced is such a fit. It is solved as one of the stacked slices, with a term that ties them.
 type sliced[T tensor.Float] struct {
 	modeller[T]
-	x     tensor.Tensor[T] // stacked
-	rank  int
-	term  *term.Shifting
-	o     Options    // for the stack, with no start
-	start *tensor.CP // or nil
-	notes []string
+	x      tensor.Tensor[T] // stacked
+	rank   int
+	smooth float64
+	term   *term.Shifting
+	o      Options    // for the stack, with no start
+	start  *tensor.CP // or nil
+	notes  []string
 }
 
 func newSliced[T tensor.Float](ctx context.Context, be backend.Backend[T], x tensor.Tensor[T], rank int, o Options) (s *sliced[T], err error) {
+	if len(o.Smooth) == 1 {
+		o.Smooth = []float64{0, o.Smooth[0], 0}
+	}
 	if err := refuseBeyond[option.OfSlices](o, "parafac2"); err != nil {
 		return nil, err
 	} else if x != nil && len(x.Shape()) != 3 {
@@ -55,7 +60,7 @@ func newSliced[T tensor.Float](ctx context.Context, be backend.Backend[T], x ten
 	} else if o, err = checkRequest(ctx, be, x, "parafac2", o); err != nil {
 		return nil, err
 	}
-	s = &sliced[T]{rank: rank, term: &term.Shifting{}, o: o}
+	s = &sliced[T]{rank: rank, term: &term.Shifting{}, o: o, smooth: o.Smooth[1]}
 	s.modeller = modeller[T]{new(slab.Memo).In(ctx), be, "parafac2", s.state}
 	if err := s.stack(x); err != nil {
 		return nil, err
@@ -86,6 +91,9 @@ func (s *sliced[T]) stack(x tensor.Tensor[T]) (err error) {
 
 // constrain checks the constraints of the first two modes.
 func (s *sliced[T]) constrain() error {
+	if c := s.o.Constraints[2]; s.o.Smooth[0] > 0 || s.o.Smooth[2] > 0 || s.smooth > 0 && c != Nonnegative && c != Unconstrained {
+		return &OptionError{errors.New("parafac2 takes `Options.Smooth` only for the profiles of mode 1, and then nonneg or none for mode 2")}
+	}
 	for n, name := range s.o.Constraints[:2] {
 		c, err := term.Parse(string(name))
 		switch {
@@ -132,6 +140,11 @@ func (s *sliced[T]) state(q *request) error {
 	}
 	profiles, spectra := &q.Spec.Vars[0], &q.Spec.Vars[1]
 	profiles.Mode, profiles.Terms, spectra.Mode, spectra.Fixed = 1, []term.Term{s.term}, 2, s.term.Cosines != nil
+	if rough := term.SlicesSmoothness(s.smooth, s.term.Rows); s.smooth > 0 && !rough.Empty() {
+		if profiles.Terms = append(profiles.Terms, rough); !spectra.Fixed {
+			spectra.Terms, spectra.Capped = []term.Term{term.Capped{}}, true
+		}
+	}
 	return nil
 }
 
@@ -170,6 +183,7 @@ func (s *sliced[T]) fit() (*Result[*tensor.PARAFAC2], error) {
 
 func (s *sliced[T]) note(j *checkpoint.Journal) {
 	j.Note("slices' rows", s.term.Rows)
+	j.Note("profiles' smoothness", s.smooth)
 	j.Note("amounts' constraint", s.term.Amounts.Traits().Name)
 	if s.start != nil {
 		j.Note("given slices", describeStart(s.start))
@@ -246,7 +260,7 @@ func transformSlices[T tensor.Float](ctx context.Context, be backend.Backend[T],
 	}
 	constraints[0], constraints[2] = Nonnegative, Unconstrained // new slices have no order, and C is held
 	s, err := newSliced(ctx, be, x, m.Rank(), Options{
-		Constraints: constraints, Loss: o.Loss, Weights: o.Weights, Sigma: o.Sigma, Tol: cmp.Or(o.Tol, new(1e-9)),
+		Constraints: constraints, Smooth: o.Smooth, Loss: o.Loss, Weights: o.Weights, Sigma: o.Sigma, Tol: cmp.Or(o.Tol, new(1e-9)),
 		MaxIter: o.MaxIter, MaxTime: o.MaxTime, TargetError: o.TargetError, Memory: o.Memory, Progress: o.Progress,
 	})
 	if err != nil {

@@ -178,6 +178,31 @@ func TestJoinedModelsWarnOfAComponentOfOneSample(t *testing.T) {
 	}
 }
 
+func TestSmoothProfilesAreNearerTheTruth(t *testing.T) {
+	const weight = 2
+	x, truth := shiftedPeaks(1, 10, 3, 0.5, 0)
+	for profiles, gain := range map[Constraint]float64{Nonnegative: 1.5, Unconstrained: 1.5, Unimodal: 1.1} { // a single peak leaves little noise to smooth
+		o := Options{Constraints: []Constraint{"", profiles, ""}}
+		plain := must(tryPARAFAC2(t, x, 3, o))
+		o.Smooth, o.Tol = []float64{weight}, new(1e-8)
+		r := must(tryPARAFAC2(t, x, 3, o))
+		want := math.Pow(errorOver(x, r.Model)*x.Summary().Norm, 2) / 2
+		for k, b := range r.Model.Slices {
+			for at := range (b.RawMatrix().Rows - 2) * 3 {
+				i, j := at/3, at%3
+				want += weight / 2 * math.Pow(r.Model.A.At(k, j)*(b.At(i, j)-2*b.At(i+1, j)+b.At(i+2, j)), 2)
+			}
+		}
+		if math.Abs(r.Objective/want-1) > 1e-6 || r.Stationarity > 1e-3 || overlapGap(r.Model) > 1e-3 || 1-sliceMatch(r.Model, truth) > (1-sliceMatch(plain.Model, truth))/gain {
+			t.Errorf("%s: the objective is %v, want %v; stationarity %v, gap %v; the match is %v, and was %v",
+				profiles, r.Objective, want, r.Stationarity, overlapGap(r.Model), sliceMatch(r.Model, truth), sliceMatch(plain.Model, truth))
+		}
+		if again := must(Transform(t.Context(), must(cpu.New[float64]("", 0)), r.Model, x, 0, o)); !mat.EqualApprox(again.Model.A, r.Model.A, 2e-3) {
+			t.Errorf("%s: the same slices get other amounts", profiles)
+		}
+	}
+}
+
 func TestPARAFAC2BearsSpareComponents(t *testing.T) {
 	for _, c := range []struct {
 		seed  uint64

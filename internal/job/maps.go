@@ -14,8 +14,10 @@ import (
 // maps are the values of a model in which one more mode, whose factor is the identity, stands for those others.
 func writeMaps[T tensor.Float](c *Caller, q *Reconstruct, model tensor.Model, meta tensorio.Meta) (shape []int, err error) {
 	cp, ok := model.(*tensor.CP)
-	if !ok {
-		return nil, Wrong("`Maps` needs a model of cp or nmf, whose components are separate and stay in place, and %s is not one", q.Model)
+	if isSliced(model) {
+		return nil, Wrong("%s is a PARAFAC2 model, whose components shift; `Maps` needs one of cp or nmf", q.Model)
+	} else if !ok {
+		return nil, Wrong("%s is a Tucker model, whose components are not separate; `Maps` needs one of cp or nmf", q.Model)
 	}
 	kept := min(max(2, len(meta.Space.Shape)), len(cp.Factors))
 	labels := append(slices.Clone(meta.Labels), make([]tensorio.Labels, len(cp.Factors))...)

@@ -14,12 +14,15 @@ import (
 // checkModel refuses what the model that is surveyed cannot take.
 func (q *Rank) checkModel() error {
 	coupled, reading := q.Model == "coupled", q.Reading
-	reading.Var = ""
+	priors := q.Priors
+	if reading.Var = ""; !coupled {
+		priors.Smooth = nil
+	}
 	switch {
 	case coupled != (q.Share != nil) || !coupled && q.Importance != nil:
 		return Wrong("`Model = coupled` needs `Share`, and only it takes that and `Importance`")
-	case (coupled || q.Model == "parafac2") && (q.Unfold != nil || q.Prepare != nil || !reflect.ValueOf(q.Priors).IsZero()):
-		return Wrong("%s takes no `Unfold`, no `Prepare` and no prior but `Constraint`; leave them out, or use cp", q.Model)
+	case (coupled || q.Model == "parafac2") && (q.Unfold != nil || q.Prepare != nil || !reflect.ValueOf(priors).IsZero()):
+		return Wrong("%s takes no `Unfold` or `Prepare`, and few priors; give it only the options of its own verb, or use cp", q.Model)
 	case coupled && (!reflect.ValueOf(reading).IsZero() || q.MaskVar+q.WeightsVar != ""):
 		return Wrong("coupled reads each input as it stands; convert one that needs flags to be read")
 	case coupled:

@@ -17,7 +17,8 @@ type Running struct {
 
 // OfSlices has all the options of parafac2 that the solver takes.
 type OfSlices struct {
-	Constraint []string `go:"Options.Constraints" group:"Model" placeholder:"C" help:"One for all modes, or with commas for the amounts, the profiles and C: ${constraints}." json:"constraint,omitempty"`
+	Constraint []string  `go:"Options.Constraints" group:"Model" placeholder:"C" help:"One for all modes, or with commas for the amounts, the profiles and C: ${constraints}." json:"constraint,omitempty"`
+	Smooth     []float64 `go:"Options.Smooth" group:"Model" placeholder:"V" help:"Add V/2 times the squared second differences of each slice's profiles, times their amounts." json:"smooth,omitempty"`
 	Starting
 	Running
 }

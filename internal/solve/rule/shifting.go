@@ -15,7 +15,7 @@ import (
 var shiftingRule = Rule{
 	names:   []string{Auto},
 	needs:   tiedSlices,
-	handles: nonnegative | signed | bounded | fixed | tiedRows | tiedColumns | tiedSums,
+	handles: nonnegative | signed | bounded | fixed | tiedRows | tiedColumns | tiedSums | tiedNeighbours,
 	prepare: func(_ *problem.Spec, _ Settings, w *Wants) { w.Copies += 4 },
 	Begin:   newShifting,
 }
@@ -34,7 +34,7 @@ const (
 	slightBeta                   = 0.2
 )
 
-// shifting fits PARAFAC2, as X ≈ DCᵀ for the stacked slices. Without a constraint on D, its step is the direct one of
+// shifting fits PARAFAC2, as X ≈ DCᵀ for the stacked slices. Without a constraint or a penalty on D, its step is the direct one of
 // [aligner]. With one, it is ADMM, after Roald and others (2022), between D and a twin T that has PARAFAC2's form:
 //
 //	T ← the aligned minimiser of   ½ tr(T (G + W) Tᵀ) − tr(Tᵀ(M − Λ + DW))
@@ -82,7 +82,7 @@ func (s *shifting) Sweep() (change float64, err error) {
 		return 0, err
 	}
 	p.Assign(e.best.Blocks, e.trial.Blocks)
-	e.best.Score, e.trial.Penalty = e.trial.Score, surcharge
+	e.best.Score, e.trial.Penalty = e.trial.Score, e.trial.Penalty+surcharge
 
 	s.aligner.push(e.beta)
 	change, restarted, stalled := e.adapt()
@@ -103,7 +103,7 @@ func (s *shifting) Sweep() (change float64, err error) {
 // step improves D in place, and returns by how much the augmented Lagrangian then exceeds the loss.
 func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error) {
 	device, b, g := s.p.D, s.b, s.b.G
-	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained {
+	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained && b.Terms.Smooth == nil {
 		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, rounds))
 	}
 	// A multiplier that outlived its column's curvature would throw that column far away.

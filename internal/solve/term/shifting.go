@@ -21,3 +21,13 @@ func (*Shifting) Traits() Traits { return Traits{Name: "parafac2", Ties: Slices,
 
 // Join is that of Term.
 func (t *Shifting) Join(s *Sum, at Site) { s.Shifting, s.Cuts = t, ops.NewCuts(at.D, t.Rows) }
+
+// Capped holds each column at a 2-norm of 1 or less, so that it cannot take the scale of a factor that has a penalty.
+// It goes with a constraint on the signs alone.
+type Capped struct{}
+
+// Traits is that of Term.
+func (Capped) Traits() Traits { return Traits{Name: "unit columns", Ties: Columns} }
+
+// Join is that of Term.
+func (Capped) Join(s *Sum, at Site) { s.Set = byColumns{Kind: ops.Ball, Size: at.Size(1)} }

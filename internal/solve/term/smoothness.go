@@ -29,3 +29,15 @@ func Smoothness(v float64, rows int, positions []float64) (*Roughness, error) {
 	}
 	return r, nil
 }
+
+// SlicesSmoothness is the same within each matrix of a stack, whose rows lie one apart.
+func SlicesSmoothness(v float64, rows []int) *Roughness {
+	r, first := &Roughness{name: "smoothness", v: v}, 0
+	for _, length := range rows {
+		for i := first + 1; i+1 < first+length; i++ {
+			r.add([]int{i - 1, i, i + 1}, 1, -2, 1)
+		}
+		first += length
+	}
+	return r
+}

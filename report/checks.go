@@ -64,7 +64,7 @@ func (s *subject) checks() []section {
 		if len(c.Disputed) > 0 {
 			detail = "they disagree on " + strings.ReplaceAll(strings.Trim(fmt.Sprint(c.Disputed), "[]"), " ", ", ")
 		}
-		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed(detail))
+		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("%s", detail))
 	}
 	if c.SplitHalf > 0 || len(c.Halves) > 0 && finite(c.SplitHalf) {
 		notes = append(notes, fmt.Sprintf("Models of two halves of the samples have a factor match score of %s, where 1 means the same.", svg.Number(c.SplitHalf, 3)))

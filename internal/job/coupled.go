@@ -52,9 +52,9 @@ func (q Inputs) each() (inputs []input, _ error) {
 	if len(paths) < 2 {
 		return nil, Wrong("a coupled fit needs two inputs or more; for one, use cp")
 	}
-	for name, count := range map[string]int{"Share": len(q.Share), "Loss": len(q.Loss), "Importance": len(q.Importance)} {
+	for name, count := range map[string]int{"`Share`": len(q.Share), "`Loss`": len(q.Loss), "`Importance`": len(q.Importance)} {
 		if count > 1 && count != len(paths) {
-			return nil, Wrong("`%s` has %d values: give one for all inputs, or %d, one for each", name, count, len(paths))
+			return nil, Wrong("%s has %d values: give one for all inputs, or %d, one for each", name, count, len(paths))
 		}
 	}
 	if slices.Contains(q.Importance, 0) {
@@ -69,17 +69,17 @@ func (q Inputs) each() (inputs []input, _ error) {
 		for _, item := range items {
 			number, value, _ := strings.Cut(item, ":")
 			if k, err := strconv.Atoi(number); err != nil || k < 0 || k >= len(inputs) || value == "" || *field(&inputs[k]) != "" {
-				errs = append(errs, fmt.Errorf("`%s` takes the number of an input, from 0 to %d and each once, then a colon and its value; not %q", name, len(inputs)-1, item))
+				errs = append(errs, fmt.Errorf("%s takes the number of an input, from 0 to %d and each once, then a colon and its value; not %q", name, len(inputs)-1, item))
 			} else {
 				*field(&inputs[k]) = value
 			}
 		}
 	}
-	deal("Weights", q.Weights, func(in *input) *string { return &in.Weights })
-	deal("Sigma", q.Sigma, func(in *input) *string { return &in.Sigma })
-	deal("Mask", q.Mask, func(in *input) *string { return &in.Mask })
-	deal("Var", q.Var, func(in *input) *string { return &in.Var })
-	deal("Unlisted", q.Unlisted, func(in *input) *string { return (*string)(&in.Unlisted) })
+	deal("`Weights`", q.Weights, func(in *input) *string { return &in.Weights })
+	deal("`Sigma`", q.Sigma, func(in *input) *string { return &in.Sigma })
+	deal("`Mask`", q.Mask, func(in *input) *string { return &in.Mask })
+	deal("`Var`", q.Var, func(in *input) *string { return &in.Var })
+	deal("`Unlisted`", q.Unlisted, func(in *input) *string { return (*string)(&in.Unlisted) })
 	for _, in := range inputs {
 		if errs = append(errs, in.Objective.Check(), checkNoise(in.Noise, in.Input, in.Data)); !slices.Contains([]tensor.Unlisted{"", tensor.UnlistedZero, tensor.UnlistedMissing}, in.Unlisted) {
 			errs = append(errs, fmt.Errorf("`Unlisted` takes zero or missing, not %q", in.Unlisted))

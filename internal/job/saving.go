@@ -110,7 +110,7 @@ func (c *Caller) withoutHeld(request any) any {
 	for o, v := range option.Values(copied.Interface()) {
 		if o.Arg || o.Holds != "" && store.Find(v.String()) != nil {
 			v.SetZero()
-		} else if items, ok := v.Interface().([]string); ok && o.Tag.Get("placeholder") == "INPUT:FILE" {
+		} else if items, ok := reflect.TypeAssert[[]string](v); ok && o.Tag.Get("placeholder") == "INPUT:FILE" {
 			inMemory := func(item string) bool { _, name, _ := strings.Cut(item, ":"); return store.Find(name) != nil }
 			v.Set(reflect.ValueOf(slices.DeleteFunc(slices.Clone(items), inMemory)))
 		}

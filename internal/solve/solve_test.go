@@ -134,10 +134,10 @@ func TestCoupledMatricesAreTheirConcatenation(t *testing.T) {
 }
 
 func TestARuleRefusesWhatItDoesNotKnow(t *testing.T) {
-	q := request(rule.Auto, 1, uniform(1, 4, rank, 1), uniform(2, 5, rank, 1), uniform(3, 5, rank, 1))
+	q := request("mu", 1, uniform(1, 4, rank, 1), uniform(2, 5, rank, 1), uniform(3, 5, rank, 1))
 	observe(q, uniform(4, 4, 5, 1), 1, must(loss.Parse("ls")), 0, 1)
 	observe(q, uniform(5, 4, 5, 1), 1, must(loss.Parse("kl")), 0, 2)
-	if _, err := run(t, q); fmt.Sprint(err) != "no method takes the loss kl and coupled data together: use one array, or the loss ls" {
+	if _, err := run(t, q); fmt.Sprint(err) != "the method mu cannot take the loss kl: use auto" {
 		t.Error(err)
 	}
 }

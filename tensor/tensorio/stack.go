@@ -155,13 +155,14 @@ func (k *stack) emit(s settings, emit func([]float64) error) error {
 			}
 			k.compareLabels(x, own)
 			x, err := k.first.align(x, own)
-			if err != nil {
+			switch {
+			case err != nil:
 				return err
-			} else if s.slices && x.Shape[1] != k.first.shape[1] {
+			case s.slices && x.Shape[1] != k.first.shape[1]:
 				return fmt.Errorf("it has %d columns, but %s has %d; slices may differ only in their rows", x.Shape[1], k.first.owner, k.first.shape[1])
-			} else if s.slices && x.Shape[0] > k.first.shape[0] {
+			case s.slices && x.Shape[0] > k.first.shape[0]:
 				return errors.New("it has changed while it was being read")
-			} else if !s.slices && !slices.Equal(x.Shape, k.first.shape) {
+			case !s.slices && !slices.Equal(x.Shape, k.first.shape):
 				return fmt.Errorf("its shape is %s, but that of %s is %s; files are taken together only if they are alike", words.Shape(x.Shape), k.first.owner, words.Shape(k.first.shape))
 			}
 			loaded, err := load[float64](x, own)

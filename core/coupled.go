@@ -59,13 +59,15 @@ func Coupled[T tensor.Float](ctx context.Context, be backend.Backend[T], inputs 
 	} else if q.Journal, err = q.journal(ctx); err != nil {
 		return nil, err
 	}
-	for k := 1; k < len(parts) && q.Journal != nil; k++ {
+	for k := 0; k < len(parts) && q.Journal != nil; k++ {
 		weights, err := inBrief(ctx, cmp.Or(inputs[k].Weights, inputs[k].Sigma))
 		if err != nil {
 			return nil, err
 		}
-		q.Journal.Note(fmt.Sprint("setting of input ", k), fmt.Sprint(parts[k].options.Loss, parts[k].options.Constraints, q.Spec.Data[k].Vars,
-			parts[k].data.Weight, parts[0].data.Weight, parts[k].data.Sigma, weights))
+		own := parts[k].options
+		for i, value := range []any{own.Loss, own.Constraints, inputs[k].Shared, parts[k].data.Weight, cmp.Or(weights, "none"), own.Sigma != nil} {
+			q.Journal.Note(fmt.Sprint([]string{"loss", "constraints", "shared mode", "importance", "weights", "use of sigma"}[i], " of input ", k), value)
+		}
 	}
 	r, err := f.solve(q)
 	if err != nil {

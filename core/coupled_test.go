@@ -173,7 +173,7 @@ func TestACoupledFitResumesAndBeginsAtAStart(t *testing.T) {
 			t.Errorf("%s: the start has the objective %v, not %v", loss, want.Objective, got.Objective)
 		}
 		inputs[0].Importance, inputs[1].Importance = 1, 2
-		if _, err := tryCoupled(t, inputs, 3, o); !strings.Contains(fmt.Sprint(err), "input 1") {
+		if _, err := tryCoupled(t, inputs, 3, o); !strings.Contains(fmt.Sprint(err), "importance of input 1") {
 			t.Errorf("%s: resuming with another importance: %v", loss, err)
 		}
 	}

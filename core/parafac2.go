@@ -236,13 +236,20 @@ func (s *sliced[T]) doubts(q *request, m *tensor.PARAFAC2) (warnings []string) {
 	if count := len(m.Slices); count < 4 && s.rank > 1 && s.term.Cosines == nil {
 		warnings = append(warnings, fmt.Sprintf("with only %s, other components may fit as well; PARAFAC2 needs four or more", words.Count(count, "slice")))
 	}
-	if q.data.Unobserved != nil && q.data.Unobserved[0] != nil {
-		k, row := 0, q.data.Unobserved[0][0]
+	warn := func(rows []int, format string) {
+		if len(rows) == 0 {
+			return
+		}
+		k, row := 0, rows[0]
 		for ; row >= s.term.Rows[k]; k++ {
 			row -= s.term.Rows[k]
 		}
-		warnings = append(warnings, fmt.Sprintf("nothing is observed in %s within the slices, the first being row %d of slice %d, so the profiles are arbitrary there",
-			words.Count(len(q.data.Unobserved[0]), "row"), row, k))
+		warnings = append(warnings, fmt.Sprintf(format, fmt.Sprintf("%s within the slices, the first being row %d of slice %d", words.Count(len(rows), "row"), row, k)))
+	}
+	if q.data.Holes > 0 && q.data.Unobserved != nil {
+		warn(q.data.Unobserved[0], "nothing is observed in %s, so the profiles are arbitrary there")
+		warn(q.data.Underdetermined(0, min(2*s.rank, q.data.Shape[1])), "so little is observed in %s, that the profiles may have false peaks there; "+
+			"try `Options.Smooth`, or unimodal profiles")
 	}
 	return warnings
 }

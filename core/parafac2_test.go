@@ -317,4 +317,7 @@ func TestPARAFAC2SaysWhatItCannotTake(t *testing.T) {
 	if r := must(tryPARAFAC2(t, spoilt(56*25, 57*25, math.NaN()), 2, Options{})); !strings.Contains(fmt.Sprint(r.Warnings), "row 2 of slice 1") {
 		t.Error(r.Warnings)
 	}
+	if r := must(tryPARAFAC2(t, spoilt(56*25, 57*25-3, math.NaN()), 2, Options{})); !warns(r, "so little is observed in 1 row") {
+		t.Error(r.Warnings)
+	}
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/array/label"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -36,6 +38,27 @@ func (o OnePart) of(c *Caller, path string, model tensor.Model, meta tensorio.Me
 		return nil, meta, fmt.Errorf("%s: its options are damaged: %w", path, err)
 	}
 	return whole.Parts[*o.Part], meta, nil
+}
+
+// readPart reads a part's input, with holes for the samples that only the other inputs had.
+func readPart[T tensor.Float](path string, part tensor.Model, meta tensorio.Meta, shared int, options []tensorio.Option) (tensor.Tensor[T], error) {
+	var labels []tensorio.Labels
+	x, err := tensorio.Read[T](path, append(options, tensorio.AlignedWith(part, meta, shared), tensorio.Labelled(&labels))...)
+	shape := part.Shape()
+	if err != nil || len(labels) != len(shape) || labels[shared].Names == nil {
+		return x, err
+	}
+	all := label.List{Owner: "the model", Length: shape[shared]}
+	if meta.Labels != nil {
+		all.Names = meta.Labels[shared].Names
+	}
+	union, places, err := label.Union([]label.List{all, {Owner: path, Names: labels[shared].Names, Length: x.Shape()[shared]}})
+	if err != nil {
+		return nil, err
+	} else if union.Length > all.Length {
+		return nil, fmt.Errorf("%s has the label %.40q, which the model lacks", path, union.Names[all.Length])
+	}
+	return slab.Spread(x, shared, places[1], all.Length)
 }
 
 // faint warns of components that a part all but lacks, and that its data therefore cannot score.

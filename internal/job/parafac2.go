@@ -1,9 +1,11 @@
 package job
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/ntf-gpu/ntf/core"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/show/words"
@@ -41,6 +43,28 @@ func asSlices(sliced bool) tensorio.Option {
 func isSliced(model tensor.Model) bool {
 	_, is := model.(*tensor.PARAFAC2)
 	return is
+}
+
+// alignedWith is the reader's option for a model's own data. That of PARAFAC2 may have more rows, which are all holes.
+func alignedWith(model tensor.Model, meta tensorio.Meta) tensorio.Option {
+	if isSliced(model) {
+		return tensorio.AlignedWith(model, meta, 1)
+	}
+	return tensorio.AlignedWith(model, meta)
+}
+
+// trimmed returns the data without those.
+func trimmed[T tensor.Float](ctx context.Context, x tensor.Tensor[T], model tensor.Model) (tensor.Tensor[T], error) {
+	if !isSliced(model) || len(x.Shape()) != 3 || x.Shape()[1] <= model.Shape()[1] {
+		return x, nil
+	}
+	var beyond []int
+	for j, observed := model.Shape()[1], x.Observed(); j < x.Shape()[1]; j++ {
+		if beyond = append(beyond, j); observed == nil || observed[1][j] > 0 {
+			return x, nil // for its user to refuse
+		}
+	}
+	return slab.Without(ctx, x, slab.Dropped{nil, beyond, nil})
 }
 
 // readSlices is readSamples for a model of PARAFAC2.

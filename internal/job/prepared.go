@@ -144,8 +144,11 @@ func readOwnData[T tensor.Float](c *Caller, own ownData, modelPath string, model
 		columns = &u.Mode
 	}
 	noise := weighing{Noise: own.noise}
-	files := append(c.Files(noise.option(), asSlices(isSliced(model)), tensorio.AlignedWith(raw.model, raw.meta), tensorio.Labelled(&labels), tensorio.Memory(o.Memory)), more...)
+	files := append(c.Files(noise.option(), asSlices(isSliced(model)), alignedWith(raw.model, raw.meta), tensorio.Labelled(&labels), tensorio.Memory(o.Memory)), more...)
 	x, u, err := readData[T](own.path, columns, masked(own.how, files))
+	if err == nil {
+		x, err = trimmed(c.Abort, x, model)
+	}
 	if err != nil {
 		return nil, nil, err
 	} else if u != nil && !slices.Equal(u.Shape, raw.meta.Unfolding.Shape) {

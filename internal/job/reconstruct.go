@@ -78,6 +78,7 @@ func (q *Reconstruct) Run(c *Caller) (*Written, error) {
 
 func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err error) {
 	model, meta, err := tensorio.ReadModel(q.Model, c.Files()...)
+	parts := partsOf(model)
 	if err == nil {
 		model, meta, err = q.of(c, q.Model, model, meta)
 	}
@@ -113,9 +114,12 @@ func reconstruct[T tensor.Float](c *Caller, q *Reconstruct) (shape []int, err er
 	set, space := values.Set, tensorio.Space{}
 	if files = append(files, tensorio.Located(&space)); err == nil && q.Fill != "" {
 		var x tensor.Tensor[T]
-		if raw.steps == nil {
-			x, err = tensorio.Read[T](q.Fill, masked(q.Data, append(slices.Clone(files), aligned, asSlices(isSliced(model))))...)
-		} else {
+		switch {
+		case parts != nil:
+			x, err = readPart[T](q.Fill, model, meta, parts[*cmp.Or(q.Part, new(0))].Shared, masked(q.Data, slices.Clone(files)))
+		case raw.steps == nil && !isSliced(model):
+			x, err = tensorio.Read[T](q.Fill, masked(q.Data, append(slices.Clone(files), aligned))...)
+		default:
 			x, meta.Labels, err = readOwnData[T](c, ownData{path: q.Fill, how: q.Data, folded: true}, q.Model, model, meta, &core.Options{Memory: c.limit(q.Budget)})
 		}
 		if err == nil {

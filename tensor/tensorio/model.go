@@ -122,6 +122,10 @@ func writeModel(path string, model tensor.Model, meta Meta, s settings) error {
 	if err := meta.Unfolding.check(model.Shape()); err != nil {
 		return err
 	}
+	if _, sliced := model.(*tensor.PARAFAC2); sliced && len(meta.Labels) == 3 { // whose last rows may be holes in every slice
+		meta.Labels = slices.Clone(meta.Labels)
+		meta.Labels[1].Names = meta.Labels[1].Names[:min(len(meta.Labels[1].Names), model.Shape()[1])]
+	}
 	meta.Labels = meta.fittingLabels(model)
 	blocks, modes := modelBlocks(model)
 	return writeBlocks(path, blocks, modes, meta, s)
@@ -165,6 +169,9 @@ func writeBlocks(path string, arrays []format.Block, modes []int, meta Meta, s s
 	text, err := meta.encode(version)
 	if err != nil {
 		return err
+	}
+	if meta.Preparation != nil && f.Tabular && f.ModelFolder == nil {
+		arrays = append(arrays, format.NewBlock(format.PreparedName, []float64{1}, 1))
 	}
 	m := format.Model{Arrays: arrays, Modes: modes, Meta: text, Labels: inward(meta.Labels), Components: meta.Components, RowLabels: meta.rowLabels}
 	if f.ModelFolder != nil {

@@ -37,7 +37,7 @@ func readChosen[T tensor.Float](chosen *array, s settings) (tensor.Tensor[T], er
 	if err != nil {
 		return nil, err
 	}
-	if s.unlisted == tensor.UnlistedMissing && !chosen.Sparse {
+	if s.unlisted == tensor.UnlistedMissing && !chosen.Sparse && !s.slices {
 		s.note("it lists every entry, so `tensorio.Unlisted` has no effect; NaN or `tensorio.Mask` marks a missing one")
 	}
 	loader := load[T]

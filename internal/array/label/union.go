@@ -57,7 +57,9 @@ func Union(lists []List) (all List, places [][]int, err error) {
 func complete(all List, lists []List, places [][]int) error {
 	owners := make([]int, all.Length)
 	for k, l := range lists {
-		if places[k] == nil && l.Length != all.Length {
+		if places[k] == nil && !sameNames(lists, all.Names) {
+			return fmt.Errorf("%s has no labels there, and the other inputs differ in theirs, so it has no order to go by; label it too", l.Owner)
+		} else if places[k] == nil && l.Length != all.Length {
 			return fmt.Errorf("%s has %d indices, and there are %d in all; label that mode in every input, so that they can be matched", l.Owner, l.Length, all.Length)
 		}
 		for i := len(places[k]); i < l.Length; i++ {

@@ -13,6 +13,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 // Check reports what can be known in advance to keep [Write] from path, and
@@ -22,6 +23,8 @@ func Check(path string, inputs ...string) error {
 		for _, input := range inputs {
 			if info, err := os.Stat(input); err == nil && os.SameFile(old, info) {
 				return fmt.Errorf("it is the input %s; choose another name", input)
+			} else if among(path, input) {
+				return fmt.Errorf("it is one of the files of the input %s; choose another name", input)
 			}
 		}
 	}
@@ -30,6 +33,18 @@ func Check(path string, inputs ...string) error {
 		return err
 	}
 	return Cause(errors.Join(temp.Close(), os.Remove(temp.Name())))
+}
+
+// among reports whether a file is one of those that a pattern names, or one of several alike in a folder. A model or a page is not.
+func among(path, input string) bool {
+	pattern, extension := input, filepath.Ext(path)
+	if info, err := os.Stat(input); err == nil && (!info.IsDir() || extension == ".npz" || extension == ".html") {
+		return false
+	} else if err == nil {
+		pattern = filepath.Join(input, "*"+extension)
+	}
+	matches, _ := filepath.Glob(pattern)
+	return len(matches) > 1 && slices.ContainsFunc(matches, func(match string) bool { return Same(match, path) })
 }
 
 // Same says whether writing to either path would replace the same file, which

@@ -16,6 +16,8 @@ const (
 	MeanName     = "mean"
 	CoreName     = "core"
 	HistoryName  = "history"
+	// PreparedName marks a workbook, which keeps no description, as that of a model of prepared data.
+	PreparedName = "prepared"
 	MetaName     = "meta.json"
 )
 

@@ -90,7 +90,7 @@ func (w *workspace) finish(s format.Settings) (*format.Archive, error) {
 	if len(a.Arrays) == 0 {
 		return nil, errors.New("it holds no arrays")
 	}
-	if text := all.TextsOf(s, matMeta); model && len(text) == 1 && strings.Contains(text[0], `"format_version"`) {
+	if text := all.TextsOf(s, matMeta); (model || a.IsSliced() || a.IsCoupled()) && len(text) == 1 && strings.Contains(text[0], `"format_version"`) {
 		a.Meta = func() ([]byte, error) { return []byte(text[0]), nil }
 	}
 	return a, nil

@@ -28,7 +28,7 @@ type Coupled struct {
 // Inputs are those of a coupled fit, with what is each one's own.
 type Inputs struct {
 	Input      string    `arg:"" holds:"data" help:"The first array, in any format. NaN marks a missing entry." json:"input"`
-	More       []string  `arg:"" help:"The others." json:"more_inputs"`
+	More       []string  `arg:"" optional:"" help:"The others, of which there is at least one." json:"more_inputs"`
 	Share      []int     `required:"" placeholder:"MODE" help:"The mode of each input that they share, with commas, or one for all. Its indices are matched by label, and an input may lack some." json:"share"`
 	Loss       []string  `group:"Model" placeholder:"NAME" help:"One for all inputs, or one for each with commas: ${losses}." json:"losses,omitempty"`
 	Importance []float64 `group:"Model" placeholder:"V" help:"What each input's loss is multiplied by, with commas (default: so that all count the same, whatever their sizes and units)." json:"importance,omitempty"`

@@ -35,16 +35,15 @@ func Check(path string, inputs ...string) error {
 	return Cause(errors.Join(temp.Close(), os.Remove(temp.Name())))
 }
 
-// among reports whether a file is one of those that a pattern names, or one of several alike in a folder. A model or a page is not.
-func among(path, input string) bool {
-	pattern, extension := input, filepath.Ext(path)
-	if info, err := os.Stat(input); err == nil && (!info.IsDir() || extension == ".npz" || extension == ".html") {
+// among reports whether a file is one of several alike in a folder. A model or a page is no part of its data.
+func among(path, folder string) bool {
+	if info, err := os.Stat(folder); err != nil || !info.IsDir() { // opening a pipe would wait
 		return false
-	} else if err == nil {
-		pattern = filepath.Join(input, "*"+extension)
 	}
-	matches, _ := filepath.Glob(pattern)
-	return len(matches) > 1 && slices.ContainsFunc(matches, func(match string) bool { return Same(match, path) })
+	extension := filepath.Ext(path)
+	entries, _ := os.ReadDir(folder)
+	alike := slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return filepath.Ext(e.Name()) != extension })
+	return len(alike) > 1 && extension != ".npz" && extension != ".html" && Same(path, filepath.Join(folder, filepath.Base(path)))
 }
 
 // Same says whether writing to either path would replace the same file, which

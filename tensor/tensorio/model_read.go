@@ -31,11 +31,12 @@ func readModel(a *archive, s settings) (m modelFile, err error) {
 	if m.meta, err = readMeta(a.Archive); err != nil {
 		return m, err
 	}
-	if !a.IsModel() {
+	switch {
+	case !a.IsModel():
 		return m, errors.New("it is not a model, which is a .npz file with the arrays factor_0, factor_1, …")
-	} else if a.Meta == nil && a.Find(format.PreparedName) != nil {
+	case a.Meta == nil && a.Find(format.PreparedName) != nil:
 		return m, errors.New("its data was prepared, and a workbook does not keep the steps; use the model's .npz or .mat file")
-	} else if a.formatName == "xlsx" {
+	case a.formatName == "xlsx":
 		s.note("a workbook does not keep a fit's description, so data is matched by position, and the loss is taken to be ls")
 	}
 	switch {

@@ -140,7 +140,9 @@ func (s *sliced[T]) state(q *request) error {
 	}
 	profiles, spectra := &q.Spec.Vars[0], &q.Spec.Vars[1]
 	profiles.Mode, profiles.Terms, spectra.Mode, spectra.Fixed = 1, []term.Term{s.term}, 2, s.term.Cosines != nil
-	if rough := term.SlicesSmoothness(s.smooth, s.term.Rows); s.smooth > 0 && !rough.Empty() {
+	if s.smooth == 0 {
+		return nil
+	} else if rough := term.SlicesSmoothness(s.smooth, s.term.Rows); !rough.Empty() {
 		if profiles.Terms = append(profiles.Terms, rough); !spectra.Fixed {
 			spectra.Terms, spectra.Capped = []term.Term{term.Capped{}}, true
 		}
@@ -212,11 +214,11 @@ func (s *sliced[T]) begin(q *request, seed uint64) (tensor.Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	r, err := solve.Run(s.ctx, s.be, pilot.Request)
+	sketch, err := solve.Sketch(s.ctx, s.be, pilot.Request)
 	if err != nil {
 		return nil, err
 	}
-	rough, first := r.Models[0].(*tensor.CP), 0
+	rough, first := sketch.(*tensor.CP), 0
 	for _, rows := range s.term.Rows {
 		b := rough.Factors[0].Slice(first, first+rows, 0, s.rank).(*mat.Dense)
 		term.Conform(q.Spec.Vars[0].Constraint, b)

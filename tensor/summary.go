@@ -91,13 +91,7 @@ func scan[T Float](data []T) tally {
 	if ordinary := all.Squares < 1e280 && (all.Squares > 1e-280 || all.Nonzero == 0); !ordinary {
 		return scanWithCare(data)
 	}
-	t := tally{min: all.Min, max: all.Max, sum: all.Sum, norm: math.Sqrt(all.Squares), missing: missing, nonzero: all.Nonzero}
-	if all.Min < 0 {
-		for _, v := range data {
-			t.negative += count(v < 0)
-		}
-	}
-	return t
+	return tally{min: all.Min, max: all.Max, sum: all.Sum, norm: math.Sqrt(all.Squares), missing: missing, nonzero: all.Nonzero, negative: all.Negative}
 }
 
 // scanObserved passes over the entries that are NaN, and counts them.

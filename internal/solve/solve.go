@@ -54,6 +54,42 @@ type Result struct {
 
 // Run solves a request for data of precision T.
 func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) (*Result, error) {
+	f, err := newFit(ctx, be, q)
+	if err != nil {
+		return nil, err
+	}
+	best, err := f.runAll(ctx)
+	if err != nil {
+		return nil, err
+	}
+	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings, f.q.ambiguity(best))
+	if best.Elapsed = max(time.Since(f.q.Plan.Limits.Began), best.History[best.Iterations].Elapsed); q.Journal != nil {
+		best.Warnings = append(best.Warnings, q.Journal.Warnings...)
+	}
+	return best, nil
+}
+
+// Sketch is Run for a model of a few sweeps, which will only be another fit's start. Where there are drafts, those are all of it.
+func Sketch[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) (model tensor.Model, err error) {
+	f, err := newFit(ctx, be, q)
+	if err != nil {
+		return nil, err
+	} else if f.ladder != nil {
+		f.ladder.Brief = true
+	}
+	plan := f.q.Plan
+	if plan.From, err = f.drafts(ctx, plan); err != nil {
+		return nil, err
+	}
+	err = be.Run(f.job, func(d ops.Device[T]) (err error) {
+		model, err = stage.Sketch(ctx, q.Spec, d, plan)
+		return err
+	})
+	return model, err
+}
+
+// newFit checks the data and the start, and sizes the job.
+func newFit[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) (*fit[T], error) {
 	var ladder *draft.Ladder[T]
 	if q.Plan.Limits.MaxIter > 0 && q.Plan.Rule.Drafts(q.Spec) {
 		ladder = draft.New(be, q.Spec, q.Memory, q.Plan.Starts)
@@ -92,15 +128,7 @@ func Run[T tensor.Float](ctx context.Context, be backend.Backend[T], q Request) 
 	if ladder != nil && ladder.Pays(ctx, job) {
 		f.ladder, f.q.Plan.Settings.Large = ladder, true
 	}
-	best, err := f.runAll(ctx)
-	if err != nil {
-		return nil, err
-	}
-	best.Warnings = slices.Concat(stage.Forewarn(q.Spec), best.Warnings, q.ambiguity(best))
-	if best.Elapsed = max(time.Since(q.Plan.Limits.Began), best.History[best.Iterations].Elapsed); q.Journal != nil {
-		best.Warnings = append(best.Warnings, q.Journal.Warnings...)
-	}
-	return best, nil
+	return f, nil
 }
 
 // Survey reads the data once, unless that has been done, and holds it against its loss.

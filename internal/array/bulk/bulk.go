@@ -16,18 +16,18 @@ const lanes = 8
 // A Tally sums up some numbers. If one is NaN so are the sums, and the rest means nothing.
 type Tally struct {
 	Min, Max, Sum, Squares float64
-	Nonzero                int
+	Nonzero, Negative      int
 }
 
 // With returns that of both lots.
 func (t Tally) With(u Tally) Tally {
-	return Tally{min(t.Min, u.Min), max(t.Max, u.Max), t.Sum + u.Sum, t.Squares + u.Squares, t.Nonzero + u.Nonzero}
+	return Tally{min(t.Min, u.Min), max(t.Max, u.Max), t.Sum + u.Sum, t.Squares + u.Squares, t.Nonzero + u.Nonzero, t.Negative + u.Negative}
 }
 
 // tallies has one for each lane, as the assembly lays them out.
 type tallies struct {
 	min, max, sum, squares [lanes]float64
-	zeros                  [lanes]int64
+	zeros, negatives       [lanes]int64
 }
 
 // Scan takes at least one number.
@@ -39,7 +39,7 @@ func Scan[T float32 | float64](v []T) Tally {
 	scan(&t, v[scanFast(&t, v):])
 	all := Tally{Min: t.min[0], Max: t.max[0], Nonzero: len(v)}
 	for i := range lanes {
-		all = all.With(Tally{t.min[i], t.max[i], t.sum[i], t.squares[i], -int(t.zeros[i])})
+		all = all.With(Tally{t.min[i], t.max[i], t.sum[i], t.squares[i], -int(t.zeros[i]), int(t.negatives[i])})
 	}
 	return all
 }
@@ -53,10 +53,14 @@ func scan[T float32 | float64](t *tallies, v []T) {
 		if x > t.max[i] {
 			t.max[i] = x
 		}
-		zero := int64(0)
+		var zero, negative int64 // as flags, not branches: the sign of noise is unpredictable
 		if x == 0 {
 			zero = 1
 		}
+		if x < 0 {
+			negative = 1
+		}
+		t.negatives[i] += negative
 		t.sum[i], t.squares[i], t.zeros[i] = t.sum[i]+x, t.squares[i]+float64(x*x), t.zeros[i]+zero
 	}
 }

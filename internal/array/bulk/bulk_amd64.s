@@ -2,19 +2,21 @@
 
 #include "textflag.h"
 
-// Y0 to Y9 hold the fields of the tallies at DI, two registers each. Y15 is zero.
+// Y0 to Y9, Y13 and Y14 hold the fields of the tallies at DI, two registers each. Y15 is zero.
 #define EACH(move) \
 	move(0, Y0); move(32, Y1); move(64, Y2); move(96, Y3); move(128, Y4); \
-	move(160, Y5); move(192, Y6); move(224, Y7); move(256, Y8); move(288, Y9)
+	move(160, Y5); move(192, Y6); move(224, Y7); move(256, Y8); move(288, Y9); move(320, Y13); move(352, Y14)
 #define LOAD(at, r) VMOVUPD at(DI), r
 #define STORE(at, r) VMOVUPD r, at(DI)
 
-#define TALLY(x, min, max, sum, squares, zeros) \
+#define TALLY(x, min, max, sum, squares, zeros, negatives) \
 	VMINPD min, x, min; \
 	VMAXPD max, x, max; \
 	VADDPD x, sum, sum; \
 	VCMPPD $0, Y15, x, Y12; \
 	VPSUBQ Y12, zeros, zeros; \
+	VCMPPD $1, Y15, x, Y12; \
+	VPSUBQ Y12, negatives, negatives; \
 	VMULPD x, x, x; \
 	VADDPD x, squares, squares
 
@@ -25,8 +27,8 @@ loop: \
 	PREFETCHT0 2048(SI); \
 	widen (SI), Y10; \
 	widen half(SI), Y11; \
-	TALLY(Y10, Y0, Y2, Y4, Y6, Y8); \
-	TALLY(Y11, Y1, Y3, Y5, Y7, Y9); \
+	TALLY(Y10, Y0, Y2, Y4, Y6, Y8, Y13); \
+	TALLY(Y11, Y1, Y3, Y5, Y7, Y9, Y14); \
 	ADDQ $(2*half), SI; \
 	DECQ CX; \
 	JNZ  loop; \

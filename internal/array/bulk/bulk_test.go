@@ -22,7 +22,8 @@ func checkScan[T float32 | float64](t *testing.T, n int) {
 		sum, squares = sum+float64(x), squares+float64(x)*float64(x)
 	}
 	got, nonzero := Scan(v), len(slices.DeleteFunc(slices.Clone(v), func(x T) bool { return x == 0 }))
-	if got.Min != float64(slices.Min(v)) || got.Max != float64(slices.Max(v)) || got.Nonzero != nonzero ||
+	negative := len(slices.DeleteFunc(slices.Clone(v), func(x T) bool { return x >= 0 }))
+	if got.Min != float64(slices.Min(v)) || got.Max != float64(slices.Max(v)) || got.Nonzero != nonzero || got.Negative != negative ||
 		math.Abs(got.Sum-sum) > 1e-13*math.Sqrt(squares) || math.Abs(got.Squares-squares) > 1e-13*squares {
 		t.Errorf("%d entries: got %+v", n, got)
 	}

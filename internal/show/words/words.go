@@ -12,7 +12,12 @@ func Shape(shape []int) string {
 	if len(shape) == 0 {
 		return "scalar"
 	}
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", "×")
+	return Join(shape, "×")
+}
+
+// Join writes numbers with a separator between them.
+func Join[N int | float64](numbers []N, separator string) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", separator)
 }
 
 // Count writes "1 sweep" or "2 sweeps".

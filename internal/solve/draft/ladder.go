@@ -55,6 +55,9 @@ const (
 
 // A Ladder has the levels of one problem. Several starts may climb it at once.
 type Ladder[T tensor.Float] struct {
+	// Brief is for a fit of too few sweeps to repay a compression.
+	Brief bool
+
 	be     backend.Backend[T]
 	single ops.Runner[float32] // or nil
 	spec   *problem.Spec
@@ -136,7 +139,7 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 		return l.first, nil
 	}
 	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && l.reducible()
-	if whole {
+	if whole && !l.Brief {
 		if l.small, err = l.compress(); err != nil {
 			return Level{}, err
 		} else if l.small != nil {

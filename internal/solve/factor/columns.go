@@ -35,7 +35,9 @@ func Ldexp(v []float64, exponent int) {
 func ScaleColumns(a *mat.Dense, scales []float64) {
 	eachRun(a, func(_ int, entries []float64) {
 		for row := range slices.Chunk(entries, len(scales)) {
-			floats.Mul(row, scales)
+			for j, scale := range scales[:len(row)] {
+				row[j] *= scale
+			}
 		}
 	})
 }

@@ -9,6 +9,22 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
+// Gram returns AᵀA, for a matrix of too few columns to repay a call of the BLAS.
+func Gram(a *mat.Dense) []float64 {
+	entries, n := Entries(a), a.RawMatrix().Cols
+	g := make([]float64, n*n)
+	for i := range n {
+		for j := range i + 1 {
+			sum := 0.0
+			for at := 0; at < len(entries); at += n {
+				sum += entries[at+i] * entries[at+j]
+			}
+			g[i*n+j], g[j*n+i] = sum, sum
+		}
+	}
+	return g
+}
+
 // Invert replaces a Gram matrix by the inverse that it has once its diagonal is raised by a share. The row and the
 // column of a vector that is zero become zero. It works in scales, which has a number for each row.
 func Invert(g, scales []float64, share float64) {

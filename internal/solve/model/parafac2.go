@@ -2,6 +2,7 @@ package model
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -15,15 +16,15 @@ import (
 // With sorted, C has unit columns too, and the largest component comes first.
 func Unstack(m *tensor.CP, t *term.Shifting, sorted bool) *tensor.PARAFAC2 {
 	d, rank := m.Factors[0], m.Rank()
-	if sorted {
-		factor.ScaleColumns(d, factor.Normalise(m.Factors[1]))
-		factor.SortColumns(factor.Normalise(mat.DenseCopyOf(d)), d, m.Factors[1])
-	}
 	whole, first := &tensor.PARAFAC2{A: mat.NewDense(len(t.Rows), rank, nil), C: m.Factors[1]}, 0
 	for k, rows := range t.Rows {
-		b := mat.DenseCopyOf(d.Slice(first, first+rows, 0, rank))
+		b := mat.NewDense(rows, rank, slices.Clip(factor.Entries(d)[first*rank:][:rows*rank]))
 		whole.A.SetRow(k, factor.Normalise(b))
 		whole.Slices, first = append(whole.Slices, b), first+rows
+	}
+	if sorted {
+		factor.ScaleColumns(whole.A, factor.Normalise(whole.C))
+		factor.SortColumns(factor.Normalise(mat.DenseCopyOf(whole.A)), whole.A, d, whole.C)
 	}
 	if t.Amounts != term.Nonnegative { // which held for the twin; the profiles take up the slight difference
 		lengths := mat.DenseCopyOf(whole.A)
@@ -41,16 +42,17 @@ func Cosines(m *tensor.PARAFAC2) (mean *mat.Dense, spread float64) {
 	rank := m.Rank()
 	mean = mat.NewDense(rank, rank, nil)
 	weights, squares := make([]float64, rank*rank), 0.0
-	grams, unit := make([]mat.Dense, len(m.Slices)), 1/max(mat.Norm(m.A, math.Inf(1)), math.SmallestNonzeroFloat64*0x1p60)
+	grams, unit := make([][]float64, len(m.Slices)), 1/max(mat.Norm(m.A, math.Inf(1)), math.SmallestNonzeroFloat64*0x1p60)
 	each := func(visit func(entry int, weight, cosine float64)) {
 		for k := range grams {
-			for entry, cosine := range factor.Entries(&grams[k]) {
-				visit(entry, math.Pow(unit*m.A.At(k, entry/rank)*unit*m.A.At(k, entry%rank), 2), cosine)
+			for entry, cosine := range grams[k] {
+				both := unit * m.A.At(k, entry/rank) * unit * m.A.At(k, entry%rank)
+				visit(entry, both*both, cosine)
 			}
 		}
 	}
 	for k, b := range m.Slices {
-		grams[k].Mul(b.T(), b)
+		grams[k] = factor.Gram(b)
 	}
 	cosines := factor.Entries(mean)
 	each(func(entry int, weight, cosine float64) {
@@ -58,6 +60,9 @@ func Cosines(m *tensor.PARAFAC2) (mean *mat.Dense, spread float64) {
 	})
 	floats.AddConst(math.SmallestNonzeroFloat64, weights)
 	floats.Div(cosines, weights)
-	each(func(entry int, weight, cosine float64) { spread += weight * math.Pow(cosine-cosines[entry], 2) })
+	each(func(entry int, weight, cosine float64) {
+		off := cosine - cosines[entry]
+		spread += weight * off * off
+	})
 	return mean, math.Sqrt(spread / max(squares, math.SmallestNonzeroFloat64))
 }

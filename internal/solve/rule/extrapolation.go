@@ -29,6 +29,7 @@ type extrapolation struct {
 	// landing is the last gain of sweeps that are not extrapolated, for as long as each gains under half as much as the one before; or 0.
 	landing float64
 	sweeps  int
+	plain   int // so many of the first are not extrapolated
 	tol     float64
 
 	schedule *engine.Schedule // of the free modes
@@ -63,12 +64,17 @@ func (e *extrapolation) next(step int) (int, error) {
 	return e.last, err
 }
 
+// stride returns the β of this sweep.
+func (e *extrapolation) stride() float64 {
+	if e.landing > 0 || e.sweeps < e.plain || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
+		return 0
+	}
+	return e.beta
+}
+
 // push takes hat[n] as block n's new value A, and sets Â = project(A + β(A − A_old)).
 func (e *extrapolation) push(n int) {
-	b, beta := e.p.Blocks[n], e.beta
-	if e.landing > 0 || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
-		beta = 0
-	}
+	b, beta := e.p.Blocks[n], e.stride()
 	if b.Outside = false; e.p.Spec.Lean {
 		b.Combine(e.hat[n], 1+beta, e.hat[n], -beta, e.a[n])
 		e.p.Refresh(n, e.hat[n])

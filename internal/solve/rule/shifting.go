@@ -20,10 +20,12 @@ var shiftingRule = Rule{
 	Begin:   newShifting,
 }
 
-// The blocks of PARAFAC2, and how often a sweep goes over the first.
 const (
-	profiles, spectra = 0, 1
-	shiftingRounds    = 2
+	profiles, spectra = 0, 1 // the blocks of PARAFAC2
+	// A sweep goes over the first so often.
+	directRounds, splitRounds = 2, 3
+	// The first sweeps bring a start to PARAFAC2's form, and to go on in that direction would overshoot.
+	formingSweeps = 2
 )
 
 // ADMM's penalty is W = ρ(G + stiffening·diag G). With G alone it diverges once a spare component makes that nearly
@@ -59,9 +61,10 @@ type shifting struct {
 }
 
 func newShifting(p *problem.Problem, best *problem.Point, set Settings) Solver {
-	b := p.Blocks[profiles]
+	b, frame := p.Blocks[profiles], newExtrapolation(p, best, set)
+	frame.plain = formingSweeps
 	return &shifting{
-		p: p, b: b, frame: newExtrapolation(p, best, set), reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
+		p: p, b: b, frame: frame, reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
 		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), curvatures: make([]float64, b.Var.Cols), rho: firstRho,
 		sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
 	}
@@ -75,7 +78,7 @@ func (s *shifting) Sweep() (change float64, err error) {
 		e.push(spectra)
 	}
 	p.Form(profiles, profiles, e.hat)
-	surcharge, errStep := s.step(e.hat[profiles], shiftingRounds)
+	surcharge, errStep := s.step(e.hat[profiles], splitRounds)
 	e.last = profiles
 	e.push(profiles)
 	if err = engine.First(err, errStep, e.scoreTrial(true)); err != nil {
@@ -84,7 +87,7 @@ func (s *shifting) Sweep() (change float64, err error) {
 	p.Assign(e.best.Blocks, e.trial.Blocks)
 	e.best.Score, e.trial.Penalty = e.trial.Score, e.trial.Penalty+surcharge
 
-	s.aligner.push(e.beta)
+	s.aligner.push(e.stride())
 	change, restarted, stalled := e.adapt()
 	if restarted && e.beta < slightBeta {
 		s.rho = min(mostRho, rhoGrowth*s.rho)
@@ -104,7 +107,7 @@ func (s *shifting) Sweep() (change float64, err error) {
 func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error) {
 	device, b, g := s.p.D, s.b, s.b.G
 	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained && b.Terms.Smooth == nil {
-		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, rounds))
+		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, min(rounds, directRounds)))
 	}
 	// A multiplier that outlived its column's curvature would throw that column far away.
 	for j, before := range s.curvatures {

@@ -32,10 +32,12 @@ type aligner struct {
 
 	// Δ and then the amounts, component by component: as they are to be improved, and as they last were.
 	hat, solved    []float64
+	before         []float64 // the latest round
 	delta, amounts []float64 // within hat
 
 	squares    ops.Sums
 	s, z, y    []float64 // a square for each slice
+	vectors    []float64 // likewise: the eigenvectors of the last WₖᵀSₖWₖ
 	g, u, v, w []float64 // squares
 	pulls      []float64 // like the amounts
 }
@@ -68,8 +70,8 @@ func newAligner(p *problem.Problem, b *problem.Block, start ops.Matrix) *aligner
 	if l.term.Cosines != nil {
 		copy(l.u, factor.Entries(l.term.Cosines))
 	}
-	l.rooter.Root(l.delta, l.u, false)
-	l.solved = slices.Clone(l.hat)
+	l.rooter.Root(l.delta, l.u, l.rooter.Guesses(1), false)
+	l.solved, l.before, l.vectors = slices.Clone(l.hat), slices.Clone(l.hat), l.rooter.Guesses(count)
 	return l
 }
 
@@ -78,6 +80,9 @@ func (l *aligner) square(all []float64, k int) []float64 { return all[k*len(l.g)
 // column returns a component's amounts.
 func (l *aligner) column(j int) []float64 { return l.amounts[j*len(l.term.Rows):][:len(l.term.Rows)] }
 
+// roundBeta extrapolates from one round to the next.
+const roundBeta = 0.6
+
 // minimise sets dst to T after so many rounds.
 func (l *aligner) minimise(dst, m ops.Matrix, g []float64, rounds int) error {
 	l.d.StackGrams(l.squares, m, l.b.Terms.Cuts)
@@ -85,7 +90,11 @@ func (l *aligner) minimise(dst, m ops.Matrix, g []float64, rounds int) error {
 	if err := l.d.Fetch(l.s, l.squares); err != nil {
 		return err
 	}
-	for range rounds {
+	copy(l.before, l.hat)
+	for round := range rounds {
+		if round > 0 {
+			l.leap(l.before, roundBeta)
+		}
 		floor := l.floor * floats.Max(l.amounts)
 		for k := range l.term.Rows {
 			l.turn(k, floor)
@@ -99,7 +108,7 @@ func (l *aligner) minimise(dst, m ops.Matrix, g []float64, rounds int) error {
 	}
 	for k := range l.term.Rows {
 		l.weigh(k, 0)
-		timesTransposed(l.square(l.s, k), l.square(l.z, k), l.w, l.rank)
+		factor.TimesTransposed(l.square(l.s, k), l.square(l.z, k), l.w, l.rank)
 	}
 	l.d.Store(l.squares, l.s)
 	l.d.StackProducts(dst, m, l.squares, l.b.Terms.Cuts)
@@ -123,12 +132,12 @@ func (l *aligner) weigh(k int, floor float64) {
 func (l *aligner) turn(k int, floor float64) {
 	n, s, z := l.rank, l.square(l.s, k), l.square(l.z, k)
 	l.weigh(k, floor)
-	transposedTimes(l.u, s, l.w, n)
-	transposedTimes(l.v, l.w, l.u, n)
+	factor.TransposedTimes(l.u, s, l.w, n)
+	factor.TransposedTimes(l.v, l.w, l.u, n)
 	root := l.square(l.y, k)
-	l.rooter.Root(root, l.v, true)
-	timesTransposed(z, l.w, root, n)
-	timesTransposed(l.v, l.u, root, n)
+	l.rooter.Root(root, l.v, l.square(l.vectors, k), true)
+	factor.TimesTransposed(z, l.w, root, n)
+	factor.TimesTransposed(l.v, l.u, root, n)
 	copy(root, l.v)
 }
 
@@ -163,7 +172,7 @@ func (l *aligner) solveDelta() {
 // solveAmounts is HALS, with G ∘ ΔᵀΔ for its G and the diagonals of ΔᵀYₖ for its M.
 func (l *aligner) solveAmounts() {
 	n, count := l.rank, len(l.term.Rows)
-	timesTransposed(l.u, l.delta, l.delta, n)
+	factor.TimesTransposed(l.u, l.delta, l.delta, n)
 	floats.Mul(l.u, l.g)
 	for i := range l.pulls {
 		j, k := i/count, i%count
@@ -195,9 +204,12 @@ func (l *aligner) confine(amounts []float64) {
 }
 
 // push extrapolates, as the frame does the blocks.
-func (l *aligner) push(beta float64) {
+func (l *aligner) push(beta float64) { l.leap(l.solved, beta) }
+
+// leap goes on from an earlier point through the present one, which then takes that one's place.
+func (l *aligner) leap(earlier []float64, beta float64) {
 	for i, v := range l.hat {
-		l.hat[i], l.solved[i] = v+beta*(v-l.solved[i]), v
+		l.hat[i], earlier[i] = v+beta*(v-earlier[i]), v
 	}
 	for j := range l.rank {
 		l.confine(l.column(j))
@@ -209,32 +221,5 @@ func (l *aligner) restart() { copy(l.hat, l.solved) }
 func (l *aligner) keep(s checkpoint.State) {
 	s.Floats("aligned", l.solved)
 	s.Floats("aligned hat", l.hat)
-}
-
-// The next two are for n×n matrices that are too small to repay a call of the BLAS.
-
-// timesTransposed sets dst to ABᵀ.
-func timesTransposed(dst, a, b []float64, n int) {
-	for i := range n {
-		for j := range n {
-			sum, row := 0.0, b[j*n:][:n]
-			for k, v := range a[i*n:][:n] {
-				sum += v * row[k]
-			}
-			dst[i*n+j] = sum
-		}
-	}
-}
-
-// transposedTimes sets dst to AᵀB.
-func transposedTimes(dst, a, b []float64, n int) {
-	for i := range n {
-		for j := range n {
-			sum := 0.0
-			for k := range n {
-				sum += a[k*n+i] * b[k*n+j]
-			}
-			dst[i*n+j] = sum
-		}
-	}
+	s.Floats("aligned vectors", l.vectors)
 }

@@ -65,6 +65,15 @@ func (r *run) download() (values []*mat.Dense, err error) {
 	return values, err
 }
 
+// model returns that of the best point so far.
+func (r *run) model() (tensor.Model, error) {
+	values, err := r.download()
+	if err != nil {
+		return nil, err
+	}
+	return r.p.Spec.Whole(r.assemble(values)), nil
+}
+
 // assemble converts the variables' values to the data's units, in place, and makes the models of them.
 func (r *run) assemble(values []*mat.Dense) (models []tensor.Model) {
 	for n, b := range r.p.Blocks {

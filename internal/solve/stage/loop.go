@@ -27,6 +27,9 @@ var histories = sync.Pool{New: func() any { return new([DefaultMaxIter + 1]Step)
 // loop puts the solver on the engine's, with what a factorization adds to that: the relative
 // error, its history and the tests on it.
 func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
+	if r.solver = r.plan.Rule.Begin(r.p, r.best, r.plan.Settings); r.plan.OwnTest || r.p.Thrifty {
+		r.judge, _ = r.solver.(rule.SelfJudge)
+	}
 	limits, history := &r.plan.Limits, &r.result.History
 	room := histories.Get().(*[DefaultMaxIter + 1]Step)
 	*history = room[:0]
@@ -43,11 +46,7 @@ func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
 			}
 			return r.plan.Complete(h)
 		}
-		values, err := r.download()
-		if err != nil {
-			return nil, err
-		}
-		return r.p.Spec.Whole(r.assemble(values)), nil
+		return r.model()
 	}
 	if limits.From.Iterations = r.began; r.plan.From != nil {
 		*history = append(*history, r.plan.From.history[:r.began]...)

@@ -85,7 +85,7 @@ type run struct {
 	result   Result
 }
 
-// newRun starts from nothing but its arguments, since a backend may call for a second attempt.
+// newRun comes as far as the first point. It starts from nothing but its arguments, since a backend may call for a second attempt.
 func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *run, err error) {
 	r := &run{plan: plan, source: start.Source(plan.Settings.Seed)}
 	if r.p, err = problem.New(spec, d); err != nil {
@@ -99,13 +99,20 @@ func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *r
 		r.began, r.earlier, r.watched, plan.Settings.Pace = from.Sweeps(), from.earlier, from.watched, from.pace
 		plan.Settings.Pace.Landing = from.pace.Landing && !r.p.Data.StandsIn()
 	}
-	if err := r.begin(plan.Start); err != nil {
+	r.plan.Settings = plan.Settings
+	return r, r.begin(plan.Start)
+}
+
+// Sketch stands in for [Run] where the model is only another fit's start. It adds no sweep to those of a draft, and judges nothing.
+func Sketch(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (tensor.Model, error) {
+	r, err := newRun(ctx, spec, d, plan)
+	if err == nil && (plan.From == nil || plan.From.values == nil) {
+		err = r.loop(ctx, r)
+	}
+	if err != nil {
 		return nil, err
 	}
-	if r.solver = plan.Rule.Begin(r.p, r.best, plan.Settings); plan.OwnTest || r.p.Thrifty {
-		r.judge, _ = r.solver.(rule.SelfJudge)
-	}
-	return r, nil
+	return r.model()
 }
 
 // Run is the last stage of a start, or the only one. It works on the data itself.

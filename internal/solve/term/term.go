@@ -86,7 +86,12 @@ func Signed(c Constraint) bool {
 // Clip keeps each entry within a constraint's interval.
 func Clip(c Constraint, a *mat.Dense) {
 	lo, hi := c.Interval()
-	a.Apply(func(_, _ int, v float64) float64 { return min(max(v, lo), hi) }, a)
+	for i := range a.RawMatrix().Rows {
+		row := a.RawRowView(i)
+		for j, v := range row {
+			row[j] = min(max(v, lo), hi)
+		}
+	}
 }
 
 // A family is the constraints that are written alike. parse returns nil for numbers that are wrong.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/label"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
@@ -129,11 +129,7 @@ func describeLone(mode int, components, indices []int, excludes bool) string {
 	}
 	advice, distinct := "a fit without", slices.Compact(slices.Sorted(slices.Values(indices)))
 	if excludes {
-		advice = fmt.Sprintf("adding `Options.Exclude = %q`", fmt.Sprint(mode, ":", label.IndexMark, join(distinct, ","+label.IndexMark)))
+		advice = fmt.Sprintf("adding `Options.Exclude = %q`", fmt.Sprint(mode, ":", label.IndexMark, words.Join(distinct, ","+label.IndexMark)))
 	}
-	return fmt.Sprintf(format, join(components, ", "), join(indices, ", "), mode, advice)
-}
-
-func join(numbers []int, separator string) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", separator)
+	return fmt.Sprintf(format, words.Join(components, ", "), words.Join(indices, ", "), mode, advice)
 }

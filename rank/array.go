@@ -4,12 +4,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/ntf-gpu/ntf/core"
 	"github.com/ntf-gpu/ntf/internal/array/holdout"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/array/weigh"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -75,13 +75,13 @@ func (a *array[T]) plan(ctx context.Context) (err error) {
 
 // hidden says what that is.
 func (a *array[T]) hidden() string {
-	switch modes := strings.Fields(strings.Trim(fmt.Sprint(a.along), "[]")); len(modes) {
-	case 0:
+	switch last := len(a.along) - 1; last {
+	case -1:
 		return "entries"
-	case 1:
-		return "fibres along mode " + modes[0]
+	case 0:
+		return fmt.Sprint("fibres along mode ", a.along[0])
 	default:
-		return "blocks along modes " + strings.Join(modes[:len(modes)-1], ", ") + " and " + modes[len(modes)-1]
+		return fmt.Sprintf("blocks along modes %s and %d", words.Join(a.along[:last], ", "), a.along[last])
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/show/svg"
+	"github.com/ntf-gpu/ntf/internal/show/words"
 )
 
 // mostNamed outliers are listed.
@@ -62,7 +63,7 @@ func (s *subject) checks() []section {
 	if len(c.Halves) > 0 {
 		detail := "the agreement of the two models"
 		if len(c.Disputed) > 0 {
-			detail = "they disagree on " + strings.ReplaceAll(strings.Trim(fmt.Sprint(c.Disputed), "[]"), " ", ", ")
+			detail = "they disagree on " + words.Join(c.Disputed, ", ")
 		}
 		own.Figures = append(own.Figures, s.scores("Split halves", c.Halves).detailed("%s", detail))
 	}

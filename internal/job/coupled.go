@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/ntf-gpu/ntf/core"
-	"github.com/ntf-gpu/ntf/internal/host/safefile"
 	"github.com/ntf-gpu/ntf/internal/job/record"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -106,17 +105,10 @@ func filesOf(inputs []input) (paths []string) {
 // Run fits and saves.
 func (q *Coupled) Run(c *Caller) (*record.Result, error) {
 	inputs, err := q.each()
-	switch err = cmp.Or(err, check(option.Objective{Loss: "ls", Constraint: q.Constraint}.Check(), checkCheckpoints(q.Checkpoints, q.Output))); {
-	case err != nil:
+	if err = cmp.Or(err, check(option.Objective{Loss: "ls", Constraint: q.Constraint}.Check())); err != nil {
 		return nil, err
-	case q.Starts < 1:
-		return nil, Wrong("`Starts` must be 1 or more, not %d", q.Starts)
-	case q.Checkpoint != "" && q.Output != "" && safefile.Same(q.Init, q.Output):
-		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
-	case q.Output != "":
-		if err := c.checkOutput(tensorio.CheckWriteModel, q.Output, filesOf(inputs)...); err != nil {
-			return nil, err
-		}
+	} else if err := c.checkRun(option.Fit{Output: q.Output, Init: q.Init, Starts: q.Starts, Checkpoints: q.Checkpoints}, filesOf(inputs)); err != nil {
+		return nil, err
 	}
 	return inPrecision(q.Width, coupled[float32], coupled[float64], c, q)
 }

@@ -31,19 +31,27 @@ type factorization struct {
 
 // fit checks the output, reads, fits and saves.
 func (c *Caller) fit(f factorization) (*record.Result, error) {
-	switch err := check(f.Data.Check(), checkPreparing(f.Preparing), f.Objective.Check(), checkNoise(f.Noise, f.Input, f.Data), f.Priors.Check(), f.Solver.Check(), checkCheckpoints(f.Checkpoints, f.Output)); {
-	case err != nil:
+	if err := check(f.Data.Check(), checkPreparing(f.Preparing), f.Objective.Check(), checkNoise(f.Noise, f.Input, f.Data), f.Priors.Check(), f.Solver.Check()); err != nil {
 		return nil, err
-	case f.Starts < 1:
-		return nil, Wrong("`Starts` must be 1 or more, not %d", f.Starts)
-	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
-		return nil, Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
-	case f.Output != "" && c.leads():
-		if err := c.checkOutput(tensorio.CheckWriteModel, f.Output, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Files(), f.LabelFiles())...); err != nil {
-			return nil, err
-		}
+	} else if err := c.checkRun(*f.Fit, slices.Concat([]string{f.Input, f.Mask, f.Weights, f.Sigma}, f.More, f.Files(), f.LabelFiles())); err != nil {
+		return nil, err
 	}
 	return inPrecision(f.Width, fit[float32], fit[float64], c, f)
+}
+
+// checkRun is for the starts and the files of a fit that reads some inputs.
+func (c *Caller) checkRun(f option.Fit, inputs []string) error {
+	switch err := check(checkCheckpoints(f.Checkpoints, f.Output)); {
+	case err != nil:
+		return err
+	case f.Starts < 1:
+		return Wrong("`Starts` must be 1 or more, not %d", f.Starts)
+	case f.Checkpoint != "" && f.Output != "" && safefile.Same(f.Init, f.Output):
+		return Wrong("resuming needs the start, which `Output` would replace; give `Output` another name than `Init`")
+	case f.Output != "" && c.leads():
+		return c.checkOutput(tensorio.CheckWriteModel, f.Output, inputs...)
+	}
+	return nil
 }
 
 // checkCheckpoints also keeps the output from replacing either file.

@@ -16,7 +16,7 @@ func Shape(shape []int) string {
 }
 
 // Join writes numbers with a separator between them.
-func Join[N int | float64](numbers []N, separator string) string {
+func Join(numbers []int, separator string) string {
 	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", separator)
 }
 

@@ -3,7 +3,8 @@ package observed
 import (
 	"fmt"
 	"math"
-	"strings"
+
+	"github.com/ntf-gpu/ntf/internal/show/words"
 )
 
 // locateHoles takes how many entries are observed in each slice of each mode.
@@ -46,7 +47,7 @@ func (d *Data) DescribeHoles() string {
 // ListSlices names the first few.
 func ListSlices(indices []int) string {
 	const most = 8
-	list := strings.ReplaceAll(strings.Trim(fmt.Sprint(indices[:min(most, len(indices))]), "[]"), " ", ", ")
+	list := words.Join(indices[:min(most, len(indices))], ", ")
 	switch {
 	case len(indices) == 1:
 		return "slice " + list

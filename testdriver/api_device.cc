@@ -87,7 +87,7 @@ CUresult cuInit(unsigned flags) {
   report().write();
   if (settings().devices == 0) return CUDA_ERROR_NO_DEVICE;
   d.contexts = std::vector<Context>(settings().devices);
-  for (size_t i = 0; i < d.contexts.size(); i++) d.contexts[i].device = i;
+  for (size_t i = 0; i < d.contexts.size(); i++) d.contexts[i].device = i, d.contexts[i].memory.capacity = settings().memory(i);
   d.initialized = true;
   std::atexit(at_exit);
   return CUDA_SUCCESS;
@@ -121,5 +121,5 @@ CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice
 }
 
 CUresult cuDeviceTotalMem(size_t* bytes, CUdevice device) {
-  return call_on_device(__func__, device, [&](Context&) { return answer(bytes, settings().memory); });
+  return call_on_device(__func__, device, [&](Context& c) { return answer(bytes, c.memory.capacity); });
 }

@@ -114,8 +114,8 @@ CUresult cuMemFree(CUdeviceptr address) {
 
 CUresult cuMemGetInfo(size_t* free, size_t* total) {
   return call_in_context(__func__, [&](Context& c) {
-    answer(free, settings().memory - c.memory.used());
-    return answer(total, settings().memory);
+    answer(free, c.memory.capacity - c.memory.used());
+    return answer(total, c.memory.capacity);
   });
 }
 

@@ -74,12 +74,13 @@ void execute(Context& c, Launch& launch) {
   KernelTotals& totals = count(launch);
   c.work_queued = true;
   report().device = c.device;
+  report().device_launches[c.device]++;
   if (c.fault == CUDA_SUCCESS && report().launches == settings().failing_launch) c.fault = CUDA_ERROR_LAUNCH_FAILED;
   if (c.fault != CUDA_SUCCESS) return;
   try {
     run(launch, c.memory, totals);
   } catch (const Violation& v) {
-    report().violation(v.message);
+    if (v.code != CUDA_ERROR_LAUNCH_TIMEOUT) report().violation(v.message);
     c.fault = v.code;
   }
 }

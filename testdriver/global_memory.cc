@@ -98,7 +98,7 @@ void Allocation::copy(uint64_t to, const Allocation& source, uint64_t from, uint
 
 CUdeviceptr GlobalMemory::allocate(uint64_t size) {
   static uint64_t last_slot = 0;  // shared by the devices, so their addresses never coincide
-  if (size > settings().memory - used_ || size > kHalfSlot - 256) return 0;
+  if (size > capacity - used_ || size > kHalfSlot - 256) return 0;
   auto allocation = Allocation::create(size);
   if (!allocation) return 0;
   slots_.resize(++last_slot + 1);

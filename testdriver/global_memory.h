@@ -61,6 +61,7 @@ class GlobalMemory {
   };
 
   Operation running;  // the launch under way
+  uint64_t capacity = 0;
 
   // Zero when the device is out of memory.
   CUdeviceptr allocate(uint64_t size);

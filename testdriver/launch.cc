@@ -24,7 +24,7 @@ class Schedule {
   int line = 0;               // of the instruction being run
 
   void start(Mask threads) {
-    warp.alive = threads;
+    warp.alive = threads, instructions_ = 0;
     go_to(0, threads);
   }
 
@@ -39,6 +39,7 @@ class Schedule {
       Path path = ready_.back();
       ready_.pop_back();
       const BasicBlock& block = warp.kernel.blocks[path.block];
+      count(block.body.size() + 1);
       for (const Instruction& in : block.body) {
         line = in.line;
         if (Mask mask = path.lanes & warp.passing(in.guard)) in.run(warp, in, mask);
@@ -52,6 +53,12 @@ class Schedule {
   }
 
  private:
+  void count(uint64_t more) {
+    warp.totals.instructions += more;
+    warp.totals.longest_warp = std::max(warp.totals.longest_warp, instructions_ += more);
+    if (instructions_ > watchdog_) fail_lane(0, CUDA_ERROR_LAUNCH_TIMEOUT, "the watchdog stopped it");
+  }
+
   void go_to(int target, Mask lanes) {
     if (!lanes) return;
     const auto& blocks = warp.kernel.blocks;
@@ -66,6 +73,7 @@ class Schedule {
   }
 
   std::vector<Path> ready_;  // by falling rank
+  uint64_t instructions_ = 0, watchdog_ = settings().watchdog ? settings().watchdog : UINT64_MAX;
 };
 
 // Storage that is kept between launches, because fresh pages cost more than a small kernel.

@@ -30,7 +30,8 @@ std::string kernel_object(const KernelTotals& k) {
   return object({field("launches", k.launches), field("max_blocks", k.max_blocks),
                  field("min_blocks", k.min_blocks), field("global_load_bytes", k.global.loaded_bytes),
                  field("global_sector_bytes", k.global.sector_bytes),
-                 field("shared_accesses", k.shared_accesses), field("bank_conflicts", k.bank_conflicts)});
+                 field("shared_accesses", k.shared_accesses), field("bank_conflicts", k.bank_conflicts),
+                 field("instructions", k.instructions), field("longest_warp", k.longest_warp)});
 }
 
 }  // namespace
@@ -44,7 +45,8 @@ void Report::write() const {
   const std::string& path = settings().report_path;
   if (path.empty()) return;
 
-  Fields by_size, by_kernel;
+  Fields by_device, by_size, by_kernel;
+  for (auto& [device, count] : device_launches) by_device.push_back(field(device, count));
   for (auto& [bytes, count] : copies) by_size.push_back(field(bytes, count));
   for (auto& [name, totals] : kernels) by_kernel.push_back(field(name, kernel_object(totals)));
   std::pair<uint64_t, LoadTraffic> largest;
@@ -53,6 +55,7 @@ void Report::write() const {
   Fields fields = {
       field("launches", launches),
       field("device", device),
+      field("device_launches", object(by_device)),
       field("waits", waits),
       field("bytes_to_device", bytes_to_device),
       field("bytes_to_host", bytes_to_host),

@@ -17,6 +17,8 @@ struct KernelTotals {
   LoadTraffic global;
   uint64_t shared_accesses = 0;  // warp-level loads and stores
   uint64_t bank_conflicts = 0;   // extra passes that those accesses needed
+  uint64_t instructions = 0;     // warp-level
+  uint64_t longest_warp = 0;     // the most of those that one warp ran in one launch
 };
 
 struct Report {
@@ -24,6 +26,7 @@ struct Report {
   int device = -1;  // of the latest launch
   uint64_t pinned_bytes = 0, overlapping_bytes = 0;
   uint64_t violations = 0, leaked_bytes = 0, leaked_modules = 0, open_contexts = 0;
+  std::map<int, uint64_t> device_launches;
   std::map<uint64_t, uint64_t> copies;          // size in bytes to count
   std::map<uint64_t, LoadTraffic> allocations;  // by size in bytes
   std::map<std::string, KernelTotals> kernels;

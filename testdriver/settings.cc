@@ -20,6 +20,13 @@ bool parse_count(std::string_view digits, uint64_t& count) {
   return result.ec == std::errc() && result.ptr == end;
 }
 
+bool parse_counts(std::string_view list, std::vector<uint64_t>& counts) {
+  for (counts.clear();; list.remove_prefix(list.find(',') + 1)) {
+    if (!parse_count(list.substr(0, list.find(',')), counts.emplace_back())) return false;
+    if (list.find(',') == list.npos) return true;
+  }
+}
+
 bool parse_ordinal(std::string_view fault, std::string_view prefix, uint64_t& n) {
   return fault.substr(0, prefix.size()) == prefix && parse_count(fault.substr(prefix.size()), n) && n > 0;
 }
@@ -29,8 +36,12 @@ Settings read_environment() {
   s.report_path = variable("NTF_TESTDRIVER_REPORT");
 
   auto memory = variable("NTF_TESTDRIVER_MEMORY");
-  if (!memory.empty() && !parse_count(memory, s.memory))
+  if (!memory.empty() && !parse_counts(memory, s.memories))
     s.mistake = text("NTF_TESTDRIVER_MEMORY=", memory, " is not a number of bytes");
+
+  for (auto [name, count] : {std::pair{"NTF_TESTDRIVER_PAGE", &s.page}, {"NTF_TESTDRIVER_WATCHDOG", &s.watchdog}})
+    if (auto digits = variable(name); !digits.empty() && (!parse_count(digits, *count) || *count == 0))
+      s.mistake = text(name, "=", digits, " is not a positive number");
 
   auto devices = variable("NTF_TESTDRIVER_DEVICES");
   if (!devices.empty() && (!parse_count(devices, s.devices) || s.devices > 64))

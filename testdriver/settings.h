@@ -1,8 +1,10 @@
 // The modelled card: its fixed limits, and what the environment chooses.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
+#include <vector>
 
 namespace testdriver {
 
@@ -16,13 +18,17 @@ constexpr unsigned kMaxParameterBytes = 4096;
 
 struct Settings {
   uint64_t devices = 1;
-  uint64_t memory = uint64_t{32} << 30;  // bytes per device
+  std::vector<uint64_t> memories = {uint64_t{32} << 30};  // bytes by device; the last is that of the rest too
+  uint64_t page = 2 << 20;               // to which a large allocation is rounded up
+  uint64_t watchdog = 0;                 // the most instructions of one warp in a launch; 0 for any
   int driver_version = 12090;            // 1000 major + 10 minor
   int newest_ptx = 88;                   // 10 major + minor
   uint64_t first_failing_alloc = 0;      // counted from 1; 0 for none
   uint64_t failing_launch = 0;           // likewise
   std::string report_path;
   std::string mistake;  // why the environment cannot be used; empty if it can
+
+  uint64_t memory(size_t device) const { return memories[std::min(device, memories.size() - 1)]; }
 };
 
 // The environment is read once, at the first call.

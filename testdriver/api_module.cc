@@ -85,6 +85,14 @@ void execute(Context& c, Launch& launch) {
   }
 }
 
+CUresult queue(Context& c, Launch launch, CUstream stream) {
+  check_limits(launch);
+  c.memory.running = c.timeline.enqueue(stream);
+  c.last_launch = c.memory.running.moment;
+  execute(c, launch);
+  return CUDA_SUCCESS;
+}
+
 }  // namespace
 
 CUresult cuModuleLoadData(CUmodule* module, const void* image) {
@@ -121,13 +129,17 @@ CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, u
                         void** extra) {
   return call_in_context(__func__, [&](Context& c) {
     if (extra) fail(CUDA_ERROR_INVALID_VALUE, "arguments packed in `extra` are not modelled");
-    const Kernel& kernel = find_kernel(c, function);
-    Launch launch{
-        kernel, {{grid_x, grid_y, grid_z}}, {{block_x, block_y, block_z}}, shared_bytes, pack(kernel, arguments)};
-    check_limits(launch);
-    c.memory.running = c.timeline.enqueue(stream);
-    c.last_launch = c.memory.running.moment;
-    execute(c, launch);
-    return CUDA_SUCCESS;
+    const Kernel& k = find_kernel(c, function);
+    return queue(c, {k, {{grid_x, grid_y, grid_z}}, {{block_x, block_y, block_z}}, shared_bytes, pack(k, arguments)}, stream);
+  });
+}
+
+// Only one block to a multiprocessor is sure to fit, whatever the kernel's registers.
+CUresult cuLaunchCooperativeKernel(CUfunction function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
+                                   unsigned block_y, unsigned block_z, unsigned shared_bytes, CUstream stream, void** arguments) {
+  return call_in_context(__func__, [&](Context& c) {
+    const Kernel& k = find_kernel(c, function);
+    Launch launch{k, {{grid_x, grid_y, grid_z}}, {{block_x, block_y, block_z}}, shared_bytes, pack(k, arguments), true};
+    return launch.grid.count() > settings().lent ? CUDA_ERROR_COOPERATIVE_LAUNCH_TOO_LARGE : queue(c, launch, stream);
   });
 }

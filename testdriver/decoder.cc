@@ -97,7 +97,9 @@ class Decoder {
       t = lexer_.take();
     }
     Statement s(t, lexer_);
-    bool known = decode_access(s, builder_) || decode_collective(s, builder_) || control(s) || computation(s);
+    kernel_.blocks.back().polls |= t.find("ld.volatile") == 0;
+    bool known = decode_access(s, builder_) || decode_atomic(s, builder_) || decode_collective(s, builder_) ||
+                 control(s) || computation(s);
     if (!known || !s.modifiers.empty()) s.unknown();
   }
 

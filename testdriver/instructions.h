@@ -6,6 +6,7 @@
 namespace testdriver {
 
 bool decode_access(Statement& s, Builder& b);      // ld, st and cvta
+bool decode_atomic(Statement& s, Builder& b);      // atom and membar
 bool decode_collective(Statement& s, Builder& b);  // among the lanes of a warp
 
 // These are given the statement's first type, already taken.

@@ -1,6 +1,7 @@
 #include "launch.h"
 
 #include <algorithm>
+#include <deque>
 
 #include "settings.h"
 #include "warp.h"
@@ -33,8 +34,8 @@ class Schedule {
     waiting.clear();
   }
 
-  // Runs until every lane has exited or waits at a block barrier.
-  void run() {
+  // Runs until every lane has exited or waits at a block barrier; false if it has polled before that.
+  bool run() {
     while (!ready_.empty()) {
       Path path = ready_.back();
       ready_.pop_back();
@@ -49,7 +50,9 @@ class Schedule {
       if (block.ending == BasicBlock::kBranch) go_to(block.target, ending);
       else if (block.ending == BasicBlock::kExit) warp.alive &= ~ending;
       else if (ending) waiting.push_back({path.block, ending});
+      if (block.polls) return false;
     }
+    return true;
   }
 
  private:
@@ -92,33 +95,39 @@ std::vector<SharedArray> sized_arrays(const Launch& launch) {
   return arrays;
 }
 
+size_t warp_bytes(const Kernel& k) { return k.register_bytes + (k.local_bytes + 1) / 2 * 2 * kWarpSize; }  // whole cache lines
+
 // The warps and shared memory of one block, used for each block of the grid in turn.
 class ThreadBlock {
  public:
-  ThreadBlock(Launch& launch, GlobalMemory& memory, KernelTotals& totals)
+  ThreadBlock(Launch& launch, GlobalMemory& memory, KernelTotals& totals, uint8_t* storage)
       : launch_(launch),
         threads_(launch.block.count()),
         shared_(sized_arrays(launch), launch.kernel.narrowest_shared_access, warp_count()) {
     const Kernel& k = launch.kernel;
-    size_t stride = k.register_bytes + (k.local_bytes + 1) / 2 * 2 * kWarpSize;  // whole cache lines
-    uint8_t* storage = scratch(stride * warp_count());
-    for (int w = 0; w < warp_count(); w++, storage += stride) {
+    for (int w = 0; w < warp_count(); w++, storage += warp_bytes(k)) {
       Warp warp{k, memory, shared_, totals, launch.parameters.data(), storage, storage + k.register_bytes, w};
       set_fixed_rows(warp);
       warps_.emplace_back(warp);
     }
   }
 
-  void run(Dim position) {
+  void start(Dim position) {
     position_ = position;
     shared_.start_block();
     for (Schedule& s : warps_) {
       set_special(s.warp, kCtaid, position);
       s.start(existing_lanes(s.warp.index));
     }
+  }
+
+  // Runs until all its threads have exited; false if one has polled before that.
+  bool resume() {
     do {
-      for (Schedule& s : warps_) run_warp(s);
+      for (Schedule& s : warps_)
+        if (!run_warp(s)) return false;
     } while (pass_barrier());
+    return true;
   }
 
  private:
@@ -149,9 +158,9 @@ class ThreadBlock {
     return text("kernel ", launch_.kernel.name, ", PTX line ", line, ", block ", position_, ", thread ", tid, ": ");
   }
 
-  void run_warp(Schedule& s) const {
+  bool run_warp(Schedule& s) const {
     try {
-      s.run();
+      return s.run();
     } catch (Violation& v) {
       v.message = place(s.line, thread(s.warp.index, v.lane)) + v.message;
       throw;
@@ -207,8 +216,21 @@ void check_limits(const Launch& launch) {
 }
 
 void run(Launch& launch, GlobalMemory& memory, KernelTotals& totals) {
-  ThreadBlock block(launch, memory, totals);
-  for (uint64_t n = 0; n < launch.grid.count(); n++) block.run(launch.grid.coordinates(n));
+  const uint64_t count = launch.grid.count(), at_once = launch.cooperative ? count : 1;
+  const size_t bytes = warp_bytes(launch.kernel) * ((launch.block.count() + kWarpSize - 1) / kWarpSize);
+  uint8_t* storage = scratch(at_once * bytes);
+  std::deque<ThreadBlock> blocks;
+  for (uint64_t n = 0; n < at_once; n++) blocks.emplace_back(launch, memory, totals, storage + n * bytes);
+
+  for (uint64_t first = 0; first < count; first += at_once) {
+    for (uint64_t n = 0; n < at_once; n++) blocks[n].start(launch.grid.coordinates(first + n));
+    for (uint64_t idle_rounds = 0, running = 1; running;) {
+      const uint64_t before = totals.atomics;
+      running = std::count_if(blocks.begin(), blocks.end(), [](ThreadBlock& b) { return !b.resume(); });
+      if (idle_rounds = totals.atomics == before ? idle_rounds + 1 : 0; running && idle_rounds > 3)
+        fail(kUndefinedBehaviour, "kernel ", launch.kernel.name, ": deadlock: blocks wait for others that do not come");
+    }
+  }
 }
 
 }  // namespace testdriver

@@ -25,12 +25,13 @@ struct Launch {
   Dim grid, block;
   unsigned dynamic_shared_bytes;
   std::vector<uint8_t> parameters;
+  bool cooperative = false;
 };
 
 // Fails where a card would refuse the launch.
 void check_limits(const Launch& launch);
 
-// Runs the blocks one after another, and stops at the first violation.
+// Runs the blocks one after another or, in a cooperative launch, each until it polls. It stops at the first violation.
 void run(Launch& launch, GlobalMemory& memory, KernelTotals& totals);
 
 }  // namespace testdriver

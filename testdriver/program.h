@@ -41,6 +41,7 @@ struct BasicBlock {
   int target = -1, next = -1;  // -1 where no lane can go
   int line = 0;                // of the ending
   int rank = 0;                // see rank_blocks
+  bool polls = false;          // it has a volatile load, and so may be waiting for another thread block
 };
 
 struct Constant {

@@ -17,6 +17,7 @@ struct KernelTotals {
   LoadTraffic global;
   uint64_t shared_accesses = 0;  // warp-level loads and stores
   uint64_t bank_conflicts = 0;   // extra passes that those accesses needed
+  uint64_t atomics = 0;
   uint64_t instructions = 0;     // warp-level
   uint64_t longest_warp = 0;     // the most of those that one warp ran in one launch
 };

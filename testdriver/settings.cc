@@ -39,7 +39,7 @@ Settings read_environment() {
   if (!memory.empty() && !parse_counts(memory, s.memories))
     s.mistake = text("NTF_TESTDRIVER_MEMORY=", memory, " is not a number of bytes");
 
-  for (auto [name, count] : {std::pair{"NTF_TESTDRIVER_PAGE", &s.page}, {"NTF_TESTDRIVER_WATCHDOG", &s.watchdog}})
+  for (auto [name, count] : {std::pair{"NTF_TESTDRIVER_PAGE", &s.page}, {"NTF_TESTDRIVER_LENT", &s.lent}, {"NTF_TESTDRIVER_WATCHDOG", &s.watchdog}})
     if (auto digits = variable(name); !digits.empty() && (!parse_count(digits, *count) || *count == 0))
       s.mistake = text(name, "=", digits, " is not a positive number");
 

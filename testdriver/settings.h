@@ -20,6 +20,7 @@ struct Settings {
   uint64_t devices = 1;
   std::vector<uint64_t> memories = {uint64_t{32} << 30};  // bytes by device; the last is that of the rest too
   uint64_t page = 2 << 20;               // to which a large allocation is rounded up
+  uint64_t lent = kMultiprocessors;      // those that this process may use, as under MPS
   uint64_t watchdog = 0;                 // the most instructions of one warp in a launch; 0 for any
   int driver_version = 12090;            // 1000 major + 10 minor
   int newest_ptx = 88;                   // 10 major + minor

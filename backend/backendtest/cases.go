@@ -93,6 +93,7 @@ func operations() []operation {
 		{"surrogates", narrow, surrogates},
 		{"trades within rows", narrow, trades},
 		{"stacks", narrow, stacks},
+		{"sums", narrow, onSums},
 		{"least squares", narrow, leastSquares},
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},

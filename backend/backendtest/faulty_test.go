@@ -279,6 +279,21 @@ func (f faulty) TradeRows(a ops.Matrix, s ops.Surrogate, most, passes int) {
 	f.spoil("TradeRows", a)
 }
 
+func (f faulty) CombineSums(dst ops.Sums, alpha float64, a ops.Sums, beta float64, b ops.Sums) {
+	f.reference.CombineSums(dst, alpha, a, beta, b)
+	f.spoil("CombineSums", dst)
+}
+
+func (f faulty) Triangle(dst, g ops.Sums) {
+	f.reference.Triangle(dst, g)
+	f.spoil("Triangle", dst)
+}
+
+func (f faulty) StepSizes(dst, g ops.Sums, least float64) {
+	f.reference.StepSizes(dst, g, least)
+	f.spoil("StepSizes", dst)
+}
+
 func (f faulty) StackGrams(dst ops.Sums, a ops.Matrix, cuts ops.Sums) {
 	f.reference.StackGrams(dst, a, cuts)
 	f.spoil("StackGrams", dst)

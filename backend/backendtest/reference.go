@@ -213,8 +213,8 @@ func (reference[T]) Hadamard(dst ops.Sums, grams []ops.Sums, skip int, ridge ops
 			}
 		}
 	}
-	for j, v := range values(ridge) {
-		g[j*ridge.Len+j] += v
+	for j := range ridge.Len {
+		g[j*ridge.Len+j] += values(ridge)[j]
 	}
 }
 

@@ -73,25 +73,6 @@ func upperGram[T tensor.Float](k kernels.Set[T], part []float64, factor kernels.
 	}
 }
 
-func (*device[T]) Hadamard(dst ops.Sums, grams []ops.Sums, skip int, ridge ops.Sums) {
-	g, first := values(dst), true
-	for n, gram := range grams {
-		switch {
-		case n == skip:
-		case first:
-			first = false
-			copy(g, values(gram))
-		default:
-			for i, v := range values(gram)[:len(g)] {
-				g[i] *= v
-			}
-		}
-	}
-	for j, v := range values(ridge) {
-		g[j*ridge.Len+j] += v
-	}
-}
-
 type norms[T tensor.Float] struct {
 	k          kernels.Set[T]
 	a          kernels.Matrix[T]

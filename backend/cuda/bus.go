@@ -73,7 +73,7 @@ func (d *device[T]) Pass(entries []T) address {
 // consumed lets the next copy overwrite a place, if it is a landing, once the queued kernels have run.
 func (d *device[T]) consumed(at address) {
 	for _, l := range d.bus.landings {
-		if l.at == at && d.err == nil {
+		if l.at == at && d.ready() {
 			d.check(carry, l.consumed.Record(cu.NoStream))
 		}
 	}

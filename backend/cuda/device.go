@@ -10,7 +10,6 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -19,12 +18,8 @@ import (
 // argument it travels as an int.
 type address = int
 
-const (
-	putBytes  = 4 * threads    // what one launch of the put kernel carries
-	maxFields = 2 + putBytes/8 // its argument is the largest
-	// Past this size a copy that waits is cheaper than the launches that do not.
-	maxPutBytes = 32 * putBytes
-)
+// No argument has more fields, but that of a batch.
+const maxFields = 64
 
 // device is one fit's share of a GPU. It must be used on the goroutine that Run
 // was called on, whose thread holds the context.
@@ -34,6 +29,7 @@ type device[T tensor.Float] struct {
 	workspace float64 // bytes of matrices that the job announced
 	err       error   // the first failure
 
+	batch    batch
 	bus      bus
 	owned    []buffer
 	scratch  buffer // the parts of a sum, between its two stages
@@ -57,6 +53,7 @@ func newDevice[T tensor.Float](g *gpu[T], job ops.Job) *device[T] {
 	for i := range d.fields {
 		d.pointers[i] = unsafe.Pointer(&d.fields[i])
 	}
+	d.beginBatches()
 	return d
 }
 
@@ -74,6 +71,7 @@ const compute = "compute"
 
 // finish waits for the fit's kernels and frees its memory.
 func (d *device[T]) finish() error {
+	d.ready()
 	d.check(compute, cu.Synchronize())
 	for _, b := range d.owned {
 		d.check("free memory", cu.MemFree(cu.DevicePtr(b.at)))
@@ -108,7 +106,7 @@ func (d *device[T]) zeros(bytes int) address {
 }
 
 func (d *device[T]) clear(at address, bytes int) {
-	if d.err == nil && bytes > 0 {
+	if bytes > 0 && d.ready() {
 		d.check(compute, cu.MemsetD8(cu.DevicePtr(at), 0, int64(bytes)))
 	}
 }
@@ -117,6 +115,7 @@ func (d *device[T]) clear(at address, bytes int) {
 func (d *device[T]) free(b buffer) {
 	if i := slices.Index(d.owned, b); i >= 0 {
 		d.owned = slices.Delete(d.owned, i, i+1)
+		d.ready()
 		d.check(compute, cu.Synchronize())
 		d.check("free memory", cu.MemFree(cu.DevicePtr(b.at)))
 	}
@@ -158,7 +157,9 @@ func (d *device[T]) launch(kernel string, blocks int, fields ...int) {
 // 8 bytes each, into one array, so the pointer to the first that it hands the
 // driver is a pointer to the whole struct.
 func (d *device[T]) launchFields(kernel string, blocks, n int) {
-	if d.err == nil && blocks > 0 {
+	if kind := slices.Index(stepKinds, kernel); kind >= 0 && blocks > 0 {
+		d.enqueue(kind, blocks, d.fields[:n], 0)
+	} else if blocks > 0 && d.ready() {
 		d.check(compute, d.function(kernel).Launch(min(blocks, d.maxBlocks), 1, 1, threads, 1, 1, 0, cu.NoStream, d.pointers[:n]))
 	}
 }
@@ -176,28 +177,14 @@ func flag(set bool) int {
 
 // send copies to the device once the queued kernels have run.
 func (d *device[T]) send(to address, src []byte) {
-	if d.err == nil && len(src) > 0 {
+	if len(src) > 0 && d.ready() {
 		d.check(compute, cu.MemcpyHtoD(cu.DevicePtr(to), unsafe.Pointer(&src[0]), int64(len(src))))
-	}
-}
-
-// put is send without the wait, for a few numbers: they ride in a kernel's
-// argument. The driver makes no such promise for a copy from pageable memory.
-func (d *device[T]) put(to address, src []byte) {
-	if len(src) > maxPutBytes {
-		d.send(to, src)
-		return
-	}
-	for done := 0; done < len(src); done += putBytes {
-		n := copy(hostmem.Bytes(d.fields[2:]), src[done:])
-		d.fields[0], d.fields[1] = to+done, n/4
-		d.launchFields("put", 1, maxFields)
 	}
 }
 
 // receive copies from the device once the queued kernels have run.
 func (d *device[T]) receive(dst []byte, from address) error {
-	if d.err == nil && len(dst) > 0 {
+	if d.ready() && len(dst) > 0 {
 		d.check(compute, cu.MemcpyDtoH(unsafe.Pointer(&dst[0]), cu.DevicePtr(from), int64(len(dst))))
 	}
 	return d.err

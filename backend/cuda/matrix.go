@@ -5,8 +5,6 @@ package cuda
 import (
 	"slices"
 
-	"gorgonia.org/cu"
-
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
@@ -55,7 +53,7 @@ func (d *device[T]) Upload(dst ops.Matrix, src []float64) {
 			host[j*m.rows+i] = T(v)
 		}
 	}
-	d.send(m.at, hostmem.Bytes(host))
+	d.put(m.at, hostmem.Bytes(host))
 }
 
 func (d *device[T]) SetColumn(dst ops.Matrix, j int, src []float64) {
@@ -90,7 +88,7 @@ func (d *device[T]) Fetch(dst []float64, src ops.Sums) error {
 }
 
 func (d *device[T]) Copy(dst, a ops.Matrix) {
-	if to, from := d.written(dst), read(a); d.err == nil && to != from {
-		d.check(compute, cu.MemcpyDtoD(cu.DevicePtr(to.at), cu.DevicePtr(from.at), int64(to.size()*d.width)))
+	if to, from := d.written(dst), read(a); to != from {
+		d.launch("copy", tiles(to.size(), threads), to.at, from.at, to.size())
 	}
 }

@@ -54,20 +54,34 @@ func (d *device[T]) Quadratic(dst ops.Sums, a ops.Matrix, b ops.Block) {
 	d.addParts(dst, 1, blocks)
 }
 
-// Hadamard multiplies two matrices in each launch, so one does up to order 3.
+// Hadamard multiplies two matrices in each step, so one does up to order 3.
 func (d *device[T]) Hadamard(dst ops.Sums, grams []ops.Sums, skip int, ridge ops.Sums) {
-	out, rank := sumsAt(dst), ridge.Len
-	blocks := tiles(rank*rank, threads)
-	var a, b address
+	out, blocks := sumsAt(dst), tiles(dst.Len, threads)
+	var a, b, diagonal address
+	if ridge.Len > 0 {
+		diagonal = sumsAt(ridge)
+	}
 	for n, gram := range grams {
 		if n == skip {
 			continue
 		}
 		if a != 0 {
-			d.launch("hadamard", blocks, out, a, b, 0, rank)
+			d.launch("hadamard", blocks, out, a, b, 0, dst.Len, 0)
 			b = out
 		}
 		a, b = b, sumsAt(gram)
 	}
-	d.launch("hadamard", blocks, out, a, b, sumsAt(ridge), rank)
+	d.launch("hadamard", blocks, out, a, b, diagonal, dst.Len, ridge.Len)
+}
+
+func (d *device[T]) CombineSums(dst ops.Sums, alpha float64, a ops.Sums, beta float64, b ops.Sums) {
+	d.launch("combine_sums", tiles(dst.Len, threads), sumsAt(dst), sumsAt(a), sumsAt(b), dst.Len, double(alpha), double(beta))
+}
+
+func (d *device[T]) Triangle(dst, g ops.Sums) {
+	d.launch("triangle", tiles(g.Len, threads), sumsAt(dst), sumsAt(g), g.Side(), 0)
+}
+
+func (d *device[T]) StepSizes(dst, g ops.Sums, least float64) {
+	d.launch("step_sizes", tiles(dst.Len, threads), sumsAt(dst), sumsAt(g), dst.Len, double(least))
 }

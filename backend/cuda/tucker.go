@@ -47,7 +47,7 @@ func (d *device[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {
 		d.operands = append(d.operands, d.Operand(m))
 	}
 	out := d.written(dst.Matrix)
-	chain.Transform(d, out.at, d.reserve(&d.spare, out.size()*d.width), read(c.Matrix).at, c.Shape, d.operands)
+	chain.Transform(onCores[T]{d}, out.at, d.reserve(&d.spare, out.size()*d.width), read(c.Matrix).at, c.Shape, d.operands)
 }
 
 func (d *device[T]) CoreGram(dst ops.Sums, a, b ops.Core, mode int, ridge ops.Sums) {

@@ -5,6 +5,7 @@ package ops
 type Local interface {
 	ByRows
 	OnStacks
+	OnSums
 
 	// Describe returns the Name and Kernels of backend.Info.
 	Describe() (name, kernels string)
@@ -15,9 +16,6 @@ type Local interface {
 	NewSums(n int) Sums
 	// Store copies src into dst.
 	Store(dst Sums, src []float64)
-	// Hadamard sets dst to the entrywise product of all the grams but
-	// grams[skip], plus ridge on the diagonal.
-	Hadamard(dst Sums, grams []Sums, skip int, ridge Sums)
 
 	// Copy sets dst to a.
 	Copy(dst, a Matrix)

@@ -63,39 +63,6 @@ DEVICE void scale_columns(const ScaleColumns<T>& p) {
   FOR_THREADS(i, p.rows * p.rank) p.out[i] = p.scales[i / p.rows] * p.a[i];
 }
 
-// The entrywise product of a and b, plus ridge on the diagonal. A null input is left out.
-struct Hadamard {
-  double* out;
-  const double *a, *b, *ridge;
-  Index rank;
-};
-
-DEVICE void hadamard(const Hadamard& p) {
-  FOR_THREADS(i, p.rank * p.rank) {
-    Index j = i;
-    const bool diagonal = take_digit(j, p.rank + 1) == 0;
-    p.out[i] = (p.a ? p.a[i] : 1) * (p.b ? p.b[i] : 1) + (p.ridge && diagonal ? p.ridge[j] : 0);
-  }
-}
-
-// The symmetric part of a, plus ridge on the diagonal.
-template <class T>
-struct Symmetrise {
-  double* out;
-  const T* a;
-  const double* ridge;
-  Index rank;
-};
-
-template <class T>
-DEVICE void symmetrise(const Symmetrise<T>& p) {
-  FOR_THREADS(i, p.rank * p.rank) {
-    Index j = i;
-    const Index k = take_digit(j, p.rank);
-    p.out[i] = (double(p.a[i]) + p.a[k * p.rank + j]) / 2 + (j == k ? p.ridge[j] : 0);
-  }
-}
-
 // Moves entries first to first + count - 1 of a row-major matrix to their places on the device.
 template <class T>
 struct Arrange {
@@ -132,16 +99,4 @@ DEVICE void copy_rows(const CopyRows<T>& p) {
     const Index row = take_digit(column, p.rows);
     p.out[column * p.out_pitch + row] = p.in[column * p.in_pitch + row];
   }
-}
-
-// Writes words that travel with the launch. Unlike a copy from the host, that never waits for the
-// kernels before it.
-struct Put {
-  unsigned* out;
-  Index count;
-  unsigned words[kThreads];
-};
-
-DEVICE void put(const Put& p) {
-  if (thread() < p.count) p.out[thread()] = p.words[thread()];
 }

@@ -1,4 +1,5 @@
 // The entry points of one precision: compile with -DBITS=32 or -DBITS=64.
+#include "batch.cuh"
 #include "chain.cuh"
 #include "columns.cuh"
 #include "entrywise.cuh"
@@ -48,38 +49,24 @@ KERNEL(chain_across_32, Multiply<Real>, multiply<Real, 32, false>)
 KERNEL(compare_along, Compare<Real>, compare<Real, true>)
 KERNEL(compare_across, Compare<Real>, compare<Real, false>)
 
-KERNEL(reduce_sums, Reduce<double>, reduce)
-KERNEL(gram, RowSums<Real>, gram)
-KERNEL(column_norms, RowSums<Real>, column_norms)
-KERNEL(peaks, Peaks<Real>, peaks)
 KERNEL(stack_grams, Stack<Real>, stack_grams)
 KERNEL(stack_products, Stack<Real>, stack_products)
 
 KERNEL(hals, Hals<Real>, hals)
 KERNEL(prox_gradient, ProxGradient<Real>, prox_gradient)
 KERNEL(quadratic, Quadratic<Real>, quadratic)
-KERNEL(times_g, TimesG<Real>, times_g)
 KERNEL(least_squares, LeastSquares<Real>, least_squares)
 KERNEL(simplex, Simplex<Real>, simplex)
-KERNEL(pairs, Pairs<Real>, pairs)
 KERNEL(row_hals, RowHals<Real>, row_hals)
-KERNEL(scale_rows, ScaleRows<Real>, scale_rows)
 KERNEL(diagonals, Diagonals<Real>, diagonals)
 KERNEL(descend_rows, DescendRows<Real>, descend_rows)
 KERNEL(step_rows, StepRows<Real>, step_rows)
 KERNEL(trade_rows, TradeRows<Real>, trade_rows)
 KERNEL(keep_largest, KeepLargest<Real>, keep_largest)
-KERNEL(mix, Mix<Real>, mix)
 KERNEL(project_columns, ProjectColumns<Real>, project_columns)
 
-KERNEL(symmetrise, Symmetrise<Real>, symmetrise)
 KERNEL(multiplicative, Multiplicative<Real>, multiplicative)
-KERNEL(apportion, Apportion<Real>, apportion)
 KERNEL(apportion_columns, Apportion<Real>, apportion_columns)
-KERNEL(stretch, Stretch<Real>, stretch)
-KERNEL(combine, Combine<Real>, combine)
-KERNEL(scale_columns, ScaleColumns<Real>, scale_columns)
-KERNEL(hadamard, Hadamard, hadamard)
 KERNEL(arrange, Arrange<Real>, arrange)
 KERNEL(copy_rows, CopyRows<Real>, copy_rows)
-KERNEL(put, Put, put)
+KERNEL(batch, Batch, batch<Real>)

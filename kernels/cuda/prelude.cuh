@@ -27,6 +27,8 @@ DEVICE int thread() {
 DEVICE Index block() { return __nvvm_read_ptx_sreg_ctaid_x(); }
 DEVICE Index blocks() { return __nvvm_read_ptx_sreg_nctaid_x(); }
 DEVICE void barrier() { __syncthreads(); }
+DEVICE void fence() { __nvvm_membar_gl(); }
+DEVICE void add_one(unsigned long long* count) { __nvvm_atom_add_gen_ll(reinterpret_cast<long long*>(count), 1); }
 #else
 #include "host/prelude.h"
 #endif

@@ -13,11 +13,11 @@ type Rooter struct {
 // NewRooter is for n×n matrices that are known to a relative precision.
 func NewRooter(epsilon float64, n int) *Rooter { return &Rooter{n, epsilon, make([]float64, n*n)} }
 
-// Guesses returns the first for so many matrices: an identity for each.
-func (r *Rooter) Guesses(count int) []float64 {
-	all := make([]float64, count*r.n*r.n)
-	for i := range count * r.n {
-		all[i*r.n+i%r.n] = 1
+// Identities returns so many of n×n, one after another.
+func Identities(n, count int) []float64 {
+	all := make([]float64, count*n*n)
+	for i := range count * n {
+		all[i*n+i%n] = 1
 	}
 	return all
 }

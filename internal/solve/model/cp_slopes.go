@@ -13,8 +13,8 @@ type Slopes struct {
 	steady  bool
 	weights ops.Tensor // for a steady push with holes
 
-	norms        ops.Sums // of the factors' columns, if they make P
-	columns, row []float64
+	norms ops.Sums   // of the factors' columns, if they make P
+	sums  []ops.Sums // within those, by mode
 }
 
 func newSlopes(cp *CPFormer) *Slopes {
@@ -22,12 +22,15 @@ func newSlopes(cp *CPFormer) *Slopes {
 	f := &Slopes{CPFormer: cp, steady: cp.p.Spec.Slopes(t.Term) == 1}
 	costs := d.NewSums(cp.rank)
 	if length := 2 * cp.rank * len(t.Blocks); f.steady && t.Term.Data.Holes == 0 {
-		f.norms, f.columns, f.row = d.NewSums(length), make([]float64, length), make([]float64, cp.rank)
+		f.norms = d.NewSums(length)
+		for n := range t.Blocks {
+			f.sums = append(f.sums, f.norms.Slice(2*cp.rank*n, cp.rank))
+		}
 	} else if f.steady {
 		f.weights = d.Weights(t.X)
 	}
 	for _, b := range t.Blocks {
-		if b.Costs, b.Quadratic = costs, nil; f.row == nil {
+		if b.Costs, b.Quadratic = costs, nil; f.sums == nil {
 			b.Push = b.NewMatrix()
 		}
 	}
@@ -36,7 +39,7 @@ func newSlopes(cp *CPFormer) *Slopes {
 
 // Refresh is that of problem.Former.
 func (f *Slopes) Refresh(n int, a ops.Matrix) {
-	if f.row != nil {
+	if f.sums != nil {
 		f.p.D.ColumnNorms(f.norms.Slice(2*f.rank*n, 2*f.rank), a)
 	}
 }
@@ -47,7 +50,6 @@ func (f *Slopes) Form(n, _ int, at []ops.Matrix, into *problem.Formed) {
 }
 
 // FormAndCompare also leaves in sums, unless it is empty, the misfit and the loss at that point.
-// A failure of the device lasts until the next score.
 func (f *Slopes) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums) {
 	d, model := f.p.D, ops.Model{Factors: at}
 	s := ops.Slopes{Loss: f.t.Kernel, Dst: [2]ops.Matrix{into.M, into.Push}, With: [2]ops.Model{model, model}}
@@ -60,14 +62,5 @@ func (f *Slopes) FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, su
 		d.MTTKRP(into.Push, f.weights, at, n)
 		return
 	}
-	_ = d.Fetch(f.columns, f.norms)
-	for j := range f.row {
-		f.row[j] = 1
-		for m := range at {
-			if m != n {
-				f.row[j] *= f.columns[2*f.rank*m+j]
-			}
-		}
-	}
-	d.Store(into.Costs, f.row)
+	d.Hadamard(into.Costs, f.sums, n, ops.Sums{})
 }

@@ -21,11 +21,11 @@ type TuckerFormer struct {
 	Core     int   // its index among the blocks
 	Shape    []int // of the core
 	Modes    []TuckerMode
-	H, Spare ops.Core // to work in
+	H, Spare ops.Core     // to work in
+	Grams    []ops.Matrix // AₙᵀAₙ
 
 	p        *problem.Problem
 	t        *problem.Part
-	grams    []ops.Matrix // AₙᵀAₙ
 	matrices []ops.Matrix // the argument of a Transform
 	surveyed ops.Sums
 	peaks    []float64
@@ -35,10 +35,9 @@ type TuckerFormer struct {
 type TuckerMode struct {
 	// Σ|c| and max|c| of each slice of the core, and max|a| of each column, as last surveyed.
 	SliceSums, SlicePeak, ColumnPeak []float64
-	Staged                           []float64 // an R×R matrix on its way to the device
 
-	diagonal        ops.Matrix
-	slices, columns ops.Sums
+	identity, diagonal        ops.Matrix
+	slices, columns, onDevice ops.Sums
 }
 
 // Bind is that of problem.Model.
@@ -54,11 +53,12 @@ func (Tucker) Bind(p *problem.Problem, t *problem.Part) problem.Former {
 	for n, r := range ranks {
 		peaks := f.peaks[at:]
 		t.Blocks[n].KeepGram()
-		f.grams = append(f.grams, p.D.NewMatrix(r, r))
+		f.Grams = append(f.Grams, p.D.NewMatrix(r, r))
 		f.Modes = append(f.Modes, TuckerMode{
-			SliceSums: peaks[:r], SlicePeak: peaks[r : 2*r], ColumnPeak: peaks[3*r : 4*r], Staged: make([]float64, r*r),
-			diagonal: p.D.NewMatrix(r, r), slices: f.surveyed.Slice(at, 2*r), columns: f.surveyed.Slice(at+2*r, 2*r),
+			SliceSums: peaks[:r], SlicePeak: peaks[r : 2*r], ColumnPeak: peaks[3*r : 4*r], onDevice: p.D.NewSums(r),
+			identity: p.D.NewMatrix(r, r), diagonal: p.D.NewMatrix(r, r), slices: f.surveyed.Slice(at, 2*r), columns: f.surveyed.Slice(at+2*r, 2*r),
 		})
+		p.D.Upload(f.Modes[n].identity, factor.Identities(r, 1))
 		at += 4 * r
 	}
 	t.Blocks[f.Core].Quadratic = kronecker{f}
@@ -82,7 +82,7 @@ func (f *TuckerFormer) OnDevice(at []ops.Matrix) ops.Model {
 // Refresh is that of problem.Former.
 func (f *TuckerFormer) Refresh(n int, _ ops.Matrix) {
 	if n != f.Core {
-		f.p.D.Upload(f.grams[n], f.t.Blocks[n].Gram)
+		f.p.D.Product(f.Grams[n], f.Modes[n].identity, f.t.Blocks[n].DeviceGram)
 	}
 }
 
@@ -98,7 +98,7 @@ func (f *TuckerFormer) Form(n, next int, at []ops.Matrix, into *problem.Formed) 
 }
 
 func (f *TuckerFormer) formG(dst ops.Sums, core ops.Core, n int, ridge ops.Sums) {
-	copy(f.matrices, f.grams)
+	copy(f.matrices, f.Grams)
 	f.matrices[n] = nil
 	f.p.D.Transform(f.H, core, f.matrices)
 	f.p.D.CoreGram(dst, core, f.H, n, ridge)
@@ -180,7 +180,8 @@ func (f *TuckerFormer) Dead(at []ops.Matrix) (dead, all int, err error) {
 // ScaleSlices multiplies slice j along mode n of some cores by by[j].
 func (f *TuckerFormer) ScaleSlices(n int, by []float64, cores ...ops.Matrix) {
 	clear(f.matrices)
-	f.matrices[n] = f.Diagonal(n, by)
+	f.p.D.Store(f.Modes[n].onDevice, by)
+	f.matrices[n] = f.Diagonal(n, f.Modes[n].onDevice)
 	for _, c := range cores {
 		f.p.D.Transform(f.H, f.AsCore(c), f.matrices)
 		f.p.D.Copy(c, f.H.Matrix)
@@ -188,12 +189,8 @@ func (f *TuckerFormer) ScaleSlices(n int, by []float64, cores ...ops.Matrix) {
 }
 
 // Diagonal returns a matrix that lasts until the next call for this mode.
-func (f *TuckerFormer) Diagonal(n int, entries []float64) ops.Matrix {
+func (f *TuckerFormer) Diagonal(n int, entries ops.Sums) ops.Matrix {
 	m := &f.Modes[n]
-	clear(m.Staged)
-	for j, v := range entries {
-		m.Staged[j*(len(entries)+1)] = v
-	}
-	f.p.D.Upload(m.diagonal, m.Staged)
+	f.p.D.ScaleColumns(m.diagonal, m.identity, entries)
 	return m.diagonal
 }

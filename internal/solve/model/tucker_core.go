@@ -29,7 +29,7 @@ func (k kronecker) Lipschitz() (float64, error) {
 func (k kronecker) Step(dst, a, previous ops.Matrix, omega, l float64) {
 	d, b, hat, h := k.f.p.D, k.block(), k.f.Spare, k.f.H
 	d.Combine(hat.Matrix, 1+omega, a, -omega, previous, ops.Linear)
-	d.Transform(h, hat, k.f.grams)
+	d.Transform(h, hat, k.f.Grams)
 	d.Combine(h.Matrix, 1, b.M, -1, h.Matrix, ops.Linear)
 	r := b.Terms.Fused
 	r.L1 /= l
@@ -45,7 +45,7 @@ func (k kronecker) Value(dst ops.Sums, a ops.Matrix) {
 }
 
 func (k kronecker) Product(dst, a ops.Matrix) {
-	k.f.p.D.Transform(k.f.AsCore(dst), k.f.AsCore(a), k.f.grams)
+	k.f.p.D.Transform(k.f.AsCore(dst), k.f.AsCore(a), k.f.Grams)
 }
 
 // Assemble is that of problem.Model. Where it can, it moves all scale into the core.

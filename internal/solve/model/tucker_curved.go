@@ -5,6 +5,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
@@ -20,16 +21,18 @@ type CurvedTucker struct {
 
 type weightedMode struct {
 	weights      ops.Matrix
-	ones, scaled ops.Matrix // like the factor
-	packed       []float64
-	onDevice     ops.Sums
+	ones, scaled ops.Matrix  // like the factor
+	packed       ops.Sums    // a G, or the inverses of a Gram's diagonal
+	masked       [2]ops.Sums // the Gram, and R times the identity
 }
 
 func newCurvedTucker(plain *TuckerFormer) *CurvedTucker {
 	f, d := &CurvedTucker{TuckerFormer: plain}, plain.p.D
 	for _, b := range f.t.Factors() {
 		pairs := ops.PairCount(b.Var.Cols)
-		m := weightedMode{b.NewColumns(1), b.NewMatrix(), b.NewMatrix(), make([]float64, pairs), d.NewSums(pairs)}
+		m := weightedMode{b.NewColumns(1), b.NewMatrix(), b.NewMatrix(), d.NewSums(pairs), [2]ops.Sums{b.DeviceGram, d.NewSums(b.G.Len)}}
+		d.Store(m.masked[1], factor.Identities(b.Var.Cols, 1))
+		d.CombineSums(m.masked[1], float64(b.Var.Cols), m.masked[1], 0, b.Zeros())
 		d.Upload(m.weights, slices.Repeat([]float64{1}, b.Var.Rows))
 		d.Upload(m.ones, slices.Repeat([]float64{1}, b.Var.Rows*b.Var.Cols))
 		f.modes, f.shares.Factors, b.H = append(f.modes, m), append(f.shares.Factors, b.NewColumns(1)), b.NewColumns(pairs)
@@ -51,15 +54,11 @@ func (f *CurvedTucker) Refresh(n int, a ops.Matrix) {
 	}
 	m, rank := &f.modes[n], b.Var.Cols
 	d.ScaleRows(m.scaled, a, m.weights)
-	b.FetchGram(m.scaled)
+	b.FormGram(m.scaled)
 	f.TuckerFormer.Refresh(n, a)
-	for j := range rank {
-		if m.packed[j] = 0; b.Gram[j*(rank+1)] > f.p.Data.Negligible {
-			m.packed[j] = 1 / (float64(rank) * b.Gram[j*(rank+1)])
-		}
-	}
-	d.Store(m.onDevice, m.packed)
-	d.Mix(f.shares.Factors[n], 0, f.squares[n], m.onDevice.Slice(0, rank), 0, a, 0, ops.Linear)
+	d.Hadamard(b.Spare, m.masked[:], -1, ops.Sums{})
+	d.StepSizes(m.packed.Slice(0, rank), b.Spare, float64(rank)*f.p.Data.Negligible)
+	d.Mix(f.shares.Factors[n], 0, f.squares[n], m.packed.Slice(0, rank), 0, a, 0, ops.Linear)
 }
 
 // Form is that of problem.Former.
@@ -81,14 +80,10 @@ func (f *CurvedTucker) FormAndCompare(n int, at []ops.Matrix, into *problem.Form
 	f.Refresh(n, at[n])
 
 	f.formG(into.G, model.Core, n, b.Zeros().Slice(0, b.Var.Cols))
-	_ = d.Fetch(b.Spectrum.G, into.G) // a failure lasts until the next score
-	for j := range b.Var.Cols {
-		copy(m.packed[ops.PairCount(j):], b.Spectrum.G[j*b.Var.Cols:][:j+1])
-	}
-	d.Store(m.onDevice, m.packed)
+	d.Triangle(m.packed, into.G)
 	d.ScaleRows(m.scaled, m.ones, m.weights)
 	d.Pairs(into.H, m.scaled)
-	d.ScaleColumns(into.H, into.H, m.onDevice)
+	d.ScaleColumns(into.H, into.H, m.packed)
 }
 
 // Keep lists the weights. Once they are restored, the problem has to be told of its point again.

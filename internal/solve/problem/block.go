@@ -37,10 +37,10 @@ type Block struct {
 	roughness []float64
 	Rest      float64
 
-	// Gram is AᵀA on the host, if KeepGram has been called. Spare is an R×R matrix on the device to work in.
-	Gram     []float64
-	Spare    ops.Sums
-	gramNorm float64 // or −1 until it is needed
+	// Once KeepGram has been called, DeviceGram is AᵀA and Spare an R×R matrix to work in. Under a term of the Gram, the host has it too.
+	DeviceGram, Spare ops.Sums
+	Gram              []float64
+	gramNorm          float64 // or −1 until it is needed
 
 	d         ops.Ops
 	general   bool
@@ -49,6 +49,7 @@ type Block struct {
 	surrogate *Surrogate // nil until it is needed
 	flat      ops.Sums   // a G of zeros, likewise
 	ones      ops.Matrix // likewise
+	lone      [1]ops.Sums
 }
 
 // Formed is what the data terms make of a block.
@@ -105,6 +106,12 @@ func (b *Block) Zeros() ops.Sums {
 		b.flat = b.d.NewSums(b.G.Len)
 	}
 	return b.flat
+}
+
+// SetRidge sets a G to the Ridge alone.
+func (b *Block) SetRidge(g ops.Sums) {
+	b.lone[0] = b.Zeros()
+	b.d.Hadamard(g, b.lone[:], -1, b.Ridge)
 }
 
 // Tilt sets dst, which may be m, to m less a step along the terms' Slope.
@@ -166,24 +173,25 @@ func (b *Block) addPenalty(sum float64) float64 {
 	return sum + b.Rest
 }
 
-// KeepGram has each Refresh bring AᵀA to the host.
+// KeepGram has each Refresh form AᵀA.
 func (b *Block) KeepGram() {
 	if size := b.Var.Cols * b.Var.Cols; b.Gram == nil {
-		b.Gram, b.Spare = make([]float64, size), b.d.NewSums(size)
+		b.Gram, b.DeviceGram, b.Spare = make([]float64, size), b.d.NewSums(size), b.d.NewSums(size)
 	}
 }
 
-// FetchGram does that. A failure of the device lasts, so the Fetch of the next score reports it.
-func (b *Block) FetchGram(a ops.Matrix) {
-	b.d.Gram(b.Spare, a)
-	_ = b.d.Fetch(b.Gram, b.Spare)
+// FormGram does that. A failure of the device lasts, so the Fetch of the next score reports it.
+func (b *Block) FormGram(a ops.Matrix) {
+	if b.d.Gram(b.DeviceGram, a); b.Terms.OfGram != nil {
+		_ = b.d.Fetch(b.Gram, b.DeviceGram)
+	}
 	b.gramNorm = -1
 }
 
 // GramNorm returns ‖AᵀA‖₂.
 func (b *Block) GramNorm() float64 {
 	if b.gramNorm < 0 {
-		copy(b.Spectrum.G, b.Gram)
+		_ = b.d.Fetch(b.Spectrum.G, b.DeviceGram) // as in FormGram
 		b.gramNorm = b.Spectrum.Largest()
 	}
 	return b.gramNorm
@@ -219,7 +227,7 @@ func (b *Block) Lipschitz() (float64, error) {
 func (b *Block) Step(dst, a, previous ops.Matrix, omega, l float64) {
 	g := b.G
 	if b.Terms.OfGram != nil {
-		_ = b.d.Fetch(b.Spectrum.G, g) // as in FetchGram
+		_ = b.d.Fetch(b.Spectrum.G, g) // as in FormGram
 		b.Terms.OfGram.Bend(b.Spectrum.G, b.Gram, b.Var.Cols)
 		b.d.Store(b.Spare, b.Spectrum.G)
 		b.G = b.Spare

@@ -217,7 +217,7 @@ func (p *Problem) SetUnits() {
 func (p *Problem) Refresh(n int, a ops.Matrix) {
 	p.Standing = nil
 	if b := p.Blocks[n]; b.Gram != nil {
-		b.FetchGram(a)
+		b.FormGram(a)
 	}
 	for _, t := range p.Parts {
 		if i := slices.Index(t.Term.Vars, n); i >= 0 {

@@ -3,21 +3,17 @@ package problem
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
 // A sum forms a factor's block from the M, and the G or the H, of each data term that has it, times their weights.
 type sum struct {
-	share    Formed // of one, with no ridge
-	g, total []float64
+	share Formed // of one, with no ridge
 }
 
 // newSum comes after the models have been bound.
 func newSum(b *Block) *sum {
-	size := b.G.Len
-	s := &sum{Formed{G: b.d.NewSums(size), M: b.NewMatrix(), Ridge: b.d.NewSums(b.Var.Cols)}, make([]float64, size), make([]float64, size)}
+	s := &sum{Formed{G: b.d.NewSums(b.G.Len), M: b.NewMatrix(), Ridge: b.d.NewSums(b.Var.Cols)}}
 	if b.H != nil {
 		_, cols := b.H.Dims()
 		s.share.H = b.NewColumns(cols)
@@ -27,10 +23,7 @@ func newSum(b *Block) *sum {
 
 func (s *sum) form(p *Problem, n int, at []ops.Matrix) {
 	b, earlier := p.Blocks[n], 0.0
-	clear(s.total)
-	for j, ridge := range b.HostRidge {
-		s.total[j*(b.Var.Cols+1)] = ridge
-	}
+	b.SetRidge(b.G)
 	for _, t := range p.Parts {
 		i := slices.Index(t.Term.Vars, n)
 		if i < 0 {
@@ -40,12 +33,10 @@ func (s *sum) form(p *Problem, n int, at []ops.Matrix) {
 		if p.D.Combine(b.M, earlier, b.M, t.weight, s.share.M, ops.Linear); b.H != nil {
 			p.D.Combine(b.H, earlier, b.H, t.weight, s.share.H, ops.Linear)
 		} else {
-			_ = p.D.Fetch(s.g, s.share.G) // as in FetchGram
-			floats.AddScaled(s.total, t.weight, s.g)
+			p.D.CombineSums(b.G, 1, b.G, t.weight, s.share.G)
 		}
 		earlier = 1
 	}
-	p.D.Store(b.G, s.total)
 }
 
 // FormAndCompare is Form for the Newton steps of several data terms. Unless sums is empty, it is Compare too.

@@ -35,19 +35,14 @@ func (b *Block) Approximate(a ops.Matrix) *Surrogate {
 		b.Zeros() // so that no later sweep allocates
 	}
 	s := b.surrogate
-	if d.Copy(s.Centre, a); b.H == nil {
-		_ = d.Fetch(s.host, b.G)
-	} else {
-		clear(s.host)
-		for j, ridge := range b.HostRidge {
-			s.host[j*(cols+1)] = ridge
-		}
-		d.Store(b.G, s.host)
+	if d.Copy(s.Centre, a); b.H != nil {
+		b.SetRidge(b.G)
 	}
 	d.Product(s.descent, a, b.G)
 	d.Combine(s.descent, 1, b.M, -1, s.descent, ops.Linear)
 	_, byRows := b.Terms.Set.(term.RowSet)
 	s.stiffness = 0
+	clear(s.host)
 	for _, t := range b.Terms.Smooth {
 		t.Descend(s.descent, a)
 		if stiff, ok := t.(term.Stiff); ok && !byRows {
@@ -56,7 +51,12 @@ func (b *Block) Approximate(a ops.Matrix) *Surrogate {
 			t.Bend(s.host, cols)
 		}
 	}
+	if b.Terms.Smooth == nil {
+		s.g = b.G
+		return s
+	}
 	d.Store(s.g, s.host)
+	d.CombineSums(s.g, 1, s.g, 1, b.G)
 	return s
 }
 

@@ -57,7 +57,7 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 		l := max(b.Spectrum.Largest(), least)
 		if omega := engine.Omega(from.weight, r.lPrevious[n][j], l); omega > 0 {
 			d.Mix(dst, j, dst, r.store(r.only(j, 1+omega, rank)), -omega, from.previous, j, ops.Linear)
-			b.FetchGram(dst)
+			b.FormGram(dst)
 		}
 		r.l[n][j] = l
 
@@ -69,7 +69,7 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 		penalty := b.Terms.Fused
 		penalty.L1 /= curvature
 		d.Mix(dst, j, dst, r.store(r.weights[:rank]), 1/curvature, b.M, j, penalty)
-		b.FetchGram(dst)
+		b.FormGram(dst)
 		r.intoBall(dst, j, gram)
 	}
 	return err

@@ -70,8 +70,8 @@ func newAligner(p *problem.Problem, b *problem.Block, start ops.Matrix) *aligner
 	if l.term.Cosines != nil {
 		copy(l.u, factor.Entries(l.term.Cosines))
 	}
-	l.rooter.Root(l.delta, l.u, l.rooter.Guesses(1), false)
-	l.solved, l.before, l.vectors = slices.Clone(l.hat), slices.Clone(l.hat), l.rooter.Guesses(count)
+	l.rooter.Root(l.delta, l.u, factor.Identities(rank, 1), false)
+	l.solved, l.before, l.vectors = slices.Clone(l.hat), slices.Clone(l.hat), factor.Identities(rank, count)
 	return l
 }
 

@@ -119,14 +119,14 @@ func (s *tuckerAuto) descend(c ops.Core, m ops.Matrix, r ops.Penalty) {
 		r.L1, m = 0, h.Matrix
 	}
 	for n := range s.scaled {
-		steps := s.stepSizes(n, uniform)
-		r.L1 *= steps[0]
-		s.diagonals[n] = s.tucker.Diagonal(n, steps)
-		mode := &s.tucker.Modes[n]
-		for i, v := range s.p.Blocks[n].Gram {
-			mode.Staged[i] = v * steps[i%len(steps)]
+		b, steps, least := s.p.Blocks[n], s.onDevice.Slice(0, s.tucker.Shape[n]), math.Sqrt(s.p.Data.Negligible)
+		if uniform {
+			r.L1 *= s.storeUniform(steps, b.GramNorm(), least)
+		} else {
+			s.p.D.StepSizes(steps, b.DeviceGram, least)
 		}
-		s.p.D.Upload(s.scaled[n], mode.Staged)
+		s.diagonals[n] = s.tucker.Diagonal(n, steps)
+		s.p.D.ScaleColumns(s.scaled[n], s.tucker.Grams[n], steps)
 	}
 	s.p.D.Transform(s.m, s.tucker.AsCore(m), s.diagonals)
 
@@ -139,25 +139,14 @@ func (s *tuckerAuto) descend(c ops.Core, m ops.Matrix, r ops.Penalty) {
 	})
 }
 
-// stepSizes returns the diagonal of Dₙ⁻¹, with 0 for a column of zeros. Dₙ holds
-// the row sums of the Gram matrix as it would be with unit columns, which are
-// above it by Gershgorin's theorem.
-func (s *tuckerAuto) stepSizes(n int, uniform bool) []float64 {
-	rank, g := s.tucker.Shape[n], s.p.Blocks[n].Gram
-	steps, least := s.byColumn[:rank], math.Sqrt(s.p.Data.Negligible)
-	for j := range steps {
-		d := 0.0
-		for k := 0; k < rank && !uniform; k++ {
-			if square := g[k*(rank+1)]; square > 0 {
-				d += math.Abs(g[j*rank+k]) * math.Sqrt(g[j*(rank+1)]/square)
-			}
-		}
-		if uniform {
-			d = s.p.Blocks[n].GramNorm()
-		}
-		if steps[j] = 0; d > least {
-			steps[j] = 1 / d
-		}
+// storeUniform makes all of a mode's steps the inverse of a norm, or 0 if that is too small, and returns which.
+func (s *tuckerAuto) storeUniform(steps ops.Sums, norm, least float64) (step float64) {
+	if norm > least {
+		step = 1 / norm
 	}
-	return steps
+	for j := range steps.Len {
+		s.byColumn[j] = step
+	}
+	s.p.D.Store(steps, s.byColumn[:steps.Len])
+	return step
 }

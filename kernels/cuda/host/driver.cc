@@ -42,6 +42,7 @@ CUresult cuDeviceGetName(char* name, int length, CUdevice) {
 
 // Few multiprocessors, so that launches take other shapes than on the test driver.
 CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice) {
+  if (attribute == CU_DEVICE_ATTRIBUTE_COOPERATIVE_LAUNCH) return give(value, 0);
   return give(value, attribute == CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT ? 2 : 6);
 }
 
@@ -71,7 +72,6 @@ CUresult cuMemsetD8(CUdeviceptr to, unsigned char value, size_t bytes) {
 
 CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t bytes) { return copy(host(to), from, bytes); }
 CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) { return copy(to, host(from), bytes); }
-CUresult cuMemcpyDtoD(CUdeviceptr to, CUdeviceptr from, size_t bytes) { return copy(host(to), host(from), bytes); }
 
 // Everything happens at once, so streams and events have nothing to do.
 CUresult cuMemHostAlloc(void** address, size_t bytes, unsigned) { return give(address, std::malloc(bytes)); }

@@ -14,6 +14,9 @@ int thread();
 long long block();
 long long blocks();
 void barrier();
+// Blocks run one after another here, so the driver offers no launch in which they wait for each other.
+inline void fence() {}
+inline void add_one(unsigned long long* count) { ++*count; }
 
 using Kernel = void (*)(const void* arguments);
 void run_grid(Kernel kernel, const void* arguments, long long blocks, int threads);

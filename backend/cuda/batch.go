@@ -49,7 +49,7 @@ func (d *device[T]) enqueue(kind, blocks int, fields []int, more int) []int {
 		d.ready()
 	}
 	step := b.words[b.length:][:1+length]
-	step[0] = min(blocks, d.maxBlocks)<<32 | length<<16 | kind
+	step[0] = length<<8 | kind
 	b.length, b.steps, b.blocks = b.length+len(step), b.steps+1, max(b.blocks, blocks)
 	return step[1+copy(step[1:], fields):]
 }

@@ -9,8 +9,8 @@
 #include "surrogate.cuh"
 #include "update.cuh"
 
-// A step is a word that holds its kind, its length and the blocks for which it has work, and then its
-// own argument. Several steps on several blocks need a cooperative launch, so that all run at once.
+// A step is a word that holds its length and its kind, and then its own argument. Several steps on
+// several blocks need a cooperative launch, so that all the blocks run at once.
 struct Batch {
   unsigned long long* arrivals;  // of blocks at the end of a step, since the fit began
   Index earlier;                 // those before this launch
@@ -112,9 +112,9 @@ template <class T>
 DEVICE void batch(const Batch& p) {
   Index arrived = p.earlier;
   NO_UNROLL for (int at = 0;;) {
-    const Index head = p.words[at++];
-    if (block() < head >> 32) take_step<T>(p, head & 0xffff, at);
-    if (at += head >> 16 & 0xffff; at >= p.length) break;
+    const int head = p.words[at++];
+    take_step<T>(p, head & 0xff, at);
+    if (at += head >> 8; at >= p.length) break;
     meet(p.arrivals, arrived += blocks());
   }
 }

@@ -77,6 +77,11 @@ type Former interface {
 	Dead(at []ops.Matrix) (dead, all int, err error)
 }
 
+// A Comparer is a Former that can also leave in sums, unless it is empty, the misfit and the loss at the point.
+type Comparer interface {
+	FormAndCompare(n int, at []ops.Matrix, into *Formed, sums ops.Sums)
+}
+
 // A Point is a value for each block, with its score.
 type Point struct {
 	Blocks []ops.Matrix
@@ -236,7 +241,7 @@ func (p *Problem) MoveTo(at []ops.Matrix) {
 // Form sets up block n at the point of which they have been told. Block next comes after it.
 func (p *Problem) Form(n, next int, at []ops.Matrix) {
 	if p.Standing = nil; p.summed != nil {
-		p.summed[n].form(p, n, at)
+		p.summed[n].form(p, n, at, false)
 	} else {
 		p.Parts[0].Former.Form(n, next, at, &p.Blocks[n].Formed)
 	}

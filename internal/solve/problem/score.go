@@ -120,16 +120,21 @@ func (p *Problem) Loss() float64 {
 	return at.Loss
 }
 
+func (p *Problem) comparePart(k int, at []ops.Matrix, refill bool) {
+	t := p.Parts[k]
+	switch sums, model := p.Ledger.Slice(2*k, 2), t.Former.OnDevice(t.Own(at)); {
+	case !t.quadratic:
+		p.D.Slopes(ops.Slopes{Loss: t.Kernel}, sums, t.X, model, 0)
+	case refill && t.refills():
+		p.D.Refill(sums, t.X, model)
+	default:
+		p.D.Residual(sums.Slice(0, 1), t.X, model)
+	}
+}
+
 func (p *Problem) compare(at []ops.Matrix, refill bool) {
-	for k, t := range p.Parts {
-		switch sums, model := p.Ledger.Slice(2*k, 2), t.Former.OnDevice(t.Own(at)); {
-		case !t.quadratic:
-			p.D.Slopes(ops.Slopes{Loss: t.Kernel}, sums, t.X, model, 0)
-		case refill && t.refills():
-			p.D.Refill(sums, t.X, model)
-		default:
-			p.D.Residual(sums.Slice(0, 1), t.X, model)
-		}
+	for k := range p.Parts {
+		p.comparePart(k, at, refill)
 	}
 	if refill && p.filling != nil {
 		p.Assign(p.filling, at)

@@ -21,15 +21,22 @@ func newSum(b *Block) *sum {
 	return s
 }
 
-func (s *sum) form(p *Problem, n int, at []ops.Matrix) {
+// form also does what Compare does, if asked to. A part with curvatures needs no pass of its own for that.
+func (s *sum) form(p *Problem, n int, at []ops.Matrix, compare bool) {
 	b, earlier := p.Blocks[n], 0.0
 	b.SetRidge(b.G)
-	for _, t := range p.Parts {
+	for k, t := range p.Parts {
 		i := slices.Index(t.Term.Vars, n)
+		if i < 0 && compare {
+			p.comparePart(k, at, false)
+		}
 		if i < 0 {
 			continue
+		} else if compare {
+			t.Former.(Comparer).FormAndCompare(i, t.Own(at), &s.share, p.Ledger.Slice(2*k, 2))
+		} else {
+			t.Former.Form(i, i, t.Own(at), &s.share)
 		}
-		t.Former.Form(i, i, t.Own(at), &s.share)
 		if p.D.Combine(b.M, earlier, b.M, t.weight, s.share.M, ops.Linear); b.H != nil {
 			p.D.Combine(b.H, earlier, b.H, t.weight, s.share.H, ops.Linear)
 		} else {
@@ -41,7 +48,6 @@ func (s *sum) form(p *Problem, n int, at []ops.Matrix) {
 
 // FormAndCompare is Form for the Newton steps of several data terms. Unless sums is empty, it is Compare too.
 func (p *Problem) FormAndCompare(n int, at []ops.Matrix, _ *Formed, sums ops.Sums) {
-	if p.Form(n, n, at); sums.Len > 0 {
-		p.Compare(at)
-	}
+	p.Standing = nil
+	p.summed[n].form(p, n, at, sums.Len > 0)
 }

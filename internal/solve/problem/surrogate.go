@@ -30,7 +30,7 @@ func (b *Block) Approximate(a ops.Matrix) *Surrogate {
 	if b.surrogate == nil {
 		b.surrogate = &Surrogate{
 			b: b, Centre: b.NewMatrix(), descent: b.NewMatrix(), metric: b.NewMatrix(),
-			g: d.NewSums(cols * cols), sums: d.NewSums(2*cols + 1), host: make([]float64, cols*cols), fetched: make([]float64, 4*cols+1),
+			g: d.NewSums(cols * cols), sums: d.NewSums(4*cols + 1), host: make([]float64, cols*cols), fetched: make([]float64, 4*cols+1),
 		}
 		b.Zeros() // so that no later sweep allocates
 	}
@@ -140,11 +140,10 @@ func (s *Surrogate) accelerate(a ops.Matrix, q ops.Surrogate, set term.ColumnSet
 // Promise returns what the objective would fall by from the centre to a, if it went on as steeply as it begins.
 func (s *Surrogate) Promise(a ops.Matrix) (float64, error) {
 	b, d, cols := s.b, s.b.d, s.b.Var.Cols
-	d.ColumnNorms(s.sums.Slice(1, 2*cols), s.Centre)
-	err := d.Fetch(s.fetched[2*cols+1:], s.sums.Slice(1, 2*cols))
+	d.ColumnNorms(s.sums.Slice(2*cols+1, 2*cols), s.Centre)
 	d.Combine(s.metric, 1, a, -1, s.Centre, ops.Linear)
 	d.Quadratic(s.sums.Slice(0, 1), s.metric, ops.Block{G: b.Zeros(), M: s.descent})
 	d.ColumnNorms(s.sums.Slice(1, 2*cols), a)
-	err = engine.First(err, d.Fetch(s.fetched[:2*cols+1], s.sums))
+	err := d.Fetch(s.fetched, s.sums)
 	return b.Terms.L1*(floats.Sum(s.fetched[2*cols+1:][:cols])-floats.Sum(s.fetched[1:][:cols])) - s.fetched[0], err
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
@@ -50,29 +51,32 @@ func prepareNewton(spec *problem.Spec, _ Settings, w *Wants) {
 const margin = 0.2
 
 // newton takes the steps of auto on a quadratic that follows the loss: each row of a factor has the G of its own
-// entries' weights and curvatures. Where that is not sure to lie above the loss, a step that falls short of its
-// promise is taken again, with more curvature.
+// entries' weights and curvatures. Where that is not sure to lie above the loss, a step of a checked sweep that falls
+// short of its promise is taken again, with more curvature.
+//
+// Any other sweep ends by forming the next one's first block, which scores Â in the same pass over the data.
 type newton struct {
-	p      *problem.Problem
-	frame  *extrapolation
-	former interface {
-		FormAndCompare(n int, at []ops.Matrix, into *problem.Formed, sums ops.Sums)
-	}
-	checks bool
-	bold   bool      // the checks, which cost as much as the steps, are left to the sweep's score for now
-	times  []float64 // by block: how often its curvature is taken
+	p       *problem.Problem
+	frame   *extrapolation
+	former  problem.Comparer
+	caution caution
+	times   []float64 // by block: how often its curvature is taken
+	formed  int       // the block that is, at Â, or −1
 }
 
 func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	t, divergence := p.Parts[0], p.Spec.Divergence()
-	s := newton{p: p, checks: divergence || t.Term.HasCore() || p.Spec.Curvature == problem.Diagonal, times: slices.Repeat([]float64{1}, len(p.Blocks))}
+	s := newton{p: p, times: slices.Repeat([]float64{1}, len(p.Blocks)), formed: -1}
+	if guessed := t.Term.HasCore() || p.Spec.Curvature == problem.Diagonal; guessed || divergence {
+		s.caution = newCaution(guessed)
+	}
 	var solver Solver
 	if f, ok := t.Former.(*model.CurvedTucker); ok {
 		auto := tuckerAutoOn(f.TuckerFormer, p, best, set)
 		s.frame, s.former = auto.frame, f
 		solver = &tuckerNewton{s, auto, f, f.NewCore()}
 	} else {
-		s.frame, s.former, s.bold = newExtrapolation(p, best, set), t.Former.(*model.Curved), divergence && p.Spec.Curvature == problem.ByRows
+		s.frame, s.former = newExtrapolation(p, best, set), t.Former.(*model.Curved)
 		if p.Spec.Summed() {
 			s.former = p
 		}
@@ -84,26 +88,50 @@ func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	return solver
 }
 
-// judge scores a sweep's trial, and keeps it if it is the best.
-func (s *newton) judge(b *balance) (err error) {
-	if s.frame.takeTrial(); s.checks && !s.bold { // the last of which has left its sums
-		err = s.p.Collect(&s.frame.trial)
-	} else {
-		err = s.p.Evaluate(&s.frame.trial, false)
+// judge scores a sweep's trial, and keeps it if it is the best. Block ahead, unless it is −1, is formed on the way.
+func (s *newton) judge(b *balance, ahead int) (err error) {
+	p, e := s.p, s.frame
+	switch e.takeTrial(); {
+	case s.caution.checks(): // the last of which has left its sums
+		err = p.Collect(&e.trial)
+	case ahead >= 0:
+		s.form(ahead, p.Ledger.Slice(0, 2))
+		s.formed = ahead
+		copy(e.trial.Blocks, e.hat)
+		err = p.Collect(&e.trial)
+	default:
+		err = p.Evaluate(&e.trial, false)
 	}
-	return engine.First(err, s.frame.keepIfBest(b))
+	return engine.First(err, e.keepIfBest(b))
 }
 
-// sober ends the bold sweeps for good with one that gained little, or lost. That one's steps may have been bad, and are undone.
-func (s *newton) sober(change float64, restarted bool) {
-	const little = 1e-4
+// adapt is that of the frame. Steps that lost and were not checked may have been bad, and are undone.
+func (s *newton) adapt() (change float64, restarted, stalled bool) {
 	e := s.frame
-	if s.bold && restarted {
+	if change, restarted, stalled = e.adapt(); restarted && s.caution.needed() && !s.caution.checks() {
 		s.p.Assign(e.a, e.best.Blocks)
 		s.p.Assign(e.hat, e.best.Blocks)
 		e.previous = e.best.Objective()
 	}
-	s.bold = s.bold && !restarted && change > max(little, 10*e.tol)*e.previous
+	if s.caution.learn(restarted, stalled) {
+		e.plain = e.sweeps + 1
+	}
+	return change, restarted, stalled
+}
+
+func (s *newton) form(n int, sums ops.Sums) {
+	if s.formed != n {
+		s.former.FormAndCompare(n, s.frame.hat, &s.p.Blocks[n].Formed, sums)
+	}
+	s.formed = -1
+}
+
+func (s *newton) keep(state checkpoint.State) {
+	state.Floats("times", s.times)
+	state.Scalars("newton", &s.formed, &s.frame.plain)
+	if s.caution.keep(state); state.Restoring() && state.Err() == nil && s.formed >= 0 {
+		s.former.FormAndCompare(s.formed, s.frame.hat, &s.p.Blocks[s.formed].Formed, s.p.Ledger.Slice(0, 2))
+	}
 }
 
 // A coreSolver does that for a core, whose G is only an operator.
@@ -121,37 +149,39 @@ const (
 // update improves block n of Â in place. solve, unless it is nil, stands in for the surrogate's own.
 func (s *newton) update(n int, solve coreSolver) error {
 	p, e, b, sums := s.p, s.frame, s.p.Blocks[n], ops.Sums{}
-	if s.checks && !s.bold {
+	if s.caution.checks() {
 		sums = p.Ledger.Slice(0, 2)
 	}
-	s.former.FormAndCompare(n, e.hat, &b.Formed, sums)
+	s.form(n, sums)
 	surrogate, a, passes := b.Approximate(e.hat[n]), e.hat[n], halsPasses
 	if b.Var.Cols == 1 || p.Spec.Curvature == problem.Diagonal && b.Terms.Set == nil && b.Terms.Smooth == nil {
 		passes = 1
 	}
-	if !s.checks || s.bold {
-		if surrogate.Solve(a, 1-e.margin, passes); e.margin > 0 {
-			b.Blend(a, 1-e.margin, a, e.margin, surrogate.Centre)
-		}
-		return nil
-	}
-
-	before, err := s.value(n)
-	for try := 0; err == nil; try++ {
-		// That is the step within the margin, if what is left of each entry is free to move.
-		if times := s.times[n] * (1 - e.margin); solve != nil {
+	step := func(times float64) { // within the margin, if what is left of each entry is free to move
+		if times *= 1 - e.margin; solve != nil {
 			solve.solveCore(a, surrogate.Centre, times)
 		} else {
 			surrogate.Solve(a, times, passes)
 		}
-		if try == 40 {
-			p.D.Copy(a, surrogate.Centre)
-		} else if e.margin > 0 {
+		if e.margin > 0 {
 			b.Blend(a, 1-e.margin, a, e.margin, surrogate.Centre)
 		}
+	}
+	if !s.caution.checks() {
+		step(max(1, s.times[n]))
+		return nil
+	}
+
+	b.Measure(a)
+	before, err := s.value(n)
+	for try := 0; err == nil; try++ {
+		if step(s.times[n]); try == 40 {
+			p.D.Copy(a, surrogate.Centre)
+		}
 		p.Compare(e.hat)
-		after, errAfter := s.value(n)
+		b.Measure(a)
 		promise, errPromise := surrogate.Promise(a)
+		after, errAfter := s.value(n)
 		gain, noise := before-after, p.Rounding(e.best.Score)+16*p.Data.Epsilon*before
 		switch err = engine.First(errAfter, errPromise); {
 		case try == 40 || promise <= noise && gain >= -noise || b.Outside:
@@ -169,11 +199,10 @@ func (s *newton) update(n int, solve coreSolver) error {
 	return err
 }
 
-// value returns what the steps of block n lower, at Â, of which the ledger has the sums. With capped columns, that
+// value returns what the steps of block n lower, at Â, of which the ledger has the sums and the norms. With capped columns, that
 // includes their multipliers.
 func (s *newton) value(n int) (float64, error) {
 	p, b := s.p, s.p.Blocks[n]
-	b.Measure(s.frame.hat[n])
 	err := p.Fetch()
 	sum := p.Loss() + b.Penalty()
 	for j, ridge := range b.HostRidge {

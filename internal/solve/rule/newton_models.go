@@ -26,9 +26,9 @@ func (s *cpNewton) Sweep() (change float64, err error) {
 		}
 	}
 	for step := 0; step < len(p.Free) && err == nil; step++ {
-		var n int
-		if n, err = e.next(step); s.balance != nil && err == nil {
-			err = s.balance.before(step, e.a, e.hat)
+		n := s.formed
+		if n < 0 {
+			n, err = s.next(step)
 		}
 		if s.followed(n) {
 			s.updateWithOffsets(n)
@@ -37,27 +37,41 @@ func (s *cpNewton) Sweep() (change float64, err error) {
 		}
 		e.push(n)
 	}
-	if err = engine.First(err, s.judge(s.balance)); err != nil {
+	ahead := -1
+	if !s.caution.checks() && len(p.Movable) == len(p.Free) && err == nil {
+		ahead, err = s.next(0)
+	}
+	if err = engine.First(err, s.judge(s.balance, ahead)); err != nil {
 		return 0, err
 	}
-	change, restarted, stalled := e.adapt()
+	change, restarted, stalled := s.adapt()
 	revived := false
-	if s.sober(change, restarted); !restarted {
+	if !restarted {
 		p.Assign(e.a, e.hat)
 	}
 	if stalled || !restarted {
 		revived, err = s.reviver.revive(e.a, e.hat, false)
 	}
 	if restarted || revived {
+		s.formed = -1
 		p.MoveTo(e.hat)
 	}
 	return change, err
 }
 
+// next returns the mode for a step of a sweep, with the iterates balanced for it.
+func (s *cpNewton) next(step int) (int, error) {
+	n, err := s.frame.next(step)
+	if s.balance != nil && err == nil {
+		err = s.balance.before(step, s.frame.a, s.frame.hat)
+	}
+	return n, err
+}
+
 // followed reports whether a mode has offsets that move with its factor.
 func (s *cpNewton) followed(n int) bool {
 	p, order := s.p, len(s.p.Data.Shape)
-	return len(p.Parts[0].Blocks) > order && !s.checks && p.Parts[0].Kernel.Kind == ops.Squares && slices.Contains(p.Free, n) && slices.Contains(p.Movable, order+n)
+	return len(p.Parts[0].Blocks) > order && !s.caution.needed() && p.Parts[0].Kernel.Kind == ops.Squares && slices.Contains(p.Free, n) && slices.Contains(p.Movable, order+n)
 }
 
 // updateWithOffsets takes the step that is best for a factor and its offsets together.
@@ -78,8 +92,7 @@ func (s *cpNewton) updateWithOffsets(n int) {
 
 func (s *cpNewton) Keep(state checkpoint.State) {
 	s.frame.keep(state)
-	state.Floats("times", s.times)
-	state.Scalars("bold", &s.bold)
+	s.keep(state)
 	s.reviver.keep(state)
 }
 
@@ -103,7 +116,7 @@ func (s *tuckerNewton) Sweep() (change float64, err error) {
 		err = engine.First(err, s.update(n, nil))
 		e.push(n)
 	}
-	if err = engine.First(err, s.judge(nil)); err != nil {
+	if err = engine.First(err, s.judge(nil, -1)); err != nil {
 		return 0, err
 	} else if moves {
 		e.push(core)

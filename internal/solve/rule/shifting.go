@@ -3,8 +3,6 @@ package rule
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -22,8 +20,7 @@ var shiftingRule = Rule{
 
 const (
 	profiles, spectra = 0, 1 // the blocks of PARAFAC2
-	// A sweep goes over the first so often.
-	directRounds, splitRounds = 2, 3
+	shiftingRounds    = 2    // a sweep goes over the first so often
 	// The first sweeps bring a start to PARAFAC2's form, and to go on in that direction would overshoot.
 	formingSweeps = 2
 )
@@ -52,9 +49,9 @@ type shifting struct {
 	aligner *aligner
 
 	twin, multiplier, pull ops.Matrix
-	sums, metric           ops.Sums  // the second is W
+	sums, metric, both     ops.Sums  // the second is W, and the third G + W
 	g, w                   []float64 // on the host
-	curvatures             []float64 // the diagonal of the last G
+	curvatures             []float64 // the diagonal of the G behind W
 	rho                    float64
 	fetched                []float64
 	strain                 float64 // ‖(T − D)Cᵀ‖², which is unknown until a sweep
@@ -65,7 +62,8 @@ func newShifting(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	frame.plain = formingSweeps
 	return &shifting{
 		p: p, b: b, frame: frame, reviver: newReviver(p, set.Rng), aligner: newAligner(p, b, best.Blocks[profiles]),
-		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), curvatures: make([]float64, b.Var.Cols), rho: firstRho,
+		twin: b.NewMatrix(), multiplier: b.NewMatrix(), pull: b.NewMatrix(), metric: p.D.NewSums(b.G.Len), both: p.D.NewSums(b.G.Len),
+		g: make([]float64, b.G.Len), w: make([]float64, b.G.Len), curvatures: make([]float64, b.Var.Cols), rho: firstRho,
 		sums: p.D.NewSums(2), fetched: make([]float64, 2), strain: math.MaxFloat64,
 	}
 }
@@ -78,10 +76,16 @@ func (s *shifting) Sweep() (change float64, err error) {
 		e.push(spectra)
 	}
 	p.Form(profiles, profiles, e.hat)
-	surcharge, errStep := s.step(e.hat[profiles], splitRounds)
+	rounds := shiftingRounds
+	if s.b.Terms.Set != nil { // a shape, which holds D further from its twin
+		rounds++
+	}
+	err = engine.First(err, s.step(e.hat[profiles], rounds))
 	e.last = profiles
 	e.push(profiles)
-	if err = engine.First(err, errStep, e.scoreTrial(true)); err != nil {
+	errScore := e.scoreTrial(true)
+	surcharge, errSums := s.settle()
+	if err = engine.First(err, errScore, errSums); err != nil {
 		return 0, err
 	}
 	p.Assign(e.best.Blocks, e.trial.Blocks)
@@ -103,33 +107,26 @@ func (s *shifting) Sweep() (change float64, err error) {
 	return change + s.strain, err
 }
 
-// step improves D in place, and returns by how much the augmented Lagrangian then exceeds the loss.
-func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error) {
+// direct reports whether D needs no twin.
+func (s *shifting) direct() bool {
+	return s.b.Var.Constraint == term.Unconstrained && s.b.Terms.Smooth == nil
+}
+
+// step improves D in place, and leaves on the device the sums that settle takes.
+func (s *shifting) step(d ops.Matrix, rounds int) (err error) {
 	device, b, g := s.p.D, s.b, s.b.G
-	if s.strain, err = 0, device.Fetch(s.g, g); b.Var.Constraint == term.Unconstrained && b.Terms.Smooth == nil {
-		return 0, engine.First(err, s.aligner.minimise(d, b.M, s.g, min(rounds, directRounds)))
+	if s.direct() {
+		return s.aligner.minimise(d, b.M, g, rounds)
+	} else if s.frame.sweeps == 0 {
+		err = device.Fetch(s.g, g)
 	}
-	// A multiplier that outlived its column's curvature would throw that column far away.
-	for j, before := range s.curvatures {
-		s.curvatures[j], s.w[j] = s.g[j*(b.Var.Cols+1)], 1
-		if s.curvatures[j] < before {
-			s.w[j] = s.curvatures[j] / before
-		}
-	}
-	device.Store(s.metric, s.w)
-	device.ScaleColumns(s.multiplier, s.multiplier, s.metric.Slice(0, b.Var.Cols))
-	for i, v := range s.g {
-		if s.w[i] = s.rho * v; i%(b.Var.Cols+1) == 0 {
-			s.w[i] *= 1 + stiffening
-		}
-	}
-	device.Store(s.metric, s.w)
-	floats.Add(s.g, s.w)
+	s.renewMetric()
+	device.CombineSums(s.both, 1, g, 1, s.metric)
 	for range rounds {
 		device.Product(s.pull, d, s.metric)
 		device.Combine(s.pull, 1, s.pull, 1, b.M, ops.Linear)
 		device.Combine(s.pull, 1, s.pull, -1, s.multiplier, ops.Linear)
-		err = engine.First(err, s.aligner.minimise(s.twin, s.pull, s.g, 1))
+		err = engine.First(err, s.aligner.minimise(s.twin, s.pull, s.both, 1))
 
 		device.Product(s.pull, s.twin, s.metric)
 		device.Combine(s.multiplier, 1, s.multiplier, 1, s.pull, ops.Linear)
@@ -140,23 +137,50 @@ func (s *shifting) step(d ops.Matrix, rounds int) (surcharge float64, err error)
 		device.Product(s.pull, d, s.metric)
 		device.Combine(s.multiplier, 1, s.multiplier, -1, s.pull, ops.Linear)
 	}
-	// With E = T − D, that is ½‖E‖²_G + ½‖E‖²_W − ⟨E, M − DG − Λ⟩.
+	// With E = T − D, the augmented Lagrangian exceeds the loss by ½‖E‖²_G + ½‖E‖²_W − ⟨E, M − DG − Λ⟩.
 	device.Combine(s.twin, 1, s.twin, -1, d, ops.Linear)
 	device.Product(s.pull, d, g)
 	device.Combine(s.pull, -1, s.pull, 1, b.M, ops.Linear)
 	device.Combine(s.pull, 1, s.pull, -1, s.multiplier, ops.Linear)
 	device.Quadratic(s.sums.Slice(1, 1), s.twin, ops.Block{G: s.metric, M: s.pull})
-	s.strain, err = s.squaredNorm(s.twin, err)
-	return s.strain/2 + s.fetched[1], err
+	s.measure(s.twin)
+	return err
 }
 
-// squaredNorm returns ‖E‖²_G, and brings the other sum along.
-func (s *shifting) squaredNorm(e ops.Matrix, earlier error) (float64, error) {
-	device := s.p.D
-	device.Product(s.pull, e, s.b.G)
-	device.Quadratic(s.sums.Slice(0, 1), e, ops.Block{G: s.b.Zeros(), M: s.pull})
-	err := engine.First(earlier, device.Fetch(s.fetched, s.sums))
-	return max(0, -s.fetched[0]), err
+// renewMetric makes W from the G that was last fetched. Any W will do, and that of the sweep before spares a wait.
+func (s *shifting) renewMetric() {
+	device, rank := s.p.D, s.b.Var.Cols
+	// A multiplier that outlived its column's curvature would throw that column far away.
+	for j, before := range s.curvatures {
+		s.curvatures[j], s.w[j] = s.g[j*(rank+1)], 1
+		if s.curvatures[j] < before {
+			s.w[j] = s.curvatures[j] / before
+		}
+	}
+	device.Store(s.metric.Slice(0, rank), s.w[:rank])
+	device.ScaleColumns(s.multiplier, s.multiplier, s.metric.Slice(0, rank))
+	for i, v := range s.g {
+		if s.w[i] = s.rho * v; i%(rank+1) == 0 {
+			s.w[i] *= 1 + stiffening
+		}
+	}
+	device.Store(s.metric, s.w)
+}
+
+// measure puts −‖E‖²_G in the first of the sums.
+func (s *shifting) measure(e ops.Matrix) {
+	s.p.D.Product(s.pull, e, s.b.G)
+	s.p.D.Quadratic(s.sums.Slice(0, 1), e, ops.Block{G: s.b.Zeros(), M: s.pull})
+}
+
+// settle fetches what a step has left, and returns by how much the augmented Lagrangian exceeds the loss.
+func (s *shifting) settle() (surcharge float64, err error) {
+	if s.strain = 0; s.direct() {
+		return 0, nil
+	}
+	err = engine.First(s.p.D.Fetch(s.fetched, s.sums), s.p.D.Fetch(s.g, s.b.G))
+	s.strain = max(0, -s.fetched[0])
+	return s.strain/2 + s.fetched[1], err
 }
 
 // Strain is that of Split.
@@ -169,10 +193,12 @@ func (s *shifting) Unrest(n int, a, spare ops.Matrix) (float64, error) {
 	}
 	s.aligner.restart()
 	s.p.D.Copy(spare, a)
-	_, err := s.step(spare, 1)
+	err := s.step(spare, 1)
+	_, errSums := s.settle()
 	s.p.D.Combine(spare, 1, spare, -1, a, ops.Linear)
-	moved, err := s.squaredNorm(spare, err)
-	return (moved + s.strain) / (s.p.Norm * s.p.Norm), err
+	s.measure(spare)
+	err = engine.First(err, errSums, s.p.D.Fetch(s.fetched, s.sums))
+	return (max(0, -s.fetched[0]) + s.strain) / (s.p.Norm * s.p.Norm), err
 }
 
 func (s *shifting) Keep(state checkpoint.State) {
@@ -180,6 +206,7 @@ func (s *shifting) Keep(state checkpoint.State) {
 	s.reviver.keep(state)
 	s.aligner.keep(state)
 	state.Floats("curvatures", s.curvatures)
+	state.Floats("last gram", s.g)
 	state.Scalars("split", &s.strain, &s.rho)
 	s.p.KeepMatrix(state, "multiplier", s.multiplier, s.b.Var.Rows*s.b.Var.Cols)
 }

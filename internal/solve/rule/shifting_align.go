@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -84,10 +85,9 @@ func (l *aligner) column(j int) []float64 { return l.amounts[j*len(l.term.Rows):
 const roundBeta = 0.6
 
 // minimise sets dst to T after so many rounds.
-func (l *aligner) minimise(dst, m ops.Matrix, g []float64, rounds int) error {
+func (l *aligner) minimise(dst, m ops.Matrix, g ops.Sums, rounds int) error {
 	l.d.StackGrams(l.squares, m, l.b.Terms.Cuts)
-	copy(l.g, g)
-	if err := l.d.Fetch(l.s, l.squares); err != nil {
+	if err := engine.First(l.d.Fetch(l.s, l.squares), l.d.Fetch(l.g, g)); err != nil {
 		return err
 	}
 	copy(l.before, l.hat)

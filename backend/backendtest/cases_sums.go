@@ -7,7 +7,7 @@ func onSums(t *trial) {
 	a, lengths := t.random(t.shape[0], t.rank), t.draw(t.rank)
 	lengths[0], lengths[t.rank/2] = 1e-6, 0
 	t.ScaleColumns(a, a, t.sums(lengths))
-	g, steps, packed := t.NewSums(t.rank*t.rank), t.NewSums(t.rank), t.NewSums(ops.PairCount(t.rank))
+	g, steps, packed := t.sums(t.draw(t.rank*t.rank)), t.sums(t.draw(t.rank)), t.sums(t.draw(ops.PairCount(t.rank)))
 	t.Gram(g, a)
 	t.StepSizes(steps, g, 1e-4*float64(t.shape[0]))
 	t.Triangle(packed, g)

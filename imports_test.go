@@ -32,7 +32,7 @@ var layers = [][]string{
 	{"internal/solve/loss", "internal/solve/term"},
 	{"internal/solve/factor", "internal/solve/observed"},
 	{"backend/auto"},
-	{"backend/cpu", "backend/cuda", "internal/team/spread"},
+	{"backend/cpu", "backend/cuda", "internal/team/spread", "internal/team/gang"},
 	{"backend/internal/stream"},
 	{"backend/backendtest", "backend/internal/sparse", "backend/internal/rowgram"},
 	{"backend/internal/chain", "internal/ops/selftest"},

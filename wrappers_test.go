@@ -9,6 +9,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/gang"
 	"github.com/ntf-gpu/ntf/internal/team/spread"
 	"github.com/ntf-gpu/ntf/internal/team/teamtest"
 )
@@ -43,6 +44,14 @@ func TestWrappersInheritOnlyLocalOperations(t *testing.T) {
 		})
 	})[0]
 	if err != nil || !slices.Equal(wrappers, []string{"spread", "sparse", "stream"}) {
+		t.Error(wrappers, err)
+	}
+	wrappers = nil
+	err = gang.Gang[float64]{First: gang.Card[float64]{Runner: own}}.Run(ops.Job{}, func(d ops.Device[float64]) error {
+		inspect(reflect.ValueOf(d))
+		return nil
+	})
+	if err != nil || !slices.Equal(wrappers, []string{"gang", "sparse", "stream"}) {
 		t.Error(wrappers, err)
 	}
 }

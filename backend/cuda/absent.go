@@ -14,3 +14,5 @@ var errNotBuilt = fmt.Errorf("%w support in this build: run `make cuda` and use 
 func cards() ([]Card, error) { return nil, errNotBuilt }
 
 func open[T tensor.Float](int) (backend.Backend[T], error) { return nil, errNotBuilt }
+
+func freeMemory(int) (int64, error) { return 0, errNotBuilt }

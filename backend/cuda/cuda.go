@@ -31,3 +31,6 @@ func Cards() ([]Card, error) { return cards() }
 
 // New opens GPU number n, counting from 0.
 func New[T tensor.Float](n int) (backend.Backend[T], error) { return open[T](n) }
+
+// FreeMemory returns how many bytes GPU number n has to spare. Unless the card is open, that starts and stops it.
+func FreeMemory(n int) (int64, error) { return freeMemory(n) }

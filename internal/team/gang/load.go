@@ -1,0 +1,160 @@
+package gang
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// shared is a tensor, or its mask, of which each hand of a crew has a slab.
+type shared struct {
+	crew  *crew
+	shape []int
+	slabs []ops.Tensor // by hand
+}
+
+func (x *shared) Shape() []int { return x.shape }
+
+// Slabs counts those that are streamed, on all the cards.
+func (x *shared) Slabs() (count int) {
+	for _, own := range x.slabs {
+		count += ops.Slabs(own)
+	}
+	return count
+}
+
+// Forget is that of package ops.
+func (x *shared) Forget() {
+	x.crew.order = order{slabs: x.slabs}
+	x.crew.all((*hand).forget)
+}
+
+func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+	if as.Along != nil {
+		return d.first.Load(x, as)
+	}
+	m, sparing := newDemand(d.job, x, as), d.gang.Sparing || d.job.Alone
+	room := d.room(d.gang.First)
+	if sparing && m.need(1) <= room {
+		return d.first.Load(x, as)
+	}
+	cards, capacities := []Card[T]{d.gang.First}, []float64{m.capacity(room - d.job.Workspace)}
+	for card := range d.gang.Others {
+		cards, capacities = append(cards, card), append(capacities, m.capacity(d.room(card)))
+		if sparing && floats.Sum(capacities) >= 1 {
+			break
+		}
+	}
+	return d.shareOut(x, as, m, cards, apportion(capacities))
+}
+
+// room returns the bytes that a job may take of a card.
+func (d *device[T]) room(card Card[T]) float64 {
+	free, err := card.Free()
+	d.err = cmp.Or(d.err, onCard(card.Name, err))
+	return min(float64(free), cmp.Or(d.job.Memory, math.Inf(1)))
+}
+
+// shareOut loads one slab after another, so that the host need not hold copies of them all.
+func (d *device[T]) shareOut(x tensor.Tensor[T], as ops.Input, m demand, cards []Card[T], portions []float64) *shared {
+	c := &crew{first: d.first, err: &d.err, mode: m.mode, sent: map[source]ops.Stamp{}}
+	d.crews = append(d.crews, c)
+	loaded, cuts := &shared{crew: c, shape: x.Shape()}, bounds(x, m.mode, portions)
+	for k, card := range cards {
+		lo, hi := cuts[k], cuts[k+1]
+		if lo == hi || d.err != nil {
+			continue
+		}
+		portion := portions[k]
+		if !m.sparse {
+			portion = float64(hi-lo) / float64(loaded.shape[m.mode])
+		}
+		job := onHost(m.part(portion), len(cards), m.sparse)
+		if k == 0 { // where the solver has yet to take its room
+			job.Workspace += d.job.Workspace
+		}
+		own, ownAs, err := cutWithWeights(x, as, m.mode, lo, hi, job.Memory)
+		if d.err = err; err != nil {
+			break
+		}
+		h := c.hire(card.Name, lo, hi, func(serve func(ops.Ops)) error {
+			return card.Run(job, func(device ops.Device[T]) error {
+				serve(device)
+				return nil
+			})
+		})
+		c.one(h, func(h *hand) {
+			loaded.slabs = append(loaded.slabs, h.d.(ops.Device[T]).Load(own, ownAs))
+			h.err = ops.Err(h.d)
+		})
+	}
+	return loaded
+}
+
+// onHost returns a job that is one of so many, which share the host and the user's limit on that.
+func onHost(job ops.Job, cards int, sparse bool) ops.Job {
+	n := float64(cards)
+	if job.Host, job.Warn = n*job.Host, nil; sparse { // whose slabs are copies
+		job.Data *= 2
+	}
+	job.Data += max(0, job.Memory-job.Data-job.Host) * (n - 1) / n
+	return job
+}
+
+func cutWithWeights[T tensor.Float](x tensor.Tensor[T], as ops.Input, mode, lo, hi int, memory float64) (tensor.Tensor[T], ops.Input, error) {
+	own, err := cut(x, mode, lo, hi, memory)
+	if as.Weights != nil && err == nil {
+		as.Weights, err = cut(as.Weights.(tensor.Tensor[T]), mode, lo, hi, memory)
+	}
+	return own, as, err
+}
+
+// cut returns a slab. The entries of a dense one stay where they are, until its card reads them.
+func cut[T tensor.Float](x tensor.Tensor[T], mode, lo, hi int, memory float64) (tensor.Tensor[T], error) {
+	if listed, ok := x.(*tensor.Sparse[T]); ok {
+		return cutList(listed, mode, lo, hi)
+	}
+	part := slab.Part(slab.SourceOf(x), mode, lo, hi)
+	if onDisk, ok := x.(*slab.Streamed[T]); ok {
+		return onDisk.From(part), nil
+	} else if entries, _ := part.Lend(slab.All(part.Shape())); entries != nil {
+		return tensor.NewDense(part.Shape(), entries)
+	}
+	return slab.Stream(part, memory), nil
+}
+
+func cutList[T tensor.Float](x *tensor.Sparse[T], mode, lo, hi int) (tensor.Tensor[T], error) {
+	var picked []int
+	for k, i := range x.Indices()[mode] {
+		if lo <= int(i) && int(i) < hi {
+			picked = append(picked, k)
+		}
+	}
+	indices := slices.Clone(x.Indices())
+	if err := hostmem.Check(float64(len(picked)) * float64(4*len(indices)+ops.Bytes[T]())); err != nil {
+		return nil, fmt.Errorf("a card's share of the entries %w", err)
+	}
+	for n, index := range indices {
+		indices[n] = pick(index, picked)
+	}
+	for k := range picked {
+		indices[mode][k] -= int32(lo)
+	}
+	return tensor.NewSparse(slab.All(x.Shape()).Cut(mode, lo, hi).Shape(), indices, pick(x.Values(), picked), x.Unlisted())
+}
+
+func pick[E int32 | tensor.Float](from []E, places []int) []E {
+	picked := make([]E, len(places))
+	for k, place := range places {
+		picked[k] = from[place]
+	}
+	return picked
+}

@@ -2,8 +2,10 @@ package solve
 
 import (
 	"context"
+	"fmt"
 	"runtime/debug"
 	"slices"
+	"strings"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -68,12 +70,8 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 		return r.Models[0], nil
 	}
 	for level != (draft.Level{}) {
-		var next *stage.Handover
 		plan.Level, plan.Start.Given = level, f.ladder.Start(given, level)
-		err := f.ladder.Run(level, f.jobOf, func(spec *problem.Spec, d ops.Ops) (err error) {
-			next, err = stage.Draft(ctx, spec, d, plan)
-			return err
-		})
+		next, err := f.draft(ctx, plan)
 		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
 			return next, err
 		}
@@ -92,25 +90,75 @@ func (f *fit[T]) tidy() {
 	}
 }
 
-// jobOf sizes the job of a draft.
-func (f *fit[T]) jobOf(spec *problem.Spec) ops.Job {
-	q := f.q
-	q.Spec = spec
-	job := q.job(f.wants)
-	job.Abreast = f.job.Abreast
-	return job
+// draft runs the stage on the stand-in of the plan's level.
+func (f *fit[T]) draft(ctx context.Context, plan stage.Plan) (next *stage.Handover, err error) {
+	a := newAttempts(plan)
+	size := func(spec *problem.Spec) ops.Job {
+		q := f.q
+		q.Spec = spec
+		job := q.job(f.wants)
+		job.Abreast, job.Warn = f.job.Abreast, a.warn
+		return job
+	}
+	err = f.ladder.Run(plan.Level, size, func(spec *problem.Spec, d ops.Ops) (err error) {
+		if next, err = stage.Draft(ctx, spec, d, a.next()); err == nil {
+			next.Notices = a.notices()
+		}
+		return err
+	})
+	return next, err
 }
 
 // last runs the stage on the data itself.
 func (f *fit[T]) last(ctx context.Context, plan stage.Plan) (r *stage.Result, err error) {
-	var warnings []string
-	job := f.job
-	job.Warn = func(sentence string) { warnings = append(warnings, sentence) }
+	a, job := newAttempts(plan), f.job
+	job.Warn = a.warn
 	err = f.be.Run(job, func(d ops.Device[T]) (err error) {
-		if r, err = stage.Run(ctx, f.q.Spec, d, plan); err == nil {
-			r.Warnings = slices.Concat(warnings, r.Warnings)
+		if r, err = stage.Run(ctx, f.q.Spec, d, a.next()); err == nil {
+			r.Notices = a.notices()
+			r.Warnings = slices.Concat(r.Notices, r.Warnings)
 		}
 		return err
 	})
 	return r, err
+}
+
+// attempts follow one stage from device to device.
+type attempts struct {
+	plan  stage.Plan
+	said  []string // by the backend, in this start
+	count int
+	cause int // what it last said, unless an earlier stage was told so; else −1
+	moved int // the same, as the latest attempt began, unless that is the first
+}
+
+func newAttempts(plan stage.Plan) *attempts {
+	a := &attempts{plan: plan, cause: -1, moved: -1}
+	if a.plan.Rescue = new(stage.Rescue); plan.From != nil {
+		a.said = slices.Clone(plan.From.Notices)
+	}
+	return a
+}
+
+func (a *attempts) warn(sentence string) {
+	if a.cause = -1; !slices.ContainsFunc(a.said, func(s string) bool { return strings.HasSuffix(s, sentence) }) {
+		a.cause, a.said = len(a.said), append(a.said, sentence)
+	}
+}
+
+// next returns the plan of another attempt.
+func (a *attempts) next() stage.Plan {
+	if a.count++; a.count > 1 {
+		a.moved = a.cause
+	}
+	return a.plan
+}
+
+// notices returns what the backend has said, and where the fit carried on if that was of a failure.
+func (a *attempts) notices() []string {
+	said := slices.Clone(a.said)
+	if from := a.plan.Rescue.From; a.moved >= 0 && from > 0 {
+		said[a.moved] = fmt.Sprintf("carrying on from sweep %d, and %s", from, said[a.moved])
+	}
+	return said
 }

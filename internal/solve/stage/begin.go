@@ -14,7 +14,7 @@ import (
 func (r *run) begin(o start.Options) error {
 	if s, ok := r.running(); ok {
 		r.best = r.p.Resume(s)
-		return r.plan.Journal.Refuse(s.Err())
+		return r.refusal(s)
 	}
 	r.best = &problem.Point{Blocks: r.p.NewBlocks()}
 	if from := r.plan.From; from != nil && from.values != nil {

@@ -17,6 +17,8 @@ import (
 // A Handover is what a draft leaves to the next stage.
 type Handover struct {
 	End draft.End
+	// Notices are what the backend has had to say so far.
+	Notices []string
 
 	values    []*mat.Dense // in working units; nil to start again. A factor that lacks rows is solved anew
 	exponents []int

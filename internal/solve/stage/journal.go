@@ -77,7 +77,9 @@ func (r *Result) keep(s checkpoint.State) {
 
 // running returns the state from which this run resumes, if it does.
 func (r *run) running() (s checkpoint.State, ok bool) {
-	if r.plan.Journal == nil || r.plan.From != nil {
+	if r.plan.Rescue.holds() {
+		return r.plan.Rescue.state.Reversed(), true
+	} else if r.plan.Journal == nil || r.plan.From != nil {
 		return s, false
 	}
 	s = r.plan.Journal.Resumed.In(r.part()).In(r.plan.Number)
@@ -128,6 +130,11 @@ func (r *run) between(at engine.Position, stop engine.Status) (engine.Status, er
 		} else if savable = at.Iterations%2 == 0; savable && at.Iterations > 0 {
 			ops.Forget(t.X)
 			next = at.Iterations + 2
+		}
+	}
+	if stop == "" {
+		if err := r.provide(at); err != nil {
+			return stop, err
 		}
 	}
 	early := stop == engine.Interrupted || stop == engine.MaxTime

@@ -52,10 +52,14 @@ func (r *run) loop(ctx context.Context, s engine.Solver) (err error) {
 		*history = append(*history, r.plan.From.history[:r.began]...)
 	} else if state, ok := r.running(); ok {
 		if r.keep(state, &limits.From); state.Err() != nil {
-			return r.plan.Journal.Refuse(state.Err())
+			return r.refusal(state)
 		}
-		r.earlier, *history = (*history)[limits.From.Iterations].Elapsed, (*history)[:limits.From.Iterations]
+		if !r.plan.Rescue.holds() { // after a failure, the clock has run on
+			r.earlier = (*history)[limits.From.Iterations].Elapsed
+		}
+		*history = (*history)[:limits.From.Iterations]
 	}
+	r.plan.Rescue.From = limits.From.Iterations
 	_, r.result.Status, err = engine.Run(ctx, s, *limits)
 	return err
 }
@@ -98,10 +102,10 @@ func (r *run) Observe(iteration int) (objective float64, stop engine.Status, err
 	return best.Objective(), stop, nil
 }
 
-// watch shows the latest step, unless the stage before has.
+// watch shows the latest step, unless the stage or the attempt before has.
 func (r *run) watch() {
 	if last := len(r.result.History) - 1; r.plan.Watch != nil && last >= r.watched {
-		r.watched = last + 1
+		r.watched, r.plan.Rescue.watched = last+1, last+1
 		r.plan.Watch(r.result.History[last], r.snapshot)
 	}
 }

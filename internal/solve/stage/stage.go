@@ -40,6 +40,9 @@ type Plan struct {
 	// Complete returns the model at which a draft would end if it were stopped.
 	Complete func(*Handover) (tensor.Model, error)
 
+	// Rescue is shared by the attempts at this stage. If it is nil, each begins afresh.
+	Rescue *Rescue
+
 	// Journal is nil without checkpoints. In those, this is start Number of so many Starts.
 	Journal        *Journal
 	Number, Starts int
@@ -65,6 +68,7 @@ type Result struct {
 	RelativeError, Objective, Stationarity float64
 	History                                []Step
 	Warnings                               []string
+	Notices                                []string  // those of the warnings that the backend gave
 	Q                                      float64   // with standard deviations
 	Errors                                 []float64 // relative ones, of each of several data terms
 }
@@ -83,20 +87,28 @@ type run struct {
 	began    int           // the sweeps before this stage
 	watched  int           // steps
 	result   Result
+
+	keepEvery int // sweeps, or 0 for a device that needs no rescue
 }
 
 // newRun comes as far as the first point. It starts from nothing but its arguments, since a backend may call for a second attempt.
 func newRun(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (_ *run, err error) {
-	r := &run{plan: plan, source: start.Source(plan.Settings.Seed)}
+	r := &run{source: start.Source(plan.Settings.Seed), keepEvery: ops.KeepEvery(d)}
+	if plan.Rescue == nil {
+		plan.Rescue, r.keepEvery = &Rescue{}, 0
+	} else if plan.Rescue.holds() {
+		plan.From, r.earlier = nil, plan.Rescue.earlier
+	}
+	r.plan, r.watched = plan, plan.Rescue.watched
 	if r.p, err = problem.New(spec, d); err != nil {
 		return nil, err
 	}
 	r.p.Thrifty = plan.Settings.Large || spec.Lean
-	r.p.KeepsFilling = plan.Journal != nil && plan.Journal.Path != ""
+	r.p.KeepsFilling = r.keepEvery > 0 || plan.Journal != nil && plan.Journal.Path != ""
 	plan.Settings.Rng, plan.Settings.Tol = rand.New(r.source), plan.Limits.Tol
 	plan.Start.Rng, plan.Start.Cancelled = plan.Settings.Rng, func() bool { return ops.Any(d, ctx.Err() != nil) }
 	if from := plan.From; from != nil {
-		r.began, r.earlier, r.watched, plan.Settings.Pace = from.Sweeps(), from.earlier, from.watched, from.pace
+		r.began, r.earlier, r.watched, plan.Settings.Pace = from.Sweeps(), from.earlier, max(r.watched, from.watched), from.pace
 		plan.Settings.Pace.Landing = from.pace.Landing && !r.p.Data.StandsIn()
 	}
 	r.plan.Settings = plan.Settings

@@ -1,19 +1,24 @@
 // Package auto turns a name into a backend.
 //
-//	auto        the GPU for a large job, if there is one that works; else the CPU
+//	auto        a GPU for a large job, if there is one that works; else the CPU
 //	cpu         the CPU's best kernels
 //	cpu:TIER    avx512, avx2, neon or generic
 //	cuda        the first GPU, and never the CPU
 //	cuda:N      GPU number N, counting from 0
+//	cuda:N,M    those GPUs together, each with a share of the data; there may be more than two
+//	cuda:all    every GPU together
 //
 // GPUs need a build with the cuda tag (make cuda). That build has not yet run
 // on NVIDIA hardware: see docs/gpu.md.
 //
-// Under auto, a job is large if one sweep takes at least 10⁹ floating-point
-// operations. The environment variable NTF_GPU_MIN_FLOPS replaces that number.
+// Under auto, a job is large if one sweep takes at least 5·10⁹ floating-point
+// operations. That is an estimate, which the environment variable NTF_GPU_MIN_FLOPS
+// replaces. A large job goes to the GPU with the most free memory, and to more if its
+// data needs them. If one fails, the fit carries on from a recent sweep on the CPU.
 package auto
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -60,11 +65,13 @@ func Open[T tensor.Float](name string, options ...Option) (backend.Backend[T], e
 	case name == "cuda":
 		return cuda.New[T](0)
 	case kind == "cuda":
-		if n, err := strconv.ParseUint(detail, 10, 31); err == nil {
-			return cuda.New[T](int(n))
+		if cards, err := namedCards[T](detail); err != nil {
+			return nil, err
+		} else if cards != nil {
+			return openAll(cards)
 		}
 	}
-	return nil, fmt.Errorf("%w %q: use auto, cpu, cpu:%s, cuda or cuda:N", ErrUnknown, name, strings.Join(tiers, "|"))
+	return nil, fmt.Errorf("%w %q: use auto, cpu, cpu:%s, cuda, cuda:N, cuda:N,M or cuda:all", ErrUnknown, name, strings.Join(tiers, "|"))
 }
 
 // Choice is a backend that this machine offers, or the reason why it does not.
@@ -74,7 +81,7 @@ type Choice struct {
 	Err  error // nil if it is on offer
 }
 
-// List returns the CPU's tiers, best first, and then the GPUs.
+// List returns the CPU's tiers, best first, and then the GPUs: each alone and, if there are several, all together.
 func List() []Choice {
 	var choices []Choice
 	for _, tier := range cpu.Tiers() {
@@ -84,8 +91,13 @@ func List() []Choice {
 	if err != nil {
 		return append(choices, Choice{"cuda", backend.Info{Name: "cuda"}, err})
 	}
+	all, infos := Choice{Name: "cuda:all"}, make([]backend.Info, len(cards))
 	for n, card := range cards {
 		choices = append(choices, Choice{"cuda:" + strconv.Itoa(n), card.Info, card.Err})
+		infos[n], all.Err = card.Info, cmp.Or(all.Err, card.Err)
+	}
+	if all.Info = together(infos); len(cards) > 1 {
+		choices = append(choices, all)
 	}
 	return choices
 }

@@ -14,7 +14,7 @@ import (
 )
 
 func TestMalformedNamesAreUnknown(t *testing.T) {
-	for _, name := range []string{"gpu", "CPU", "cpu:", "cpu:sse", "cuda:", "cuda:-1", "cuda:+1", "cuda:x", "cuda:0:0", "auto:1", ":"} {
+	for _, name := range []string{"gpu", "CPU", "cpu:", "cpu:sse", "cuda:", "cuda:-1", "cuda:+1", "cuda:x", "cuda:0:0", "cuda:0,", "cuda:,1", "cuda:0,1,00", "cuda:0,all", "cuda:0, 1", "cuda:ALL", "auto:1", ":"} {
 		if _, err := Open[float64](name); !errors.Is(err, ErrUnknown) {
 			t.Errorf("%q: got %v", name, err)
 		}
@@ -89,13 +89,13 @@ func TestPlacement(t *testing.T) {
 		openErr, workErr error
 		ran, warning     string
 	}{
-		{name: "small", flops: 1e8, openErr: broke, ran: "cpu"},
-		{name: "large", flops: 1e9, gpu: pretender{gain: 1}, ran: "gpu"},
-		{name: "absent", flops: 1e9, openErr: cuda.ErrAbsent, ran: "cpu"},
-		{name: "fails to open", flops: 1e9, openErr: broke, ran: "cpu", warning: "failed to compute"},
-		{name: "wrong answers", flops: 1e9, gpu: pretender{gain: 2}, ran: "cpu", warning: "disagree"},
-		{name: "fails in mid-fit", flops: 1e9, gpu: pretender{gain: 1, failure: broke}, ran: "gpu cpu", warning: "failed to compute"},
-		{name: "work fails", flops: 1e9, gpu: pretender{gain: 1}, workErr: own, ran: "gpu"},
+		{name: "small", flops: 4e9, openErr: broke, ran: "cpu"},
+		{name: "large", flops: 5e9, gpu: pretender{gain: 1}, ran: "gpu"},
+		{name: "absent", flops: 5e9, openErr: cuda.ErrAbsent, ran: "cpu"},
+		{name: "fails to open", flops: 5e9, openErr: broke, ran: "cpu", warning: "failed to compute"},
+		{name: "wrong answers", flops: 5e9, gpu: pretender{gain: 2}, ran: "cpu", warning: "disagree"},
+		{name: "fails in mid-fit", flops: 5e9, gpu: pretender{gain: 1, failure: broke}, ran: "gpu cpu", warning: "failed to compute"},
+		{name: "work fails", flops: 5e9, gpu: pretender{gain: 1}, workErr: own, ran: "gpu"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			be, err := Open[float64]("auto", Threads(1))
@@ -103,13 +103,14 @@ func TestPlacement(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer be.Close()
-			be.(*fallback[float64]).openGPU = func() (_ backend.Backend[float64], err error) {
+			open := func() (_ backend.Backend[float64], err error) {
 				if c.openErr != nil {
 					return nil, c.openErr
 				}
 				c.gpu.Backend, err = Open[float64]("cpu:generic", Threads(1))
 				return c.gpu, err
 			}
+			be.(*fallback[float64]).find = func() ([]*card[float64], error) { return []*card[float64]{{open: open}}, nil }
 			var ran []string
 			warning := ""
 			err = be.Run(ops.Job{Flops: c.flops, Warn: func(s string) { warning += s }}, func(d ops.Device[float64]) error {

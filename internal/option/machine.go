@@ -9,7 +9,7 @@ import (
 
 // Machine says where to compute.
 type Machine struct {
-	Backend string `go:"auto.Open" default:"auto" placeholder:"NAME" help:"auto (the default), cpu, cpu:TIER, cuda or cuda:N; see the backends command." json:"backend"`
+	Backend string `go:"auto.Open" default:"auto" placeholder:"NAME" help:"auto (the default), cpu, cpu:TIER, cuda, cuda:N, or several GPUs together as cuda:0,1 or cuda:all; see the backends command." json:"backend"`
 	Threads int    `go:"auto.Threads" placeholder:"N" help:"How many threads (default: all cores). The result does not depend on it." json:"threads,omitempty"`
 	Width
 }

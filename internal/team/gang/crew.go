@@ -2,12 +2,10 @@ package gang
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -43,64 +41,26 @@ type source struct {
 	cut bool
 }
 
-func onCard(name string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", name, err)
-}
-
 func (c *crew) fail(err error) { *c.err = cmp.Or(*c.err, err) }
 
-// hire starts a hand on a goroutine of its own, since a device may be tied to its thread. run lends it one.
-func (c *crew) hire(name string, lo, hi int, run func(serve func(ops.Ops)) error) *hand {
-	h := &hand{
-		crew: c, name: name, number: len(c.hands), lo: lo, hi: hi, tasks: make(chan func(*hand)), done: make(chan struct{}),
-		copies: map[source]ops.Matrix{}, terms: map[[3]int]ops.Matrix{},
-	}
+// hire gives a worker the slices from lo to hi−1, and has it load them.
+func (c *crew) hire(w *worker, lo, hi int, load func(*hand)) {
+	h := &hand{worker: w, crew: c, number: len(c.hands), lo: lo, hi: hi, copies: map[source]ops.Matrix{}, terms: map[[3]int]ops.Matrix{}}
 	h.pause, c.hands = h.awaitTotal, append(c.hands, h)
-	go func() {
-		defer close(h.done)
-		err := parallel.Guard(func() error { return run(h.serve) })
-		h.err = cmp.Or(h.err, err)
-	}()
-	c.await(h)
-	return h
+	c.give(c.hands[h.number:], load)
 }
 
-func (c *crew) await(h *hand) {
-	<-h.done
-	c.fail(onCard(h.name, h.err))
-}
+func (c *crew) all(do func(*hand)) { c.give(c.hands, do) }
 
-// one has a hand do a task, and all has all of them do it.
-func (c *crew) one(h *hand, task func(*hand)) {
-	if *c.err == nil {
-		h.tasks <- task
-		c.await(h)
-	}
-}
-
-func (c *crew) all(task func(*hand)) {
+func (c *crew) give(hands []*hand, do func(*hand)) {
 	if *c.err != nil {
 		return
 	}
-	for _, h := range c.hands {
-		h.tasks <- task
+	for _, h := range hands {
+		h.tasks <- task{do, h}
 	}
-	for _, h := range c.hands {
-		c.await(h)
-	}
-}
-
-// dismiss returns when the hands have freed their cards.
-func (c *crew) dismiss() {
-	for _, h := range c.hands {
-		close(h.tasks)
-		for open := true; open; { // one that was paused has yet to end its task
-			_, open = <-h.done
-		}
-		c.fail(onCard(h.name, h.err))
+	for _, h := range hands {
+		c.fail(h.await())
 	}
 }
 
@@ -139,9 +99,9 @@ func (c *crew) sendModel(m ops.Model, skip int) {
 const none = ops.OfCore - 1
 
 // carryOut has the hands do their parts of the order, and puts the results together on the first card.
-func (c *crew) carryOut(task func(*hand), sums ops.Sums) {
+func (c *crew) carryOut(do func(*hand), sums ops.Sums) {
 	c.order.sums = sums.Len
-	if c.all(task); *c.err != nil {
+	if c.all(do); *c.err != nil {
 		return
 	}
 	for side, dst := range c.order.Dst {

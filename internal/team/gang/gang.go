@@ -25,7 +25,7 @@ type Card[T tensor.Float] struct {
 // A Gang is an ops.Runner. Its cards are of one kind.
 type Gang[T tensor.Float] struct {
 	First Card[T]
-	// Others are asked for one at a time, so they need not start until then.
+	// Others are asked for one at a time, so they need not start until then. They are the same each time.
 	Others iter.Seq[Card[T]]
 	// Sparing has a tensor take only as many cards as it needs. That of a job that is Alone always does.
 	Sparing bool
@@ -36,10 +36,12 @@ func (g Gang[T]) Run(job ops.Job, work func(ops.Device[T]) error) error {
 	solver := job
 	solver.Whole = 0 // which goes with the data, and Load finds room for
 	return g.First.Run(solver, func(first ops.Device[T]) (err error) {
-		d := &device[T]{Local: first, first: first, gang: g, job: job}
+		d := &device[T]{Local: first, first: first, gang: g, job: job, reserved: job.Workspace}
 		defer func() {
-			for _, c := range d.crews {
-				c.dismiss()
+			for _, w := range d.workers {
+				if w != nil {
+					d.err = cmp.Or(d.err, w.stop())
+				}
 			}
 			err = cmp.Or(err, d.err)
 		}()
@@ -64,8 +66,10 @@ type device[T tensor.Float] struct {
 	first ops.Device[T]
 	gang  Gang[T]
 	job   ops.Job
-	crews []*crew
 	err   error // the first failure, but for those that only the first card knows of
+
+	workers  []*worker // by card; nil for one that has no slab
+	reserved float64   // the bytes that first may yet take, which the worker on its card must leave
 }
 
 var errTeam = errors.New("a process of a team cannot solve rows with holes on several cards; give each one card, with `auto.Open(\"cuda\")`")

@@ -6,16 +6,12 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
-// A hand works on one slab, with a device of its own. Its tasks take their arguments from the crew's order.
+// A hand is a worker's part in a crew: one slab. Its tasks take their arguments from the crew's order.
 type hand struct {
+	*worker
 	crew           *crew
-	name           string // of its card
 	number, lo, hi int
-	tasks          chan func(*hand)
-	done           chan struct{} // is sent on when it is ready for a task, and closed when its device is gone
-	err            error
 
-	d      ops.Ops
 	copies map[source]ops.Matrix
 	terms  map[[3]int]ops.Matrix // by side, rows and columns
 	sums   ops.Sums
@@ -28,15 +24,6 @@ type hand struct {
 }
 
 const ofSums = 2
-
-func (h *hand) serve(d ops.Ops) {
-	h.d = d
-	h.done <- struct{}{}
-	for task := range h.tasks {
-		task(h)
-		h.done <- struct{}{}
-	}
-}
 
 func (h *hand) slab() ops.Tensor { return h.crew.order.slabs[h.number] }
 

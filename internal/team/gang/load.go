@@ -43,10 +43,12 @@ func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	}
 	m, sparing := newDemand(d.job, x, as), d.gang.Sparing || d.job.Alone
 	room := d.room(d.gang.First)
-	if sparing && m.need(1) <= room {
+	if sparing && d.workers == nil && m.need(1) <= room { // a worker may have counted on that room
+		const copies = 4 // a mask, two slopes and partial products
+		d.reserved += min(d.job.Whole, copies*m.bytes)
 		return d.first.Load(x, as)
 	}
-	cards, capacities := []Card[T]{d.gang.First}, []float64{m.capacity(room - d.job.Workspace)}
+	cards, capacities := []Card[T]{d.gang.First}, []float64{m.capacity(room - d.reserved)}
 	for card := range d.gang.Others {
 		cards, capacities = append(cards, card), append(capacities, m.capacity(d.room(card)))
 		if sparing && floats.Sum(capacities) >= 1 {
@@ -66,7 +68,7 @@ func (d *device[T]) room(card Card[T]) float64 {
 // shareOut loads one slab after another, so that the host need not hold copies of them all.
 func (d *device[T]) shareOut(x tensor.Tensor[T], as ops.Input, m demand, cards []Card[T], portions []float64) *shared {
 	c := &crew{first: d.first, err: &d.err, mode: m.mode, sent: map[source]ops.Stamp{}}
-	d.crews = append(d.crews, c)
+	d.workers = append(d.workers, make([]*worker, max(0, len(cards)-len(d.workers)))...)
 	loaded, cuts := &shared{crew: c, shape: x.Shape()}, bounds(x, m.mode, portions)
 	for k, card := range cards {
 		lo, hi := cuts[k], cuts[k+1]
@@ -77,21 +79,17 @@ func (d *device[T]) shareOut(x tensor.Tensor[T], as ops.Input, m demand, cards [
 		if !m.sparse {
 			portion = float64(hi-lo) / float64(loaded.shape[m.mode])
 		}
-		job := onHost(m.part(portion), len(cards), m.sparse)
-		if k == 0 { // where the solver has yet to take its room
-			job.Workspace += d.job.Workspace
+		if d.workers[k] == nil {
+			job := onHost(m.part(portion), len(cards), m.sparse)
+			if k == 0 {
+				job.Workspace += d.reserved
+			}
+			d.workers[k] = start(card, job)
+			d.err = d.workers[k].await()
 		}
-		own, ownAs, err := cutWithWeights(x, as, m.mode, lo, hi, job.Memory)
-		if d.err = err; err != nil {
-			break
-		}
-		h := c.hire(card.Name, lo, hi, func(serve func(ops.Ops)) error {
-			return card.Run(job, func(device ops.Device[T]) error {
-				serve(device)
-				return nil
-			})
-		})
-		c.one(h, func(h *hand) {
+		own, ownAs, err := cutWithWeights(x, as, m.mode, lo, hi, d.job.Memory)
+		c.fail(err)
+		c.hire(d.workers[k], lo, hi, func(h *hand) {
 			loaded.slabs = append(loaded.slabs, h.d.(ops.Device[T]).Load(own, ownAs))
 			h.err = ops.Err(h.d)
 		})

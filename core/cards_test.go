@@ -194,7 +194,7 @@ func carriesOn(t *testing.T, f placedFit, places int) (from []int) {
 		if i := slices.IndexFunc(got.Warnings, func(s string) bool { return strings.HasSuffix(s, mishapNotice) }); i >= 0 {
 			sweep := 0
 			_, _ = fmt.Sscanf(got.Warnings[i], "carrying on from sweep %d", &sweep)
-			from, got.Warnings = append(from, sweep), slices.Concat(got.Warnings[:i], got.Warnings[i+1:])
+			from, got.Warnings = append(from, sweep), slices.Concat(slices.DeleteFunc(got.Warnings, func(s string) bool { return strings.HasSuffix(s, mishapNotice) }))
 		}
 		if sameBits(t, fmt.Sprint(f.name, ", failing at wait ", m.at), got, want); !slices.Equal(steps, wantSteps) {
 			t.Errorf("%s shows the steps %v, want %v", f.name, steps, wantSteps)
@@ -238,7 +238,7 @@ func TestStartsAndCheckpointsCarryOnWhenTheDeviceFails(t *testing.T) {
 		from := carriesOn(t, placedFit{name, func(be backend.Backend[float64], change func(*Options)) (outcome, error) {
 			return c.run(t.Context(), be, x, 14, func(o *Options) { set(o); change(o) })
 		}}, 12)
-		if name == "resumed" && (len(from) != 12 || from[0] != 3 || from[11] != 12) {
+		if len(from) != 12 || name == "resumed" && (from[0] != 3 || from[11] != 12) {
 			t.Errorf("%s: it carried on from %v", name, from)
 		}
 	}

@@ -81,8 +81,9 @@ func Sketch[T tensor.Float](ctx context.Context, be backend.Backend[T], q Reques
 	if plan.From, err = f.drafts(ctx, plan); err != nil {
 		return nil, err
 	}
+	a := newAttempts(plan)
 	err = be.Run(f.job, func(d ops.Device[T]) (err error) {
-		model, err = stage.Sketch(ctx, q.Spec, d, plan)
+		model, err = stage.Sketch(ctx, q.Spec, d, a.next())
 		return err
 	})
 	return model, err

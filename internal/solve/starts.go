@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -123,6 +124,11 @@ func (q Request) compare(chosen *stage.Result, results []*stage.Result) *Result 
 		best.Starts = append(best.Starts, Attempt{q.Plan.Settings.Seed + uint64(k), r.Status, r.Iterations, r.Objective, r.RelativeError, score, score >= sameMatch})
 		if cutShort(r) {
 			best.Status = r.Status
+		}
+		for _, notice := range r.Notices { // a card's failure is news, whichever start met it
+			if !slices.ContainsFunc(best.Warnings, func(s string) bool { return strings.HasSuffix(s, notice) }) {
+				best.Warnings = append(slices.Clip(best.Warnings), notice)
+			}
 		}
 	}
 	return best

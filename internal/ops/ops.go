@@ -61,6 +61,8 @@ type Job struct {
 	Alone bool
 	// Abreast is how many such jobs share the backend at once, if that is more than one.
 	Abreast int
+	// HostOnly says that Memory is a share of the host's, and no limit on a device that has its own.
+	HostOnly bool
 
 	// The rest are bytes.
 	Memory    float64 // the user's limit, on the host and on a device; 0 is none

@@ -36,6 +36,8 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 	host, card := job.Host, m.Card()
 	if card == nil {
 		host += need
+	} else if job.HostOnly {
+		need = 0
 	}
 	if err := hostmem.Check(host); err != nil {
 		return fmt.Errorf("the fit %w", err)
@@ -128,7 +130,7 @@ func (d *device[T, A]) fitsWhole(t task, onDisk bool) bool {
 	}
 	if card := d.Card(); card == nil {
 		host += working
-	} else if working+size*t.width*t.arrays+t.overhead(size, t.rank()) > d.limited(card.Free()) {
+	} else if working+size*t.width*t.arrays+t.overhead(size, t.rank()) > d.onCard(card) {
 		return false
 	}
 	return hostmem.Check(host) == nil && d.limited(d.job.Data+host) == d.job.Data+host
@@ -138,13 +140,21 @@ func (d *device[T, A]) limited(bytes float64) float64 {
 	return min(bytes, cmp.Or(d.job.Memory, math.Inf(1)))
 }
 
+// onCard returns the bytes that the job may take there.
+func (d *device[T, A]) onCard(card Card) float64 {
+	if d.job.HostOnly {
+		return card.Free()
+	}
+	return d.limited(card.Free())
+}
+
 func (d *device[T, A]) plan(t task, onDisk bool) (plan, error) {
 	// What is free is an estimate, and the disk's cache needs some of it.
 	const usable = 0.8
 	free := usable * hostmem.Available()
 	host := min(free, d.limited(math.Inf(1))-d.job.Data) - d.job.Host
 	if card := d.Card(); card != nil {
-		room := d.limited(card.Free())
+		room := d.onCard(card)
 		p, ok := newPlan(t, room-d.job.Workspace, host/3)
 		if need := p.need + d.job.Workspace; !ok && need > card.Free() {
 			return p, card.Refuse(need, card.Free())

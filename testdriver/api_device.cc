@@ -116,6 +116,14 @@ CUresult cuDeviceGetName(char* name, int length, CUdevice device) {
   });
 }
 
+CUresult cuDeviceGetUuid(CUuuid* uuid, CUdevice device) {
+  return call_on_device(__func__, device, [&](Context&) {
+    *not_null(uuid) = {};
+    std::snprintf(uuid->bytes, sizeof uuid->bytes, "ntf %d", device);
+    return CUDA_SUCCESS;
+  });
+}
+
 CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice device) {
   return call_on_device(__func__, device, [&](Context&) { return answer(value, attribute_value(attribute)); });
 }

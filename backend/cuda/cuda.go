@@ -24,6 +24,9 @@ var (
 type Card struct {
 	Info backend.Info
 	Err  error // why it cannot be used, or nil
+
+	UUID            string // the same in every process, as its number is not; empty if the driver gives none
+	Multiprocessors int
 }
 
 // Cards lists the GPUs in the driver's order. It returns at least one, or an error.

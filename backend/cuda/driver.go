@@ -53,6 +53,7 @@ type card struct {
 	handle          cu.Device
 	info            backend.Info
 	multiprocessors int
+	share           float64 // the most bytes of it that a job plans for, unless it is 0
 }
 
 func findCard(n int) (card, error) {
@@ -89,7 +90,10 @@ func cards() ([]Card, error) {
 	list := make([]Card, count)
 	for n := range list {
 		c, err := findCard(n)
-		list[n] = Card{c.info, err}
+		list[n] = Card{Info: c.info, Err: err, Multiprocessors: c.multiprocessors}
+		if id, unknown := c.handle.UUID(); err == nil && unknown == nil {
+			list[n].UUID = id.String()
+		}
 	}
 	return list, nil
 }

@@ -3,6 +3,7 @@
 package cuda
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
@@ -16,7 +17,7 @@ func (d *device[T]) Card() stream.Card { return d }
 
 // Free leaves a margin, because a driver rounds allocations up.
 func (d *device[T]) Free() float64 {
-	free := d.freeBytes()
+	free := min(d.freeBytes(), cmp.Or(d.gpu.share, math.Inf(1)))
 	if d.err != nil { // which the first Fetch will report
 		return math.Inf(1)
 	}

@@ -53,7 +53,7 @@ func (t *table) outcome(r *record.Result) {
 	t.row("stopped", "%s after %s, in %.3f s", reason(r.Status), words.Count(r.Iterations, "sweep"), r.Seconds)
 	spread := ""
 	if r.Processes > 0 {
-		spread += fmt.Sprintf(", in %d processes", r.Processes)
+		spread += fmt.Sprintf(", in %d processes as a grid of %s", r.Processes, words.Shape(r.Grid))
 	}
 	if r.Slabs > 0 {
 		spread += ", streaming " + words.Count(r.Slabs, "slab")

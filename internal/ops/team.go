@@ -1,7 +1,7 @@
 package ops
 
 // A Member is a device that works on a fit together with those of other processes, each
-// of which makes the same calls. It holds some of the rows of one mode's factor.
+// of which makes the same calls. It holds some of the rows of each factor whose mode is shared out.
 type Member interface {
 	// NewFactor is NewMatrix for one that has a row for each slice of a mode.
 	NewFactor(mode, rows, cols int) Matrix

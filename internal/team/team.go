@@ -10,10 +10,17 @@ import (
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
-// A Link joins a process to the others. All of them make the same calls in the same order.
-type Link interface {
+// An Adder joins some processes.
+type Adder interface {
 	// Sum replaces v by the sum of everyone's, which is the same to the bit for all.
 	Sum(v []float64)
+}
+
+// A Link joins a process to all the others. All of them make the same calls in the same order.
+type Link interface {
+	Adder
+	// Among joins those that name the same group, for as long as the link lasts.
+	Among(group int) Adder
 	// Gather returns everyone's bytes, by rank.
 	Gather(mine []byte) [][]byte
 	// Swap sends bytes to one rank, and receives as many as another sends.

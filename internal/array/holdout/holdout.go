@@ -77,7 +77,7 @@ func Draw[T tensor.Float](ctx context.Context, x tensor.Tensor[T], l Lot) (drawn
 		return false
 	})
 	shared, isShared := x.(*slab.Shared[T])
-	if sparse, ok := slab.Local(x).(*tensor.Sparse[T]); ok && sparse.Unlisted() == tensor.UnlistedZero && (!isShared || !shared.Idle) {
+	if sparse, ok := slab.Local(x).(*tensor.Sparse[T]); ok && sparse.Unlisted() == tensor.UnlistedZero && (!isShared || !shared.Idle()) {
 		size, rng := slab.Size(x.Shape()), rand.New(rand.NewPCG(l.Seed+uint64(l.Round), stream))
 		draws, shape, place := min(share*size, stored, l.Most), x.Shape(), slab.Place(x)
 		for range int(draws) {

@@ -69,18 +69,20 @@ func (b Box) Relative(index []int) (own []int, inside bool) {
 	return own, inside
 }
 
+// Absolute is the reverse, in place.
+func (b Box) Absolute(index []int) []int {
+	for n, lo := range b.Lo {
+		index[n] += lo
+	}
+	return index
+}
+
 // Shifted returns the same test for indices that are so counted.
 func (b Box) Shifted(test Test) Test {
 	if !slices.ContainsFunc(b.Lo, func(lo int) bool { return lo > 0 }) {
 		return test
 	}
-	return func(index []int, v float64) bool {
-		whole := slices.Clone(index)
-		for n, lo := range b.Lo {
-			whole[n] += lo
-		}
-		return test(whole, v)
-	}
+	return func(index []int, v float64) bool { return test(b.Absolute(slices.Clone(index)), v) }
 }
 
 // Factors returns those of a model. For a coupled one they are its parts' in turn, and PARAFAC2's second is its longest slice's.

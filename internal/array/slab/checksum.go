@@ -15,14 +15,14 @@ import (
 func Checksum[T tensor.Float](ctx context.Context, x tensor.Tensor[T]) (uint64, error) {
 	// An entry's place is the sum of its indices times these.
 	keys, origin := make([]uint64, len(x.Shape())), uint64(0)
-	for n := range keys {
+	for n, lo := range Place(x).Lo {
 		keys[n] = checkpoint.Mix(uint64(n+1)) | 1
+		origin += keys[n] * uint64(lo)
 	}
-	if shared, ok := x.(*Shared[T]); ok && shared.Idle {
+	if shared, ok := x.(*Shared[T]); ok && shared.Idle() {
 		return 0, nil
-	} else if ok {
-		x, origin = shared.Tensor, keys[shared.Mode]*uint64(shared.Lo)
 	}
+	x = Local(x)
 	var sum atomic.Uint64
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
 		indices, own := sparse.Indices(), uint64(0)

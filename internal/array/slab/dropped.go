@@ -146,15 +146,20 @@ func Without[T tensor.Float](ctx context.Context, x tensor.Tensor[T], dropped Dr
 }
 
 func (x *Shared[T]) without(ctx context.Context, dropped Dropped) (tensor.Tensor[T], error) {
-	rest, own, height := *x, slices.Clone(dropped), x.Tensor.Shape()[x.Mode]
-	before, _ := slices.BinarySearch(dropped[x.Mode], x.Lo)
-	through, _ := slices.BinarySearch(dropped[x.Mode], x.Lo+height)
-	rest.Lo, rest.Length, own[x.Mode] = x.Lo-before, x.Length-len(dropped[x.Mode]), nil
-	for _, i := range dropped[x.Mode][before:through] {
-		own[x.Mode] = append(own[x.Mode], i-x.Lo)
-	}
-	if through-before == height { // it keeps a slice all the same
-		rest.Lo, rest.Idle, own[x.Mode] = min(rest.Lo, rest.Length-1), true, own[x.Mode][1:]
+	rest, own := *x, make(Dropped, len(dropped))
+	rest.Whole, rest.Box, rest.Vacant = dropped.From(x.Whole), All(x.Whole), slices.Clone(x.Vacant)
+	for n, gone := range dropped {
+		lo, hi := x.Box.Lo[n], x.Box.Hi[n]
+		before, _ := slices.BinarySearch(gone, lo)
+		through, _ := slices.BinarySearch(gone, hi)
+		for _, i := range gone[before:through] {
+			own[n] = append(own[n], i-lo)
+		}
+		if lo, hi = lo-before, hi-through; lo == hi {
+			lo = min(lo, rest.Whole[n]-1)
+			hi, rest.Vacant[n], own[n] = lo+1, true, own[n][1:]
+		}
+		rest.Box.Lo[n], rest.Box.Hi[n] = lo, hi
 	}
 	var err error
 	rest.Tensor, err = Without(ctx, x.Tensor, own)

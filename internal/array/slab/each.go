@@ -9,7 +9,7 @@ import (
 // They have about piece entries, but a tensor in memory of up to 16 pieces is one slab, and is not copied.
 // For a negative mode it takes the one that is stored slowest.
 func Each[T tensor.Float](x tensor.Tensor[T], mode, piece int, visit func(Box, *tensor.Dense[T]) error) error {
-	if shared, ok := x.(*Shared[T]); ok && shared.Idle {
+	if shared, ok := x.(*Shared[T]); ok && shared.Idle() {
 		return nil
 	}
 	place := Place(x)

@@ -32,14 +32,13 @@ func Find[T tensor.Float](ctx context.Context, x tensor.Tensor[T], test Test) (f
 	note := func(index []int, _ *T) { found.Add(1, index) }
 	switch x := x.(type) {
 	case *Shared[T]:
-		whole := make([]int, len(x.Shape()))
+		whole, idle := make([]int, len(x.Whole)), x.Idle()
 		own, err := Find(ctx, x.Tensor, func(index []int, v float64) bool {
 			copy(whole, index)
-			whole[x.Mode] += x.Lo
-			return !x.Idle && test(whole, v)
+			return !idle && test(x.Box.Absolute(whole), v)
 		})
 		if own.Count > 0 {
-			own.First[x.Mode] += x.Lo
+			x.Box.Absolute(own.First)
 		}
 		all, err := team.Gather(x.Team, own, err)
 		for _, f := range all {

@@ -7,12 +7,12 @@ import (
 	"github.com/ntf-gpu/ntf/internal/team"
 )
 
-// A Pool tells a reader that it is one of a team, which wants only a slab of the file.
+// A Pool tells a reader that it is one of a team, which wants only a box of the file.
 // The reader leaves packed numbers on disk, and may share the parsing of sparse text.
 type Pool struct {
 	Team *team.Team
-	// Deal takes this process's part of so many entries, and leaves those of its slab in their place,
-	// with the slab's own indices. It returns the slab's shape.
+	// Deal takes this process's part of so many entries, and leaves those of its box in their place,
+	// with the box's own indices. It returns the box's shape.
 	Deal func(shape []int, total int, indices [][]int32, values *[]float64) ([]int, error)
 }
 

@@ -4,32 +4,44 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/team"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Shared is a tensor of which this process holds one slab. Its methods describe the whole.
+// A Cell is one process's place in a tensor that is shared out over a grid.
+type Cell struct {
+	Grid  *team.Grid
+	Whole []int // the tensor's shape
+	Box   Box
+	// Vacant says, for each mode, that other layers have all its slices. The box has one all the same, which does not count.
+	Vacant []bool
+}
+
+// Idle reports whether the others hold every entry.
+func (c Cell) Idle() bool { return slices.Contains(c.Vacant, true) }
+
+// Cuts reports whether a mode is shared out. In the zero Cell none is.
+func (c Cell) Cuts(mode int) bool { return c.Grid != nil && mode >= 0 && c.Grid.Parts[mode] > 1 }
+
+// Speaks reports whether this process is the one whose rows of a mode's factor count in a sum over those.
+func (c Cell) Speaks(mode int) bool { return c.Grid.Leads(mode) && !c.Vacant[mode] }
+
+// Shared is a tensor of which this process holds one box. Its methods describe the whole.
 type Shared[T tensor.Float] struct {
-	tensor.Tensor[T] // the slab
-	Mode, Lo         int
-	// Idle says that the others hold everything, and this slab does not count.
-	Idle bool
+	tensor.Tensor[T] // the box's entries
+	Cell
 	// Team is those that share it. Its first member writes the files.
 	Team *team.Team
 
-	Length int     // of the mode
 	Listed float64 // entries in all, if it is sparse
 	Total  tensor.Summary
 	Counts [][]int // what Observed returns; nil without holes
 }
 
 // Shape is that of tensor.Tensor.
-func (x *Shared[T]) Shape() []int {
-	shape := x.Tensor.Shape()
-	shape[x.Mode] = x.Length
-	return shape
-}
+func (x *Shared[T]) Shape() []int { return slices.Clone(x.Whole) }
 
 // Summary is that of tensor.Tensor.
 func (x *Shared[T]) Summary() tensor.Summary { return x.Total }
@@ -47,13 +59,13 @@ func Local[T tensor.Float](x tensor.Tensor[T]) tensor.Tensor[T] {
 
 // ShareLike returns a tensor that is shared as x is, and of which this process holds own.
 func ShareLike[S, T tensor.Float](x *Shared[T], own tensor.Tensor[S]) *Shared[S] {
-	return &Shared[S]{own, x.Mode, x.Lo, x.Idle, x.Team, x.Length, x.Listed, x.Total, x.Counts}
+	return &Shared[S]{own, x.Cell, x.Team, x.Listed, x.Total, x.Counts}
 }
 
 // Place returns where that lies in the whole.
 func Place[T tensor.Float](x tensor.Tensor[T]) Box {
 	if shared, ok := x.(*Shared[T]); ok {
-		return All(x.Shape()).Cut(shared.Mode, shared.Lo, shared.Lo+shared.Tensor.Shape()[shared.Mode])
+		return Box{slices.Clone(shared.Box.Lo), slices.Clone(shared.Box.Hi)}
 	}
 	return All(x.Shape())
 }
@@ -69,7 +81,7 @@ func Within[T tensor.Float](ctx context.Context, x tensor.Tensor[T], change func
 	return changed, changed.Describe(ctx, err)
 }
 
-// Describe fills in what is known of the whole tensor, unless making the slab has failed in any process.
+// Describe fills in what is known of the whole tensor, unless making the box has failed in any process.
 func (x *Shared[T]) Describe(ctx context.Context, failure error) error {
 	t := x.Team
 	if streamed, ok := x.Tensor.(*Streamed[T]); ok && failure == nil {
@@ -80,24 +92,22 @@ func (x *Shared[T]) Describe(ctx context.Context, failure error) error {
 	}
 	x.Listed, x.Counts = 0, nil
 	type part struct {
-		Summary    tensor.Summary
-		Lo, Listed int
-		Size       float64
+		Summary tensor.Summary
+		Box     Box
+		Listed  int
+		Size    float64
 	}
-	mine := part{Summary: x.Tensor.Summary(), Lo: x.Lo, Size: Size(x.Tensor.Shape())}
+	mine := part{Summary: x.Tensor.Summary(), Box: x.Box, Size: Size(x.Tensor.Shape())}
 	if sparse, ok := x.Tensor.(*tensor.Sparse[T]); ok {
 		mine.Listed = len(sparse.Values())
 	}
-	if x.Idle {
+	if x.Idle() {
 		mine = part{}
 	}
 	parts, err := team.Gather(t, mine, nil)
 	var total Total
 	for _, p := range parts {
-		total.Add(p.Summary, p.Size, func(at []int) []int {
-			at[x.Mode] += p.Lo
-			return at
-		})
+		total.Add(p.Summary, p.Size, p.Box.Absolute)
 		x.Listed += float64(p.Listed)
 	}
 	if x.Total = total.Summary; err != nil || total.Missing == 0 {
@@ -109,12 +119,9 @@ func (x *Shared[T]) Describe(ctx context.Context, failure error) error {
 		return errors.New("the modes are too long for the memory")
 	}
 	for n, length := range x.Shape() {
-		sums, counts, first := make([]float64, length), make([]int, length), 0
-		if n == x.Mode {
-			first = x.Lo
-		}
-		for i := 0; i < len(own[n]) && !x.Idle; i++ {
-			sums[first+i] = float64(own[n][i])
+		sums, counts := make([]float64, length), make([]int, length)
+		for i := 0; i < len(own[n]) && !x.Idle(); i++ {
+			sums[x.Box.Lo[n]+i] = float64(own[n][i])
 		}
 		if err := t.Sum(sums, nil); err != nil {
 			return err

@@ -1,6 +1,8 @@
 package slab
 
 import (
+	"slices"
+
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -79,19 +81,16 @@ type Mirror[T tensor.Float] struct {
 	Image *tensor.Dense[T]
 }
 
-// Part returns the source that is one slab of another.
-func Part[T tensor.Float](s Source[T], mode, lo, hi int) Source[T] {
-	return part[T]{s, All(s.Shape()).Cut(mode, lo, hi), mode}
-}
+// Part returns the source that is one box of another.
+func Part[T tensor.Float](s Source[T], b Box) Source[T] { return part[T]{s, b} }
 
 type part[T tensor.Float] struct {
 	Source[T]
-	box  Box
-	mode int
+	box Box
 }
 
 func (p part[T]) within(b Box) Box {
-	return b.Cut(p.mode, p.box.Lo[p.mode], p.box.Lo[p.mode]+b.Hi[p.mode]-b.Lo[p.mode])
+	return Box{p.box.Absolute(slices.Clone(b.Lo)), p.box.Absolute(slices.Clone(b.Hi))}
 }
 
 func (p part[T]) Held() float64             { return Held(p.Source) }

@@ -31,7 +31,7 @@ func survey[T tensor.Float](ctx context.Context, x tensor.Tensor[T], w *Weights)
 			}
 			return nil
 		})
-	} else if !isShared || !shared.Idle {
+	} else if !isShared || !shared.Idle() {
 		err = eachListed(sparse, slab.Place(x), w, func(k int, point []int, given float64) {
 			if !t.count(w, float64(sparse.Values()[k]), given) {
 				t.Wrong.Add(1, point)

@@ -20,6 +20,7 @@ type Result struct {
 	Backend       string              `json:"backend"`
 	Kernels       string              `json:"kernels"`
 	Processes     int                 `json:"processes,omitempty"`
+	Grid          []int               `json:"grid,omitempty"` // of those: the parts of each mode
 	Slabs         int                 `json:"slabs,omitempty"`
 	Precision     int                 `json:"precision"`
 	Shape         []int               `json:"shape"`

@@ -3,7 +3,6 @@ package spread
 import (
 	"cmp"
 	"errors"
-	"slices"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
@@ -38,8 +37,8 @@ func (m member[T]) Single() ops.Runner[float32] {
 
 func run[T tensor.Float](be ops.Runner[T], t *team.Team, job ops.Job, work func(ops.Device[T]) error) error {
 	err := be.Run(job, func(own ops.Device[T]) error {
-		d := &device[T]{Local: own, own: own, team: t, whole: map[[2]int]ops.Matrix{}, split: map[ops.Matrix]bool{}}
-		if d.mode = -1; job.Alone {
+		d := &device[T]{Local: own, own: own, team: t, whole: map[[3]int]ops.Matrix{}, split: map[ops.Matrix]int{}}
+		if job.Alone {
 			return cmp.Or(work(alone[T]{own, d}), d.err)
 		}
 		return work(d)
@@ -63,32 +62,35 @@ type device[T tensor.Float] struct {
 	team *team.Team
 	err  error
 
-	mode, lo, hi int
-	length       int // of that mode
-	idle         bool
-	split        map[ops.Matrix]bool   // those that have only this slab's rows
-	whole        map[[2]int]ops.Matrix // room for all its rows, by use and columns
-	host         []float64
+	cell  slab.Cell             // that of the data, once it is loaded
+	split map[ops.Matrix]int    // those that have only the box's rows, with their modes
+	whole map[[3]int]ops.Matrix // room for all the rows of one, by use and shape
+	owed  []debt
+	host  []float64
 }
 
-// common is a matrix that every member has whole, as it has the factors that multiply it.
-type common struct{ ops.Tensor }
+// along is a matrix whose columns stand for the slices of a mode. A member has those of its box.
+type along struct {
+	ops.Tensor
+	mode int
+}
 
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
-	if as.Along != nil && *as.Along != d.mode {
-		return common{d.own.Load(x, as)}
-	} else if as.Along != nil {
-		own, err := cutSparse(x.(*tensor.Sparse[T]), 1, d.lo, d.hi)
-		d.err = cmp.Or(d.err, err)
-		return d.own.Load(cmp.Or(own, x), as)
+	if as.Along != nil {
+		if mode := *as.Along; d.cell.Cuts(mode) {
+			own, err := cutSparse(x.(*tensor.Sparse[T]), slab.All(x.Shape()).Cut(1, d.cell.Box.Lo[mode], d.cell.Box.Hi[mode]))
+			if d.err = cmp.Or(d.err, err); err == nil {
+				x = own
+			}
+		}
+		return along{d.own.Load(x, as), *as.Along}
 	}
 	shared, ok := x.(*slab.Shared[T])
 	if !ok {
-		d.mode, d.err = -1, errors.New("a team can fit only data that has been shared out")
+		d.err = errors.New("a team can fit only data that has been shared out")
 		return d.own.Load(x, as)
 	}
-	d.mode, d.lo, d.hi, d.idle = shared.Mode, shared.Lo, shared.Lo+shared.Tensor.Shape()[shared.Mode], shared.Idle
-	d.length = shared.Length
+	d.cell = shared.Cell
 	return d.own.Load(shared.Tensor, as)
 }
 
@@ -96,11 +98,11 @@ func (d *device[T]) Hold(x *tensor.Dense[T]) ops.Core { return d.own.Hold(x) }
 
 // NewFactor is that of ops.Member.
 func (d *device[T]) NewFactor(mode, rows, cols int) ops.Matrix {
-	if mode != d.mode {
+	if !d.cell.Cuts(mode) {
 		return d.NewMatrix(rows, cols)
 	}
-	a := d.NewMatrix(d.hi-d.lo, cols)
-	d.split[a] = true
+	a := d.NewMatrix(d.cell.Box.Hi[mode]-d.cell.Box.Lo[mode], cols)
+	d.split[a] = mode
 	return a
 }
 
@@ -112,32 +114,4 @@ func (d *device[T]) Total(v uint64) uint64 {
 		return 1
 	}
 	return uint64(halves[0])<<32 + uint64(halves[1])
-}
-
-func (d *device[T]) staging(n int) []float64 {
-	d.host = slices.Grow(d.host[:0], n)[:n]
-	return d.host
-}
-
-// sum adds up over the team what has just come from the device, with that error.
-func (d *device[T]) sum(v []float64, err error) {
-	if d.idle {
-		clear(v)
-	}
-	d.err = d.team.Sum(v, cmp.Or(d.err, err))
-}
-
-func (d *device[T]) addSums(s ops.Sums) {
-	if v := d.staging(s.Len); s.Len > 0 {
-		d.sum(v, d.own.Fetch(v, s))
-		d.Store(s, v)
-	}
-}
-
-// addEntries adds up the first so many of a matrix.
-func (d *device[T]) addEntries(a ops.Matrix, entries int) {
-	rows, cols := a.Dims()
-	v := d.staging(rows * cols)
-	d.sum(v[:entries], d.own.Download(v, a))
-	d.own.Upload(a, v)
 }

@@ -1,15 +1,14 @@
-// Package spread shares a fit out among a team of processes. Each holds one slab of the
-// longest mode, and that slab's rows of the mode's factor. All run the same solver on a
-// backend that adds up, over the team, whatever is a sum over those rows.
+// Package spread shares a fit out among a team of processes. They form a grid over the modes, and each
+// holds one box of the tensor, with the box's rows of each factor. All run the same solver, on a backend
+// that completes its sums: a product with the tensor over the layer that has the same rows, and
+// anything else over the team. docs/large.md has the costs.
 package spread
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
@@ -20,85 +19,100 @@ import (
 )
 
 // Read returns the tensor that read does under the context that it is given. This process
-// keeps its slab: in memory, if that takes a small enough part of so many bytes.
+// keeps its box: in memory, if that takes a small enough part of so many bytes.
 func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, read func(context.Context) (tensor.Tensor[T], error)) (tensor.Tensor[T], error) {
-	var d *division
-	pool := &slab.Pool{Team: t, Deal: func(shape []int, total int, indices [][]int32, values *[]float64) (own []int, err error) {
-		if d, err = deal(t, shape, total, indices, values); err != nil {
+	shared, pool := &slab.Shared[T]{Team: t}, &slab.Pool{Team: t}
+	enter := func(d *division) (err error) {
+		if err = pool.Agree(fmt.Sprintf("%s, cut at %v", words.Shape(d.shape), d.bounds)); err == nil {
+			shared.Cell, err = d.cell(t)
+		}
+		return err
+	}
+	pool.Deal = func(shape []int, total int, indices [][]int32, values *[]float64) ([]int, error) {
+		d, err := deal(t, shape, total, indices, values)
+		if err != nil {
+			return nil, err
+		} else if err := enter(d); err != nil {
 			return nil, err
 		}
-		lo, hi, _ := d.slab(t.Rank)
-		return slices.Replace(slices.Clone(shape), d.mode, d.mode+1, hi-lo), nil
-	}}
+		shift(indices, shared.Box)
+		return shared.Box.Shape(), nil
+	}
 	x, err := read(slab.WithPool(ctx, pool))
 	if elsewhere, ok := errors.AsType[*team.RankError](err); ok {
 		return nil, elsewhere // which names the file itself
 	} else if err != nil {
 		return nil, err
 	}
-	dealt := d != nil
-	if !dealt {
-		d = divide(x, t.Size)
-	}
-	if err := pool.Agree(fmt.Sprintf("%s, cut at %v", words.Shape(d.shape), d.bounds)); err != nil {
-		return nil, err
-	}
-	lo, hi, idle := d.slab(t.Rank)
-	if !dealt {
-		if x, err = cut(ctx, x, d.mode, lo, hi, memory); err != nil {
+	if dealt := shared.Grid != nil; !dealt {
+		if err := enter(divide(x, t.Size)); err != nil {
+			return nil, err
+		} else if x, err = cut(ctx, x, shared.Box, memory); err != nil {
 			return nil, err
 		}
 	}
+	shared.Tensor = x
 	debug.FreeOSMemory() // of whatever else was read
-	shared := &slab.Shared[T]{Tensor: x, Mode: d.mode, Lo: lo, Idle: idle, Team: t, Length: d.shape[d.mode]}
 	return shared, shared.Describe(ctx, nil)
 }
 
-// divide cuts the longest mode into slabs that have about the same number of stored entries.
+// divide cuts a tensor into boxes that have about the same number of stored entries.
 func divide[T tensor.Float](x tensor.Tensor[T], size int) *division {
-	shape := x.Shape()
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		index := sparse.Indices()[longest(shape)]
-		return newDivision(shape, longest(shape), size, draw(index, len(index)))
+		total := len(sparse.Values())
+		return divideEntries(x.Shape(), size, total, draw(sparse.Indices(), total, size))
 	}
-	// Of equals, it takes the one whose slabs lie together.
-	mode := slices.MaxFunc(slab.SourceOf(x).Order(), func(m, n int) int { return cmp.Compare(shape[m], shape[n]) })
-	return newDivision(shape, mode, size, nil)
+	return newDivision(x.Shape(), quietest(x.Shape(), slab.SourceOf(x).Order(), size), nil)
 }
 
-func cut[T tensor.Float](ctx context.Context, x tensor.Tensor[T], mode, lo, hi int, memory float64) (tensor.Tensor[T], error) {
+func cut[T tensor.Float](ctx context.Context, x tensor.Tensor[T], b slab.Box, memory float64) (tensor.Tensor[T], error) {
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		return cutSparse(sparse, mode, lo, hi)
+		return cutSparse(sparse, b)
 	}
-	part := slab.Stream(slab.Part(slab.SourceOf(x), mode, lo, hi), memory)
+	part := slab.Stream(slab.Part(slab.SourceOf(x), b), memory)
 	if _, onDisk := x.(*slab.Streamed[T]); onDisk && slab.TooLarge(slab.Size(part.Shape())*float64(ops.Bytes[T]()), memory) {
 		return part, part.Scan(ctx)
 	}
 	return part.Load(ctx)
 }
 
-func cutSparse[T tensor.Float](x *tensor.Sparse[T], mode, lo, hi int) (tensor.Tensor[T], error) {
-	shape, from, listed := x.Shape(), x.Indices(), 0
-	shape[mode] = hi - lo
-	wanted := func(i int32) bool { return int(i) >= lo && int(i) < hi }
-	for _, i := range from[mode] {
-		if wanted(i) {
+func cutSparse[T tensor.Float](x *tensor.Sparse[T], b slab.Box) (tensor.Tensor[T], error) {
+	from, listed := x.Indices(), 0
+	wanted := func(k int) bool {
+		for n, index := range from {
+			if i := int(index[k]); i < b.Lo[n] || i >= b.Hi[n] {
+				return false
+			}
+		}
+		return true
+	}
+	for k := range x.Values() {
+		if wanted(k) {
 			listed++
 		}
 	}
-	indices, values := make([][]int32, len(shape)), hostmem.Aligned[T](listed)[:0]
+	indices, values := make([][]int32, len(from)), hostmem.Aligned[T](listed)[:0]
 	for n := range indices {
 		indices[n] = hostmem.Aligned[int32](listed)[:0]
 	}
 	for k, v := range x.Values() {
-		if !wanted(from[mode][k]) {
+		if !wanted(k) {
 			continue
 		}
 		for n, index := range from {
 			indices[n] = append(indices[n], index[k])
 		}
-		indices[mode][len(values)] -= int32(lo)
 		values = append(values, v)
 	}
-	return tensor.NewSparse(shape, indices, values, x.Unlisted())
+	shift(indices, b)
+	return tensor.NewSparse(b.Shape(), indices, values, x.Unlisted())
+}
+
+// shift has the indices of a box's entries count from its first.
+func shift(indices [][]int32, b slab.Box) {
+	for n, index := range indices {
+		for k := 0; b.Lo[n] > 0 && k < len(index); k++ {
+			index[k] -= int32(b.Lo[n])
+		}
+	}
 }

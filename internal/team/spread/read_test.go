@@ -50,15 +50,14 @@ func readTogether(t *testing.T, size int, paths ...string) ([]*slab.Shared[float
 	})
 }
 
-func entries(x tensor.Tensor[float32], mode, lo int) map[[3]int]float32 {
+func entries(x tensor.Tensor[float32], lo []int) map[[3]int]float32 {
 	sparse, all := x.(*tensor.Sparse[float32]), map[[3]int]float32{}
 	indices := sparse.Indices()
 	for k, v := range sparse.Values() {
 		var at [3]int
 		for n, index := range indices {
-			at[n] = int(index[k])
+			at[n] = lo[n] + int(index[k])
 		}
-		at[mode] += lo
 		all[at] = v
 	}
 	return all
@@ -91,15 +90,15 @@ func TestSlabsMakeUpWhatOneProcessReads(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		want := entries(whole, 0, 0)
-		for _, size := range []int{2, 7} {
+		want := entries(whole, make([]int, 3))
+		for _, size := range []int{2, 6, 7} {
 			slabs, errs := readTogether(t, size, path)
 			if err := errors.Join(errs...); err != nil {
 				t.Fatal(err)
 			}
 			got := map[[3]int]float32{}
 			for rank, x := range slabs {
-				own := entries(x.Tensor, x.Mode, x.Lo)
+				own := entries(x.Tensor, x.Box.Lo)
 				maps.Copy(got, own)
 				if !reflect.DeepEqual(x.Shape(), whole.Shape()) || int(x.Listed) != len(want) || len(want) > 1000 && len(own)*size > len(want)*11/10 {
 					t.Errorf("%s: rank %d of %d has %d of %v entries in %v", name, rank, size, len(own), x.Listed, x.Shape())

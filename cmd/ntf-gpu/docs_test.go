@@ -79,7 +79,7 @@ sudo() { :; }
 pip() { :; }
 make() { command make -n -C "$ROOT" "$@" >/dev/null; }
 mpirun() { command $NTF_MPIRUN "$@"; }
-srun() { shift; mpirun -n 2 "$@"; }
+srun() { shift 2; mpirun -n 2 "$@"; }
 `
 
 func TestTheExamplesInTheDocsRun(t *testing.T) {

@@ -92,7 +92,11 @@ func (a *app) run(args []string) (err error) {
 	if a.sharing = fits && a.team != nil; !fits && !a.leads() {
 		return nil
 	}
-	return command.(interface{ Run(*app) error }).Run(a)
+	run := func() error { return command.(interface{ Run(*app) error }).Run(a) }
+	if a.team == nil {
+		return a.runAlone(command, run)
+	}
+	return run()
 }
 
 func exitStatus(err error) int {

@@ -60,7 +60,7 @@ func eachLiteral(t *testing.T, visit func(file, text string)) {
 }
 
 func TestTheLibraryNamesOptionsAsGoDoes(t *testing.T) {
-	flag, command, mentions := regexp.MustCompile(`(^|\s)--[a-z]`), regexp.MustCompile("`(ntf-gpu|nvidia-smi|make) [^`]*`"), 0
+	flag, command, mentions := regexp.MustCompile(`(^|\s)--[a-z]`), regexp.MustCompile("`(ntf-gpu|nvidia-smi|make|srun) [^`]*`"), 0
 	eachLiteral(t, func(file, text string) {
 		text = command.ReplaceAllString(text, "")
 		if flag.MatchString(text) && file != "internal/job/command.go" {

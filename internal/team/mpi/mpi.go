@@ -7,7 +7,7 @@ package mpi
 #include <mpi.h>
 #include <unistd.h>
 
-// Handles are pointers in one library and integers in the other, so they stay on this side.
+// Handles are pointers in one library and integers in the other, so they cross over in Fortran's form, an integer in both.
 // A failure of any call ends the whole job: that is MPI's default.
 
 typedef struct { int threads_work, rank, size, local_rank, local_size, cores; } place;
@@ -34,7 +34,15 @@ static void leave(void) {
 	MPI_Finalize();
 }
 
-static void sum(double *v, int n) { MPI_Allreduce(MPI_IN_PLACE, v, n, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD); }
+static MPI_Fint everyone(void) { return MPI_Comm_c2f(MPI_COMM_WORLD); }
+
+static MPI_Fint among(int name) {
+	MPI_Comm group;
+	MPI_Comm_split(MPI_COMM_WORLD, name, 0, &group);
+	return MPI_Comm_c2f(group);
+}
+
+static void sum(MPI_Fint group, double *v, int n) { MPI_Allreduce(MPI_IN_PLACE, v, n, MPI_DOUBLE, MPI_SUM, MPI_Comm_f2c(group)); }
 
 static void gather(char *all, int *counts, int *starts) {
 	MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_BYTE, all, counts, starts, MPI_BYTE, MPI_COMM_WORLD);
@@ -50,6 +58,7 @@ import "C"
 
 import (
 	"errors"
+	"os"
 	"runtime"
 	"slices"
 	"unsafe"
@@ -58,7 +67,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/team/wire"
 )
 
-// Join starts MPI, once in a process. It returns no team for a process that is alone.
+// Join starts MPI, once in a process. It returns no team for a process that is alone, and fails if it should not be.
 func Join() (t *team.Team, leave func(), err error) {
 	// One thread has to start MPI and end it. Any may make the calls between.
 	joined, leaving := make(chan C.place), make(chan struct{})
@@ -76,26 +85,32 @@ func Join() (t *team.Team, leave func(), err error) {
 	}
 	if p.threads_work == 0 {
 		return nil, leave, errors.New("this MPI library does not support MPI_THREAD_SERIALIZED; build with Open MPI or MPICH")
-	} else if p.size == 1 {
-		return nil, leave, nil
+	} else if err := team.Launched(os.Getenv).Check(int(p.size)); err != nil || p.size == 1 {
+		return nil, leave, err
 	}
 	return &team.Team{
 		Rank: int(p.rank), Size: int(p.size), LocalRank: int(p.local_rank), LocalSize: int(p.local_size), Cores: int(p.cores),
-		Link: world{rank: int(p.rank), size: int(p.size)},
+		Link: world{group: group(C.everyone()), rank: int(p.rank), size: int(p.size)},
 	}, leave, nil
 }
 
 type world struct {
 	wire.Gob
+	group
 	rank, size int
 }
+
+// A group is a communicator.
+type group C.MPI_Fint
+
+func (world) Among(name int) team.Adder { return group(C.among(C.int(name))) }
 
 // most goes into one call: a count is a C int, and the library may copy what it is given.
 const most = 1 << 22
 
-func (world) Sum(v []float64) {
+func (g group) Sum(v []float64) {
 	for piece := range slices.Chunk(v, most) {
-		C.sum((*C.double)(&piece[0]), C.int(len(piece)))
+		C.sum(C.MPI_Fint(g), (*C.double)(&piece[0]), C.int(len(piece)))
 	}
 }
 

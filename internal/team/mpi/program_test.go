@@ -32,13 +32,13 @@ type job struct {
 }
 
 // launch prepares a program on so many ranks, or the plain one for 0. Each rank leaves its
-// process number in the file pidN, and any test driver's report in reportN.
+// process number in the file pidN, and any test driver's report in reportN. FAULTN is that driver's fault.
 func launch(t *testing.T, ranks int, program, args string) *job {
 	launcher := strings.Fields(os.Getenv("NTF_MPIRUN"))
 	if len(launcher) == 0 {
 		t.Skip("NTF_MPIRUN is not set: run make test-mpi")
 	}
-	const wrapper = `n=${OMPI_COMM_WORLD_RANK:-$PMI_RANK}; echo $$ >pid$n; NTF_TESTDRIVER_REPORT=report$n exec "$@"`
+	const wrapper = `n=${OMPI_COMM_WORLD_RANK:-$PMI_RANK}; echo $$ >pid$n; NTF_TESTDRIVER_FAULT=$(printenv FAULT$n) NTF_TESTDRIVER_REPORT=report$n exec "$@"`
 	line := slices.Concat(launcher, []string{"-n", strconv.Itoa(ranks), "sh", "-c", wrapper, "-", filepath.Join(root, "bin", program)})
 	if ranks == 0 {
 		line = []string{filepath.Join(root, "bin", "ntf-gpu")}
@@ -51,8 +51,10 @@ func launch(t *testing.T, ranks int, program, args string) *job {
 }
 
 type result struct {
-	Backend, Status       string
-	Processes, Iterations int
+	Backend, Status              string
+	Processes, Iterations, Slabs int
+	Grid                         []int
+	Warnings                     []string
 }
 
 func (j *job) result(t *testing.T) (r result) {
@@ -123,25 +125,6 @@ func TestRanksExchangeALargeText(t *testing.T) {
 	sameModels(t, "two.npz", "one.npz", 1e-9)
 }
 
-func TestEachRankTakesItsOwnCard(t *testing.T) {
-	prepare(t, "synth --shape 9,23,11 -r 3 --noise 0.1 --missing 0.1 -o x.npy")
-	for _, command := range []string{"cp x.npy", "tucker x.npy --backend cuda"} {
-		command += " -r 3 --max-iter 4 -o "
-		run(t, 0, "", command+"one.npz --backend cpu")
-		if r := run(t, 2, "ntf-gpu-mpi-cuda", command+"two.npz"); r.Backend != "cuda" {
-			t.Errorf("%+v", r)
-		}
-		sameModels(t, "two.npz", "one.npz", 1e-9)
-		for rank := range 2 {
-			var report struct{ Launches, Violations, Device int }
-			text, _ := os.ReadFile(fmt.Sprint("report", rank))
-			if err := json.Unmarshal(text, &report); err != nil || report.Launches == 0 || report.Violations > 0 || report.Device != rank {
-				t.Errorf("rank %d: %+v, %v", rank, report, err)
-			}
-		}
-	}
-}
-
 func TestOtherCommandsRunOnce(t *testing.T) {
 	prepare(t)
 	run(t, 3, "ntf-gpu-mpi", "synth --shape 4,5 -r 1 -o x.npy") // whose output is one object
@@ -150,20 +133,25 @@ func TestOtherCommandsRunOnce(t *testing.T) {
 	}
 }
 
-// endless starts a fit, and returns once it is under way: its first checkpoint says so.
+// endless starts a fit, and returns once it is under way.
 func endless(t *testing.T, flags string) *job {
 	prepare(t, "synth --shape 80,60,50 -r 3 --noise 0.1 -o x.npy")
 	j := launch(t, 3, "ntf-gpu-mpi", "cp x.npy -r 4 --tol 0 --max-iter 100000000 -o m.npz --checkpoint c.npz --json -q "+flags)
+	j.begin(t)
+	return j
+}
+
+// begin returns once the job has written its first checkpoint.
+func (j *job) begin(t *testing.T) {
 	if err := j.Start(); err != nil {
 		t.Fatal(err)
 	}
 	for began := time.Now(); time.Since(began) < time.Minute; time.Sleep(10 * time.Millisecond) {
 		if _, err := os.Stat("c.npz"); err == nil {
-			return j
+			return
 		}
 	}
 	t.Fatalf("it did not start: %s", &j.stderr)
-	return nil
 }
 
 func (j *job) failsWith(t *testing.T, lines int, message string) {

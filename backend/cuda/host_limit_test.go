@@ -20,13 +20,13 @@ func TestAShareOfTheHostDoesNotLimitTheCard(t *testing.T) {
 	defer be.Close()
 	for _, job := range []ops.Job{{}, {Sparse: true}, {HostOnly: true}, {HostOnly: true, Sparse: true}} {
 		job.Memory, job.Workspace = 1e6, 2e6
-		slabs := 0
+		var loaded ops.Tensor
 		err := be.Run(job, func(d ops.Device[float64]) error {
-			slabs = ops.Slabs(d.Load(x, ops.Input{Scale: 1}))
+			loaded = d.Load(x, ops.Input{Scale: 1})
 			return ops.Err(d)
 		})
-		if whole := err == nil && slabs == 0; whole != job.HostOnly {
-			t.Errorf("%+v: %d slabs, %v", job, slabs, err)
+		if whole := err == nil && ops.Slabs(loaded) == 0; whole != job.HostOnly {
+			t.Errorf("%+v: %v", job, err)
 		}
 	}
 }

@@ -98,14 +98,14 @@ func (f factorization) mayBeKnown(mode, _ int) bool {
 }
 
 func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
-	be, err := Open[T](c, f.Machine)
+	var notes, warnings []string
+	note := func(s string) { notes = append(notes, Reword(s, c.Spelling)) }
+	warn := func(s string) { warnings = append(warnings, s) }
+	be, err := openShared[T](c, f.Machine, f.Budget, warn)
 	if err != nil {
 		return nil, err
 	}
 	defer be.Close()
-	var notes, warnings []string
-	note := func(s string) { notes = append(notes, Reword(s, c.Spelling)) }
-	warn := func(s string) { warnings = append(warnings, s) }
 	files := c.Files(tensorio.Notes(note), tensorio.Warnings(warn))
 	options, start, table, err := f.options(c, note)
 	if err != nil {
@@ -160,8 +160,9 @@ func fit[T tensor.Float](c *Caller, f factorization) (*record.Result, error) {
 		report.Warnings = slices.Concat(warnings, report.Warnings)
 		result = c.Describe(f.kind, f.Precision, model, report)
 		describeOptions(result, options, priors.components)
-		if result.Unfolding, result.Notes = data.Unfolding, notes; c.Team != nil {
-			result.Processes = c.Team.Size
+		result.Unfolding, result.Notes = data.Unfolding, notes
+		if shared, ok := x.(*slab.Shared[T]); ok {
+			result.Processes, result.Grid = c.Team.Size, shared.Grid.Parts
 		}
 		if f.Output != "" && c.leads() {
 			result.Output, err = c.saveModel(f, model, data, result, report.History)

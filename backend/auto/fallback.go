@@ -49,11 +49,14 @@ func (f *fallback[T]) Info() backend.Info { return f.cpu.Info() }
 
 func (f *fallback[T]) Close() error { return errors.Join(closeAll(f.cards), f.cpu.Close()) }
 
-// Large reports whether a job is worth a GPU.
-func (f *fallback[T]) Large(job ops.Job) bool { return job.Flops >= f.minFlops }
+// MinFlops returns those from which a job is large.
+func (f *fallback[T]) MinFlops() float64 { return f.minFlops }
+
+// large reports whether a job is worth a GPU.
+func (f *fallback[T]) large(job ops.Job) bool { return job.Flops >= f.minFlops }
 
 func (f *fallback[T]) Abreast(job ops.Job) int {
-	if f.Large(job) {
+	if f.large(job) {
 		return 1
 	}
 	return ops.Abreast(f.cpu, job)
@@ -81,7 +84,7 @@ func (p provisional[T]) KeepEvery() int { return p.every }
 
 // place runs a job where it belongs, and if that is on a GPU that fails, again on the CPU. in gives a backend the job's precision.
 func place[S, T tensor.Float](f *fallback[T], in func(ops.Runner[T]) ops.Runner[S], job ops.Job, work func(ops.Device[S]) error) error {
-	if !f.Large(job) {
+	if !f.large(job) {
 		return in(f.cpu).Run(job, work)
 	}
 	gpus, err := f.gpus(job)

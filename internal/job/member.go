@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"runtime"
 	"slices"
 	"strconv"
@@ -54,13 +53,13 @@ type seat struct {
 	Absent                bool   // that is no fault
 }
 
-// minFlops is the threshold of auto.
+// minFlops is the threshold of auto, which starts no driver before it has a job.
 func minFlops() (float64, error) {
-	text := cmp.Or(os.Getenv("NTF_GPU_MIN_FLOPS"), "1e9")
-	if v, err := strconv.ParseFloat(text, 64); err == nil && v >= 0 {
-		return v, nil
+	be, err := auto.Open[float64]("auto")
+	if err != nil {
+		return 0, err
 	}
-	return 0, fmt.Errorf("NTF_GPU_MIN_FLOPS is %q: set it to a number of operations such as 1e9, or unset it", text)
+	return be.(interface{ MinFlops() float64 }).MinFlops(), be.Close()
 }
 
 // open is called by the whole team. After a failure it has yet to be closed.

@@ -2,14 +2,11 @@ package gang
 
 import (
 	"cmp"
-	"fmt"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -117,42 +114,15 @@ func cutWithWeights[T tensor.Float](x tensor.Tensor[T], as ops.Input, mode, lo, 
 
 // cut returns a slab. The entries of a dense one stay where they are, until its card reads them.
 func cut[T tensor.Float](x tensor.Tensor[T], mode, lo, hi int, memory float64) (tensor.Tensor[T], error) {
+	box := slab.All(x.Shape()).Cut(mode, lo, hi)
 	if listed, ok := x.(*tensor.Sparse[T]); ok {
-		return cutList(listed, mode, lo, hi)
+		return slab.CutSparse(listed, box)
 	}
-	part := slab.Part(slab.SourceOf(x), mode, lo, hi)
+	part := slab.Part(slab.SourceOf(x), box)
 	if onDisk, ok := x.(*slab.Streamed[T]); ok {
 		return onDisk.From(part), nil
 	} else if entries, _ := part.Lend(slab.All(part.Shape())); entries != nil {
 		return tensor.NewDense(part.Shape(), entries)
 	}
 	return slab.Stream(part, memory), nil
-}
-
-func cutList[T tensor.Float](x *tensor.Sparse[T], mode, lo, hi int) (tensor.Tensor[T], error) {
-	var picked []int
-	for k, i := range x.Indices()[mode] {
-		if lo <= int(i) && int(i) < hi {
-			picked = append(picked, k)
-		}
-	}
-	indices := slices.Clone(x.Indices())
-	if err := hostmem.Check(float64(len(picked)) * float64(4*len(indices)+ops.Bytes[T]())); err != nil {
-		return nil, fmt.Errorf("a card's share of the entries %w", err)
-	}
-	for n, index := range indices {
-		indices[n] = pick(index, picked)
-	}
-	for k := range picked {
-		indices[mode][k] -= int32(lo)
-	}
-	return tensor.NewSparse(slab.All(x.Shape()).Cut(mode, lo, hi).Shape(), indices, pick(x.Values(), picked), x.Unlisted())
-}
-
-func pick[E int32 | tensor.Float](from []E, places []int) []E {
-	picked := make([]E, len(places))
-	for k, place := range places {
-		picked[k] = from[place]
-	}
-	return picked
 }

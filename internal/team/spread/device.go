@@ -78,7 +78,7 @@ type along struct {
 func (d *device[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	if as.Along != nil {
 		if mode := *as.Along; d.cell.Cuts(mode) {
-			own, err := cutSparse(x.(*tensor.Sparse[T]), slab.All(x.Shape()).Cut(1, d.cell.Box.Lo[mode], d.cell.Box.Hi[mode]))
+			own, err := slab.CutSparse(x.(*tensor.Sparse[T]), slab.All(x.Shape()).Cut(1, d.cell.Box.Lo[mode], d.cell.Box.Hi[mode]))
 			if d.err = cmp.Or(d.err, err); err == nil {
 				x = own
 			}

@@ -15,6 +15,21 @@ func (d *device[T]) Hadamard(dst ops.Sums, grams []ops.Sums, skip int, ridge ops
 	d.own.Hadamard(dst, grams, skip, ridge)
 }
 
+func (d *device[T]) CombineSums(dst ops.Sums, alpha float64, a ops.Sums, beta float64, b ops.Sums) {
+	d.need(dst, a, b)
+	d.own.CombineSums(dst, alpha, a, beta, b)
+}
+
+func (d *device[T]) Triangle(dst, g ops.Sums) {
+	d.need(dst, g)
+	d.own.Triangle(dst, g)
+}
+
+func (d *device[T]) StepSizes(dst, g ops.Sums, least float64) {
+	d.need(dst, g)
+	d.own.StepSizes(dst, g, least)
+}
+
 func (d *device[T]) ScaleColumns(dst, a ops.Matrix, scales ops.Sums) {
 	d.need(scales)
 	d.own.ScaleColumns(dst, a, scales)

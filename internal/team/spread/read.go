@@ -11,7 +11,6 @@ import (
 	"runtime/debug"
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
-	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/show/words"
 	"github.com/ntf-gpu/ntf/internal/team"
@@ -35,7 +34,7 @@ func Read[T tensor.Float](ctx context.Context, t *team.Team, memory float64, rea
 		} else if err := enter(d); err != nil {
 			return nil, err
 		}
-		shift(indices, shared.Box)
+		slab.Shift(indices, shared.Box)
 		return shared.Box.Shape(), nil
 	}
 	x, err := read(slab.WithPool(ctx, pool))
@@ -67,52 +66,11 @@ func divide[T tensor.Float](x tensor.Tensor[T], size int) *division {
 
 func cut[T tensor.Float](ctx context.Context, x tensor.Tensor[T], b slab.Box, memory float64) (tensor.Tensor[T], error) {
 	if sparse, ok := x.(*tensor.Sparse[T]); ok {
-		return cutSparse(sparse, b)
+		return slab.CutSparse(sparse, b)
 	}
 	part := slab.Stream(slab.Part(slab.SourceOf(x), b), memory)
 	if _, onDisk := x.(*slab.Streamed[T]); onDisk && slab.TooLarge(slab.Size(part.Shape())*float64(ops.Bytes[T]()), memory) {
 		return part, part.Scan(ctx)
 	}
 	return part.Load(ctx)
-}
-
-func cutSparse[T tensor.Float](x *tensor.Sparse[T], b slab.Box) (tensor.Tensor[T], error) {
-	from, listed := x.Indices(), 0
-	wanted := func(k int) bool {
-		for n, index := range from {
-			if i := int(index[k]); i < b.Lo[n] || i >= b.Hi[n] {
-				return false
-			}
-		}
-		return true
-	}
-	for k := range x.Values() {
-		if wanted(k) {
-			listed++
-		}
-	}
-	indices, values := make([][]int32, len(from)), hostmem.Aligned[T](listed)[:0]
-	for n := range indices {
-		indices[n] = hostmem.Aligned[int32](listed)[:0]
-	}
-	for k, v := range x.Values() {
-		if !wanted(k) {
-			continue
-		}
-		for n, index := range from {
-			indices[n] = append(indices[n], index[k])
-		}
-		values = append(values, v)
-	}
-	shift(indices, b)
-	return tensor.NewSparse(b.Shape(), indices, values, x.Unlisted())
-}
-
-// shift has the indices of a box's entries count from its first.
-func shift(indices [][]int32, b slab.Box) {
-	for n, index := range indices {
-		for k := 0; b.Lo[n] > 0 && k < len(index); k++ {
-			index[k] -= int32(b.Lo[n])
-		}
-	}
 }

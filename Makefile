@@ -82,17 +82,8 @@ fuzz: ## fuzz each parser for FUZZTIME; NTF_DATA adds seeds
 		done; \
 	done
 
-dist: ## pack the program and its docs into dist/, for each of PLATFORMS
-	@set -e; mkdir -p dist; for platform in $(PLATFORMS); do \
-		os=$${platform%/*}; arch=$${platform#*/}; name=ntf-gpu_$${os}_$$arch; \
-		echo "packing $$name"; \
-		rm -rf build/dist; mkdir -p build/dist/$$name; \
-		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build $(BUILD_FLAGS) -o build/dist/$$name/ ./cmd/ntf-gpu; \
-		cp -R README.md $(wildcard LICENSE*) docs build/dist/$$name; \
-		$(GO) run ./releases/internal/licences $$platform > build/dist/$$name/THIRD_PARTY_LICENSES.txt; \
-		if [ $$os = windows ]; then $(GO) run ./releases/internal/zipdir build/dist > dist/$$name.zip; \
-		else tar -czf dist/$$name.tar.gz -C build/dist $$name; fi; \
-	done
+dist: toolchain ## pack the program and its docs into dist/, for each of PLATFORMS; with CUDA where it runs
+	$(TOOLCHAIN)/bin/python python/dist.py '$(VERSION)' $(PLATFORMS)
 
 clean: ## remove bin/, build/ and dist/
 	rm -rf bin build dist

@@ -1,7 +1,8 @@
 //go:build cuda
 
 #include <cuda.h>
-#include <dlfcn.h>
+
+#include "library.h"
 
 // cuda.h turns a name into that of its current version, such as cuMemAlloc_v2. Passing the name
 // through a second macro lets that happen first.
@@ -15,14 +16,19 @@
 #elif defined(__aarch64__)
 #define JUMP(slot) "adrp x16, " slot "\n ldr x16, [x16, :lo12:" slot "]\n br x16\n"
 #else
-#error "the CUDA build needs Linux on x86-64 or ARM64"
+#error "the CUDA build needs x86-64 or ARM64"
 #endif
 
+#ifdef _WIN32
+#define HIDDEN
+#define TRAMPOLINE(name, slot) __asm__(".text\n .balign 16\n .globl " name "\n" name ":\n" JUMP(slot));
+#else
 // Hidden, so that the driver's calls to its own functions do not come here.
 #define HIDDEN __attribute__((visibility("hidden")))
 #define TRAMPOLINE(name, slot)                                                                            \
   __asm__(".pushsection .text\n .balign 16\n .globl " name "\n .hidden " name "\n .type " name ", %function\n" \
           name ":\n" JUMP(slot) ".popsection");
+#endif
 
 static CUresult missing(void) { return CUDA_ERROR_NOT_SUPPORTED; }
 
@@ -39,18 +45,18 @@ HIDDEN CUresult cuInit(unsigned flags) {
 }
 
 static void bind(void *library, const char *name, void **slot) {
-  void *function = dlsym(library, name);
+  void *function = find_function(library, name);
   if (function) *slot = function;
 }
 
 // Returns the loader's complaint, or else null and the result of the driver's own cuInit.
 HIDDEN const char *ntf_load_driver(CUresult *result) {
-  void *library = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
-  if (!library) return dlerror();
+  void *library = open_driver();
+  if (!library) return complaint();
 #define SYMBOL(name) bind(library, QUOTED(name), &SLOT(name));
 #include "symbols.h"
-  CUresult (*init)(unsigned) = (CUresult(*)(unsigned))dlsym(library, "cuInit");
-  if (!init) return dlerror();
+  CUresult (*init)(unsigned) = (CUresult(*)(unsigned))find_function(library, "cuInit");
+  if (!init) return complaint();
   *result = init(0);
   return NULL;
 }

@@ -4,7 +4,8 @@ package shim
 
 /*
 #cgo CFLAGS: -Wall -Wextra -Wno-unused-parameter
-#cgo LDFLAGS: -L${SRCDIR} -ldl
+#cgo LDFLAGS: -L${SRCDIR}
+#cgo linux LDFLAGS: -ldl
 #include <cuda.h>
 const char *ntf_load_driver(CUresult *result);
 */

@@ -93,5 +93,6 @@ help: ## list the targets
 
 -include python/rules.mk
 -include testdriver/rules.mk
+-include testdriver/windows/rules.mk
 -include backend/cuda/rules.mk
 -include internal/team/mpi/rules.mk

@@ -38,7 +38,7 @@ class Hook(BuildHookInterface):  # type: ignore[misc]
         beside = Path(self.root, "python", "ntf_gpu") if version == "editable" else self.scratch
         library, verbs = beside / LIBRARIES[target.system], beside / "_verbs.py"
 
-        verbs.write_bytes(Target(host()).go("run", "./python/internal/stubs"))
+        verbs.write_bytes(Target(host()).run("./python/internal/stubs"))
         target.build("./python/library", library, self.metadata.version, library=True)
         program, licences = target.program(self.scratch, self.metadata.version), target.licences(self.scratch)
 

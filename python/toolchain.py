@@ -73,7 +73,17 @@ class Target:
         return output
 
     def build(self, package: str, output: Path, version: str, *, library: bool = False) -> None:
+        self.compile_cgo()
         self.go("build", f"-ldflags=-s -w -X main.version={version}", "-o", str(output), package, library=library)
+
+    def run(self, package: str) -> bytes:
+        self.compile_cgo()
+        return self.go("run", package)
+
+    def compile_cgo(self) -> None:
+        """Each link of a library runs cgo over package cu again, unless Go's cache first met it in a library."""
+        if self.cuda:
+            self.go("list", "-export", "gorgonia.org/cu", library=True)
 
     def licences(self, folder: Path) -> Path:
         """Writes those of Go, of the modules in the program, and of the start-up code and helpers that zig links in."""
@@ -112,7 +122,7 @@ class Target:
         return {
             "CGO_ENABLED": "1",
             "CC": f"{command} -S -m cc -target {TRIPLES[self.name]}",
-            "CGO_CFLAGS": f"-O2 -g0 -Wno-deprecated-declarations -DNTF_TOOLCHAIN=0x{hashlib.sha256(unseen).hexdigest()}",
+            "CGO_CFLAGS": f"-O2 -g0 -Wno-deprecated-declarations -DNTF_TOOLS=0x{hashlib.sha256(unseen).hexdigest()}",
             "CGO_LDFLAGS": "",
             "PATH": os.pathsep.join([str(python.parent), *os.get_exec_path()]),
             "PYTHONPATH": str(wrapper.parent),

@@ -14,7 +14,7 @@ MODULE := github.com/ntf-gpu/ntf
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test lint linter apidiff record generate bench race reproduce fuzz dist clean help
+.PHONY: all test lint linter apidiff record generate bench race race-gpu reproduce fuzz dist clean help
 
 all: ## build bin/ntf-gpu, in pure Go (the default)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/ntf-gpu
@@ -71,6 +71,15 @@ build/peers/installed:
 	-python3 -m venv build/esat && build/esat/bin/pip install --quiet esat
 	-micromamba create --quiet --yes --prefix $(CURDIR)/build/rcppml --channel conda-forge r-rcppml
 	touch $@
+
+# RACE_PYTHON names a Python that has PyTorch and TensorLy already. The report says so if they do not install.
+race-gpu: cuda ## check a card, race TensorLy on PyTorch, and write dist/race-gpu.md to send us; JOBS picks some
+ifndef RACE_PYTHON
+	$(PYTHON) -m venv build/torch
+	build/torch/bin/pip install --quiet numpy
+	-build/torch/bin/pip install --quiet tensorly torch
+endif
+	$(or $(RACE_PYTHON),build/torch/bin/python) bench/race/gpu_race.py $(CUDA_BIN) dist/race-gpu.md $(JOBS)
 
 reproduce: ## rerun the papers' experiments into docs/reproduction.md; needs NTF_DATA
 	$(GO) run ./bench/reproduce

@@ -14,7 +14,7 @@ FLAGS = ("-lcuda", "-lresolv", "-framework", "CoreFoundation", "-g")
 command = [os.environ["NTF_ZIG"], "cc"]
 command += [f"-I{folder}" for folder in os.environ["NTF_INCLUDE"].split(os.pathsep) if folder]
 command += [word for word in sys.argv[1:] if not (word in FLAGS or word.startswith(SEARCHES) or "C:/cuda/" in word)]
-# Zig takes over a minute to compile MinGW's library, and would do it again for Go's trial links, which are not stripped.
+# Zig takes over a minute to compile MinGW's library, and would do it twice if Go's trial links were not stripped too.
 if any(word.endswith("-windows-gnu") for word in command) and not {"-c", "-E"} & set(command):
     command.append("-s")
 if sys.platform == "win32":  # where exec does not wait

@@ -2,7 +2,8 @@
 
 peers.py FOLDER METHOD TARGET CAP reads x.npy and start.npz from the folder, and writes to peer.json
 the error after several numbers of iterations, and the seconds that the peer's fit call needs to
-reach the target, or null if that takes more than CAP seconds.
+reach the target, or null if that takes more than CAP seconds. With two more arguments, DEVICE and
+BITS, one of TensorLy's methods runs on PyTorch.
 """
 
 import json
@@ -21,6 +22,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Model = list[Array]  # the factors, with any weights in the first; then any core
 Fit = Callable[[Model, int], Model]
+Put = Callable[[Array], Any]  # to where TensorLy's backend computes
 CORES = len(os.sched_getaffinity(0))
 
 
@@ -64,8 +66,8 @@ def scikit_learn(x: Array, solver: str) -> Fit:
     return fit
 
 
-def tensorly(x: Array, method: str) -> Fit:
-    from tensorly import decomposition
+def tensorly(x: Array, method: str, put: Put = np.asarray) -> Fit:
+    from tensorly import decomposition, to_numpy
     from tensorly.cp_tensor import CPTensor
 
     function, settings = {
@@ -75,23 +77,27 @@ def tensorly(x: Array, method: str) -> Fit:
     }[method]
     masked: dict[str, Array] = {}
     if np.isnan(x).any():
-        masked, x = {"mask": 1.0 - np.isnan(x)}, np.nan_to_num(x)
+        masked, x = {"mask": put(1.0 - np.isnan(x))}, np.nan_to_num(x)
+    data = put(x)
 
     def fit(start: Model, iterations: int) -> Model:
-        rank = start[0].shape[1]
-        return weighted(*function(x, rank, iterations, init=CPTensor((None, start)), **settings, **masked))
+        init = CPTensor((None, [put(a) for a in start]))
+        weights, factors = function(data, start[0].shape[1], iterations, init=init, **settings, **masked)
+        return weighted(to_numpy(weights), [to_numpy(a) for a in factors])
 
     return fit
 
 
-def tensorly_tucker(x: Array, method: str) -> Fit:
-    from tensorly import decomposition
+def tensorly_tucker(x: Array, method: str, put: Put = np.asarray) -> Fit:
+    from tensorly import decomposition, to_numpy
 
     function = decomposition.non_negative_tucker if method == "mu" else decomposition.non_negative_tucker_hals
+    data = put(x)
 
     def fit(start: Model, iterations: int) -> Model:
-        core, factors = function(x, start[-1].shape, iterations, init=(start[-1], start[:-1]), tol=0)
-        return [*factors, core]
+        init = (put(start[-1]), [put(a) for a in start[:-1]])
+        core, factors = function(data, start[-1].shape, iterations, init=init, tol=0)
+        return [to_numpy(a) for a in (*factors, core)]
 
     return fit
 
@@ -141,7 +147,7 @@ def planc(x: Array, algorithm: str) -> Fit:
 
 @dataclass(frozen=True)
 class Method:
-    make: Callable[[Array, str], Fit]
+    make: Callable[..., Fit]  # from the data and the variant
     variant: str
     jobs: tuple[str, ...]
     resumes: bool  # it keeps nothing between iterations but the model
@@ -162,6 +168,31 @@ METHODS = {
     "PLANC ADMM": Method(planc, "admm", ("nmf",), False, native=True),
     "GenTen L-BFGS-B": Method(genten, "", ("nmf", "cp"), False, native=True),
 }
+
+
+def on_pytorch(x: Array, method: Method, device: str, bits: int) -> Fit:
+    """A card works behind the host's back, so it is idle both when a fit begins and when it returns."""
+    import torch
+    from tensorly import set_backend
+
+    def wait() -> None:
+        if device != "cpu":
+            torch.cuda.synchronize(device)
+
+    set_backend("pytorch")
+    dtype = {32: torch.float32, 64: torch.float64}[bits]
+    torch.set_default_dtype(dtype)
+    if method.variant == "ao-admm" and device != "cpu":  # it names no device; a default slows every call a little
+        torch.set_default_device(device)
+    queue = method.make(x, method.variant, lambda a: torch.as_tensor(a, dtype=dtype, device=device))
+    wait()
+
+    def fit(start: Model, iterations: int) -> Model:
+        model = queue(start, iterations)
+        wait()
+        return [a.astype(np.float64) for a in model]
+
+    return fit
 
 
 class Trial:
@@ -217,7 +248,8 @@ def main() -> None:
     x, start = np.load(f"{folder}/x.npy"), read_model(f"{folder}/start.npz")
     if method.variant == "mu":  # under which a zero never moves
         start = [np.maximum(a, a.mean() / 100) for a in start]
-    trial = Trial(x, start, method.make(x, method.variant), target, cap)
+    fit = on_pytorch(x, method, sys.argv[5], int(sys.argv[6])) if sys.argv[5:] else method.make(x, method.variant)
+    trial = Trial(x, start, fit, target, cap)
     trial.run(start, 1)  # loads libraries and starts threads
     seconds = trial.by_resuming() if method.resumes else trial.by_search()
     with open(f"{folder}/peer.json", "w") as out:

@@ -21,11 +21,10 @@ from pathlib import Path
 import numpy as np
 from peers import CORES, METHODS, Array, read_model, relative_error, weighted, whole
 
-import ntf_gpu
-
 ROOT = Path(__file__).resolve().parents[2]
 CAP = float(os.environ.get("RACE_CAP", 30))  # seconds that a Python peer gets
 NATIVE_CAP = 5.0
+HUNG = 1200  # seconds after which any one process is ended
 # These two hold OpenBLAS to slower kernels.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
 PACKAGES = ["scikit-learn", "tensorly", "pyttb", "pyplanc", "pygenten", "numpy"]
@@ -92,6 +91,17 @@ class Runner:
         return f"{self.name}, {self.rank()[1]:.3g} after {self.seconds:.3g} s"
 
 
+class Failure(Exception):
+    """The last words of a process."""
+
+
+def output(command: list[str], folder: Path | None = None) -> str:
+    done = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=HUNG)
+    if done.returncode:
+        raise Failure(f"{done.stdout}{done.stderr}(exit status {done.returncode})")
+    return done.stdout
+
+
 def prepare(program: str, data: Path, job: Job, folder: Path) -> Array:
     """Writes the job's data in float64, and the start that everyone gets."""
     rng = np.random.default_rng(0)
@@ -105,7 +115,7 @@ def prepare(program: str, data: Path, job: Job, folder: Path) -> Array:
     np.save(folder / "x.npy", x)
     if job.kind == "tucker":
         arguments = ["tucker", "x.npy", "-r", str(job.rank), "--init", "svd", "--max-iter", "0", "-qo", "start.npz"]
-        subprocess.run([program, *arguments], cwd=folder, check=True)
+        output([program, *arguments, "--backend", "cpu"], folder)
         return x
     factors = [np.maximum(0, rng.standard_normal((length, job.rank))) for length in x.shape]
     size = np.nansum(x**2) ** (0.5 / x.ndim)
@@ -114,14 +124,14 @@ def prepare(program: str, data: Path, job: Job, folder: Path) -> Array:
     return x
 
 
-def ours(program: str, job: Job, x: Array, folder: Path) -> Runner:
+def ours(program: str, job: Job, x: Array, folder: Path, *flags: str, runs: int = 7) -> Runner:
     """Times the whole process, which also reads the files and writes the model."""
     verb = "cp" if job.kind == "holes" else job.kind
     command = [program, verb, "x.npy", "-r", str(job.rank), "--init", "start.npz", "-qo", "model.npz"]
     times = []
-    for _ in range(7):
+    for _ in range(runs):
         began = time.perf_counter()
-        subprocess.run([*command, "--target-error", str(job.target)], cwd=folder, check=True)
+        output([*command, "--target-error", str(job.target), *flags], folder)
         times.append(time.perf_counter() - began)
     seconds, error = statistics.median(times), relative_error(x, read_model(str(folder / "model.npz")))
     history = np.load(folder / "model.npz")["history"]
@@ -131,6 +141,8 @@ def ours(program: str, job: Job, x: Array, folder: Path) -> Runner:
 
 def in_process(job: Job, x: Array, folder: Path) -> float:
     """Times the call from Python, on arrays in memory."""
+    import ntf_gpu
+
     fit, start, times = ntf_gpu.tucker if job.kind == "tucker" else ntf_gpu.cp, ntf_gpu.load(folder / "start.npz"), []
     for _ in range(7):
         began = time.perf_counter()
@@ -163,26 +175,28 @@ def with_defaults(job: Job, folder: Path) -> list[str]:
     return [*cells, f"{times[1] / times[0]:.1f}"]
 
 
-def peer(name: str, job: Job, folder: Path, cap: float) -> Runner | None:
-    command = [sys.executable, str(Path(__file__).with_name("peers.py")), str(folder), name, str(job.target), str(cap)]
-    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
-    if done.returncode:
-        print(f"  {name} cannot run: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
-        return None
+def peer(name: str, job: Job, folder: Path, cap: float, *pytorch: str) -> Runner:
+    script = str(Path(__file__).with_name("peers.py"))
+    output([sys.executable, script, str(folder), name, str(job.target), str(cap), *pytorch])
     result = json.loads((folder / "peer.json").read_text())
     curve = [(t, e if math.isfinite(e) else math.inf) for t, e in result["curve"]]
-    runner = Runner(name, result["seconds"] or curve[-1][0], result["seconds"] is not None, curve)
-    print(f"  {runner.cell()}", file=sys.stderr)
-    return runner
+    return Runner(name, result["seconds"] or curve[-1][0], result["seconds"] is not None, curve)
 
 
 def field_of(job: Job, folder: Path, native: bool, cap: float) -> list[Runner]:
     """Runs each method that can do the job, for no longer than the best so far needed."""
     runners = []
     for name, method in METHODS.items():
-        if job.kind in method.jobs and method.native == native and (runner := peer(name, job, folder, cap)):
-            runners.append(runner)
-            cap = min(cap, runner.seconds) if runner.reached else cap
+        if job.kind not in method.jobs or method.native != native:
+            continue
+        try:
+            runner = peer(name, job, folder, cap)
+        except Failure as failure:
+            print(f"  {name} cannot run: {' '.join(str(failure).splitlines()[-2:])}", file=sys.stderr)
+            continue
+        print(f"  {runner.cell()}", file=sys.stderr)
+        runners.append(runner)
+        cap = min(cap, runner.seconds) if runner.reached else cap
     return sorted(runners, key=Runner.rank)
 
 
@@ -208,9 +222,9 @@ def plot(results: dict[str, list[Runner]], path: Path) -> None:
     figure.savefig(path, dpi=80)
 
 
-def versions() -> str:
+def versions(packages: list[str]) -> str:
     found = []
-    for package in PACKAGES:
+    for package in packages:
         try:
             found.append(f"{package} {version(package)}")
         except PackageNotFoundError:
@@ -268,7 +282,7 @@ def main() -> None:
     text = "\n".join(lines) + (
         f"\n\nThe geometric mean of the ratios to the Python peers is {'' if exact else 'above '}"
         f"**{statistics.geometric_mean(ratios):.1f}**.\n"
-        f"Run on {CORES} cores of an {used['device']} ({used['kernels']}), with {versions()}.\n"
+        f"Run on {CORES} cores of an {used['device']} ({used['kernels']}), with {versions(PACKAGES)}.\n"
     )
     from_python = (
         "\n".join(called)

@@ -14,7 +14,7 @@ MODULE := github.com/ntf-gpu/ntf
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-.PHONY: all test lint linter apidiff record generate bench race reproduce fuzz dist clean help
+.PHONY: all test lint linter apidiff record generate bench race race-gpu reproduce fuzz dist clean help
 
 all: ## build bin/ntf-gpu, in pure Go (the default)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/ntf-gpu
@@ -72,6 +72,15 @@ build/peers/installed:
 	-micromamba create --quiet --yes --prefix $(CURDIR)/build/rcppml --channel conda-forge r-rcppml
 	touch $@
 
+# RACE_PYTHON names a Python that has PyTorch and TensorLy already. The report says so if they do not install.
+race-gpu: cuda ## check a card, race TensorLy on PyTorch, and write dist/race-gpu.md to send us; JOBS picks some
+ifndef RACE_PYTHON
+	$(PYTHON) -m venv build/torch
+	build/torch/bin/pip install --quiet numpy
+	-build/torch/bin/pip install --quiet tensorly torch
+endif
+	$(or $(RACE_PYTHON),build/torch/bin/python) bench/race/gpu_race.py $(CUDA_BIN) dist/race-gpu.md $(JOBS)
+
 reproduce: ## rerun the papers' experiments into docs/reproduction.md; needs NTF_DATA
 	$(GO) run ./bench/reproduce
 
@@ -82,17 +91,8 @@ fuzz: ## fuzz each parser for FUZZTIME; NTF_DATA adds seeds
 		done; \
 	done
 
-dist: ## pack the program and its docs into dist/, for each of PLATFORMS
-	@set -e; mkdir -p dist; for platform in $(PLATFORMS); do \
-		os=$${platform%/*}; arch=$${platform#*/}; name=ntf-gpu_$${os}_$$arch; \
-		echo "packing $$name"; \
-		rm -rf build/dist; mkdir -p build/dist/$$name; \
-		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build $(BUILD_FLAGS) -o build/dist/$$name/ ./cmd/ntf-gpu; \
-		cp -R README.md $(wildcard LICENSE*) docs build/dist/$$name; \
-		$(GO) run ./releases/internal/licences $$platform > build/dist/$$name/THIRD_PARTY_LICENSES.txt; \
-		if [ $$os = windows ]; then $(GO) run ./releases/internal/zipdir build/dist > dist/$$name.zip; \
-		else tar -czf dist/$$name.tar.gz -C build/dist $$name; fi; \
-	done
+dist: toolchain ## pack the program and its docs into dist/, for each of PLATFORMS; with CUDA where it runs
+	$(TOOLCHAIN)/bin/python python/dist.py '$(VERSION)' $(PLATFORMS)
 
 clean: ## remove bin/, build/ and dist/
 	rm -rf bin build dist
@@ -102,5 +102,6 @@ help: ## list the targets
 
 -include python/rules.mk
 -include testdriver/rules.mk
+-include testdriver/windows/rules.mk
 -include backend/cuda/rules.mk
 -include internal/team/mpi/rules.mk

@@ -16,6 +16,12 @@ uint64_t groups_of_16(uint64_t size) { return (size + 15) / 16; }
 // A mapping holds the bytes, padded to a multiple of 16, and then their bits.
 uint64_t mapping_size(uint64_t size) { return groups_of_16(size) * (16 + 2); }
 
+// Cards are reported to give a large allocation whole pages, and to pack the small ones.
+uint64_t footprint(uint64_t size) {
+  const uint64_t page = settings().page;
+  return size > page / 2 ? ((size - 1) / page + 1) * page : size;
+}
+
 }  // namespace
 
 Allocation::Allocation(uint64_t size, uint8_t* mapping)
@@ -98,20 +104,20 @@ void Allocation::copy(uint64_t to, const Allocation& source, uint64_t from, uint
 
 CUdeviceptr GlobalMemory::allocate(uint64_t size) {
   static uint64_t last_slot = 0;  // shared by the devices, so their addresses never coincide
-  if (size > capacity - used_ || size > kHalfSlot - 256) return 0;
+  if (size > kHalfSlot - 256 || footprint(size) > capacity - used_) return 0;
   auto allocation = Allocation::create(size);
   if (!allocation) return 0;
   slots_.resize(++last_slot + 1);
   freed_.resize(slots_.size());
   slots_.back() = std::move(allocation);
-  used_ += size;
+  used_ += footprint(size);
   return start(last_slot);
 }
 
 void GlobalMemory::free(CUdeviceptr address) {
   auto [allocation, offset] = find(address, 0, CUDA_ERROR_INVALID_VALUE);
   if (offset != 0) fail(CUDA_ERROR_INVALID_VALUE, "the pointer is ", offset, " bytes into its allocation");
-  used_ -= allocation.size;
+  used_ -= footprint(allocation.size);
   slots_[address >> kSlotBits].reset();
   freed_[address >> kSlotBits] = true;
 }

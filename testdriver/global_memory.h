@@ -67,6 +67,7 @@ class GlobalMemory {
   CUdeviceptr allocate(uint64_t size);
   void free(CUdeviceptr address);
   void free_all();
+  // With the rest of each large allocation's last page, which is still out of bounds.
   uint64_t used() const { return used_; }
 
   // The allocation that holds all of the bytes, or null.

@@ -177,6 +177,25 @@ TEST(memory_runs_out) {
   OK(cuMemAlloc(&second, 1000));
 }
 
+TEST(large_allocations_take_whole_pages) {
+  set("MEMORY", "1000");
+  set("PAGE", "256");
+  Device d;
+  size_t free, total;
+  for (auto [bytes, left] : {std::pair{128, 872}, {129, 616}, {256, 360}}) {
+    d.allocate(bytes);
+    OK(cuMemGetInfo(&free, &total));
+    EXPECT_EQ(free, left);
+  }
+  CUdeviceptr last;
+  EXPECT_EQ(cuMemAlloc(&last, 257), CUDA_ERROR_OUT_OF_MEMORY);
+  OK(cuMemAlloc(&last, 200));
+  EXPECT_EQ(cuMemsetD8(last, 0, 201), CUDA_ERROR_INVALID_VALUE);
+  OK(cuMemFree(last));
+  OK(cuMemGetInfo(&free, &total));
+  EXPECT_EQ(free, 360);
+}
+
 static const bool mistakes_added = [] {
   for (auto setting : {std::pair{"FAULT", "alloc:0"}, {"FAULT", "lunch:1"}, {"MEMORY", "2G"}, {"DEVICES", "-1"}})
     add_test(std::string("mistaken setting ") + setting.second, [setting] {

@@ -15,9 +15,23 @@ func (*device[T]) Buffer(entries int) []T { return hostmem.Aligned[T](entries) }
 func (*device[T]) Pass(entries []T) []T   { return entries }
 func (*device[T]) Drain()                 {}
 
-func (*device[T]) Keep(entries []T) []T {
-	return append(hostmem.Aligned[T](len(entries))[:0], entries...)
+func (*device[T]) NewHomes(frames []ops.Tensor) (homes [][]T) {
+	for _, frame := range frames {
+		size := ops.Product(frame.Shape())
+		if frame.(*tree[T]).weighted {
+			size *= 2
+		}
+		homes = append(homes, hostmem.Aligned[T](size))
+	}
+	return homes
 }
+
+func (d *device[T]) Keep(frame ops.Tensor, home, entries []T) {
+	copy(home, entries)
+	d.Show(frame, home)
+}
+
+func (d *device[T]) Recall(frame ops.Tensor, home []T) { d.Show(frame, home) }
 
 func (d *device[T]) NewFrame(shape []int, split int, as ops.Input) ops.Tensor {
 	x := d.newFrame(shape, split, as)

@@ -4,8 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/backend/internal/sparse"
-	"github.com/ntf-gpu/ntf/internal/array/bulk"
+	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/kernels"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -22,17 +24,17 @@ const (
 
 // entries are those of a sparse tensor, once for each mode.
 type entries[T tensor.Float] struct {
-	d      *device[T]
-	views  []view[T]
-	scale  float64
-	tables []table[T] // by mode
-	slopes [2][]T     // of the last Differentiate, in the order of its view
+	d       *device[T]
+	views   []view[T]
+	scale   float64
+	largest int        // the entries of a view
+	tables  []table[T] // by mode
+	slopes  [2][]T     // of the last Differentiate, in the order of its view
 }
 
 type view[T tensor.Float] struct {
 	sparse.View[T]
-	working []T // unscaled, and Values itself until they differ
-	pieces  []piece
+	pieces []piece
 }
 
 // A piece has the entries from first to end, which lie in rows lo to hi−1.
@@ -51,34 +53,28 @@ type table[T tensor.Float] struct {
 	stamp  ops.Stamp
 }
 
-// List is that of sparse.Parts.
-func (d *device[T]) List(x *tensor.Sparse[T], weights []T, scale float64) sparse.Entries[[]T] {
-	e := &entries[T]{d: d, scale: scale, tables: make([]table[T], len(x.Shape()))}
-	holes := len(x.Values()) > 0 && math.IsNaN(bulk.Scan(x.Values()).Squares)
-	for mode := range x.Shape() {
-		v := view[T]{View: sparse.NewView(x, weights, mode)}
-		if v.working, v.pieces = v.Values, cutRows(v.Starts); holes {
-			v.separate()
-		}
-		e.views = append(e.views, v)
+// NewLists is that of stream.Machine.
+func (d *device[T]) NewLists(l stream.Listing) stream.Lists[T, []T] {
+	return &entries[T]{d: d, scale: l.Scale, largest: l.Largest(), views: make([]view[T], len(l.Shape)), tables: make([]table[T], len(l.Shape))}
+}
+
+// ListsNeed counts the slopes, of which a pull alone is never stored.
+func (*device[T]) ListsNeed(l stream.Listing) (onCard, onHost float64) {
+	return 0, float64(l.Slopes/2*2*ops.Bytes[T]()) * float64(l.Largest())
+}
+
+func (e *entries[T]) Keep(v sparse.View[T]) { e.Show(v) }
+
+func (e *entries[T]) Show(v sparse.View[T]) { e.views[v.Mode] = view[T]{v, cutRows(v.Starts)} }
+
+// Save finds the working values where they were shown.
+func (e *entries[T]) Save(dst []T, _ int, w sparse.Weight) {
+	if w != sparse.Working {
+		copy(dst, e.slopes[w-sparse.FirstSlope])
 	}
-	return e
 }
 
 func isNaN[T tensor.Float](v T) bool { return math.IsNaN(float64(v)) }
-
-// separate gives the working values memory of their own.
-func (v *view[T]) separate() {
-	if len(v.Values) == 0 || &v.working[0] != &v.Values[0] {
-		return
-	}
-	v.working = slices.Clone(v.Values)
-	for k, x := range v.working {
-		if isNaN(x) {
-			v.working[k] = 0
-		}
-	}
-}
 
 func cutRows(starts []int) (pieces []piece) {
 	rows, slot := len(starts)-1, 0
@@ -148,22 +144,21 @@ func (e *entries[T]) Sum(dst sparse.Slab[[]T], p sparse.Pass, w sparse.Weight) {
 }
 
 func (e *entries[T]) Compare(tallies ops.Sums, model sparse.Slab[[]T], p sparse.Pass, change sparse.Change) {
-	if change != sparse.Keep {
-		e.views[p.Mode].separate()
+	if v := &e.views[p.Mode]; change != sparse.Keep && v.Working == nil {
+		v.Working = slices.Clone(v.Values)
 	}
 	e.walk(walk[T]{Pass: p, model: model, change: change}, model.Lo, model.Hi, tallies)
 }
 
-func (e *entries[T]) Pull(loss ops.Loss, dst ops.Matrix, tallies ops.Sums, p sparse.Pass) {
-	model := sparse.Whole(e.d.Operand(p.Factors[p.Mode]))
-	e.walk(walk[T]{Pass: p, model: model, dst: sparse.Whole(e.d.Target(dst)), loss: loss, measures: true}, 0, model.Hi, tallies)
+func (e *entries[T]) Pull(loss ops.Loss, dst sparse.Slab[[]T], tallies ops.Sums, model sparse.Slab[[]T], p sparse.Pass) {
+	e.walk(walk[T]{Pass: p, model: model, dst: dst, loss: loss, measures: true}, model.Lo, model.Hi, tallies)
 }
 
 func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.Slab[[]T], p sparse.Pass) {
 	w := walk[T]{Pass: p, model: model, loss: s.Loss, measures: true, curved: s.Curved}
 	for side, dst := range s.Dst {
 		if dst != nil {
-			w.stores[side] = grow(&e.slopes[side], len(e.views[0].Values))
+			w.stores[side] = grow(&e.slopes[side], e.largest)
 		}
 	}
 	e.walk(w, model.Lo, model.Hi, tallies)
@@ -173,4 +168,37 @@ func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.
 func (d *device[T]) Cross(dst, a, b ops.Matrix) {
 	d.lone[0] = d.read(b)
 	d.contract(d.write(dst), source[T]{Matrix: d.read(a)}, d.lone[:], true, 1)
+}
+
+// Times is that of sparse.Parts.
+func (d *device[T]) Times(dst, a, b ops.Matrix) {
+	out, left, right := d.write(dst), d.read(a), d.read(b)
+	for r := range out.Rows {
+		for i, v := range left.Row(r) {
+			out.Row(r)[i] = v * right.Row(r)[i]
+		}
+	}
+}
+
+// Conclude is that of sparse.Parts.
+func (*device[T]) Conclude(dst, tallies ops.Sums, c sparse.Conclusion) {
+	t := values(tallies)
+	t[sparse.Squares] = max(0, valueOf(c.Squares)-t[sparse.Squares])
+	if t[sparse.Total] = max(0, valueOf(c.Total)-t[sparse.Total]); c.Zeros {
+		t[sparse.Misfit], t[sparse.Loss] = t[sparse.Misfit]+t[sparse.Squares], t[sparse.Loss]+t[sparse.Total]
+	}
+	copy(values(dst), []float64{t[sparse.Misfit], c.Plus + t[c.Second]})
+	clear(t)
+}
+
+// valueOf spoils the moment's first row.
+func valueOf(m sparse.Moment) float64 {
+	if m.Rows == 0 {
+		return 0
+	}
+	all := values(m.Sums)
+	for n := 1; n < m.Rows; n++ {
+		floats.Mul(all[:m.Terms], all[n*m.Len/m.Rows:][:m.Terms])
+	}
+	return floats.Sum(all[:m.Terms])
 }

@@ -146,8 +146,13 @@ func (w *walk[T]) gather(sums kernels.Matrix[T], starts []int, first, last int) 
 
 // stored returns the entries' weights in a sum, if they are so, and their scale.
 func (w *walk[T]) stored() (values []T, scale float64) {
-	if w.weight == sparse.Working {
-		return w.view.working, w.scale
+	switch v := w.view; {
+	case w.weight == sparse.Working && v.Working == nil:
+		return v.Values, w.scale
+	case w.weight == sparse.Working:
+		return v.Working, w.scale
+	case v.Slope != nil:
+		return v.Slope, 1
 	}
 	return w.slopes[w.weight-sparse.FirstSlope], 1
 }
@@ -275,10 +280,11 @@ func (w *walk[T]) compare(m, room []T, first int, tallies *[sparse.Tallies]float
 	}
 	for k := 0; w.change != sparse.Keep && k < len(m); k++ {
 		if x, model := r.given[k], T(float64(m[k])/w.scale); w.change == sparse.Subtract {
-			w.view.working[first+k] = x - model
+			w.view.Working[first+k] = x - model
 		} else if isNaN(x) {
-			w.view.working[first+k] = model
-			tallies[sparse.HoleSquares] += float64(m[k]) * float64(m[k])
+			if w.view.Working[first+k] = model; tallies != nil {
+				tallies[sparse.HoleSquares] += float64(m[k]) * float64(m[k])
+			}
 		}
 	}
 	if tallies != nil {

@@ -22,7 +22,7 @@ type bus struct {
 
 type landing struct {
 	buffer
-	arrived, consumed cu.Event // the last copy here has ended; so has the kernel that read it
+	arrived, consumed cu.Event // the last copy here has ended; so have the kernels that read it
 }
 
 const carry = "copy to the card"
@@ -53,30 +53,28 @@ func (d *device[T]) openBus() {
 	}
 }
 
-func (d *device[T]) Pass(entries []T) address {
+// nextLanding returns that of the next Pass.
+func (d *device[T]) nextLanding() *landing {
 	b := &d.bus
-	if b.passes == 0 && d.err == nil {
+	if b.stream == cu.NoStream && d.err == nil {
 		d.openBus()
 	}
 	l := &b.landings[b.passes%2]
-	b.passes++
-	if d.reserve(&l.buffer, b.bytes); d.err != nil {
+	d.reserve(&l.buffer, b.bytes)
+	return l
+}
+
+func (d *device[T]) Pass(entries []T) address {
+	b, l := &d.bus, d.nextLanding()
+	if b.passes++; d.err != nil {
 		return 0
 	}
-	d.check(carry, b.stream.Wait(l.consumed, 0)) // which does nothing until that has been recorded
+	d.check(carry, b.landings[b.passes%2].consumed.Record(cu.NoStream)) // all that reads the other one has been queued
+	d.check(carry, b.stream.Wait(l.consumed, 0))                        // which does nothing until that has been recorded
 	d.check(carry, cu.MemcpyHtoDAsync(cu.DevicePtr(l.at), unsafe.Pointer(&entries[0]), int64(len(entries)*d.width), b.stream))
 	d.check(carry, l.arrived.Record(b.stream))
 	d.check(carry, cu.NoStream.Wait(l.arrived, 0))
 	return l.at
-}
-
-// consumed lets the next copy overwrite a place, if it is a landing, once the queued kernels have run.
-func (d *device[T]) consumed(at address) {
-	for _, l := range d.bus.landings {
-		if l.at == at && d.err == nil {
-			d.check(carry, l.consumed.Record(cu.NoStream))
-		}
-	}
 }
 
 func (d *device[T]) Drain() {
@@ -84,8 +82,6 @@ func (d *device[T]) Drain() {
 		d.check(carry, d.bus.stream.Synchronize())
 	}
 }
-
-func (d *device[T]) Keep(entries []T) address { return place(d, entries) }
 
 // closeBus expects the device to be idle.
 func (d *device[T]) closeBus() {

@@ -35,6 +35,7 @@ type device[T tensor.Float] struct {
 	err       error   // the first failure
 
 	bus      bus
+	frames   map[*dense]arrays // the own of each, for slabs that pass through
 	owned    []buffer
 	scratch  buffer // the parts of a sum, between its two stages
 	spare    buffer // a core between two products
@@ -53,7 +54,7 @@ type buffer struct {
 }
 
 func newDevice[T tensor.Float](g *gpu[T], job ops.Job) *device[T] {
-	d := &device[T]{gpu: g, planner: newPlanner[T](g.multiprocessors), workspace: job.Workspace + job.Whole}
+	d := &device[T]{gpu: g, planner: newPlanner[T](g.multiprocessors), workspace: job.Workspace, frames: map[*dense]arrays{}}
 	for i := range d.fields {
 		d.pointers[i] = unsafe.Pointer(&d.fields[i])
 	}

@@ -3,48 +3,75 @@
 package cuda
 
 import (
-	"math"
-
 	"github.com/ntf-gpu/ntf/backend/internal/chain"
-	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
-// The device is a stream.Machine, together with bus.go.
+// The device is a stream.Machine, together with bus.go, budget.go and lists.go.
 
-func (d *device[T]) Card() stream.Card { return d }
+// arrays are those of a frame, or 0 for one that it lacks.
+type arrays [3]address
 
-// Free leaves a margin, because a driver rounds allocations up.
-func (d *device[T]) Free() float64 {
-	free := d.freeBytes()
-	if d.err != nil { // which the first Fetch will report
-		return math.Inf(1)
+func (x *dense) arrays() arrays { return arrays{x.at, x.mask, x.weights} }
+
+func (x *dense) moveTo(a arrays) { x.at, x.mask, x.weights = a[0], a[1], a[2] }
+
+// inHome returns where a frame's arrays lie in a home, and where that ends.
+func (d *device[T]) inHome(x *dense, home address) (a arrays, end address) {
+	for i, own := range d.frames[x] {
+		if own != 0 {
+			a[i], home = home, home+roundUp(x.lines*x.pitch*d.width, lineBytes)
+		}
 	}
-	return free * 31 / 32
+	return a, home
 }
-
-// Overhead is the padding of the lines, and the parts of split sums or, before them, a piece on its way up.
-func (d *device[T]) Overhead(entries float64, rank int) float64 {
-	parts := float64(rank) * (min(entries/leastSpan, float64(2*d.fill()*threads)) + entries/longestSum)
-	return 3*lineBytes*math.Sqrt(entries) + float64(d.width)*max(2*parts, min(entries, pieceEntries))
-}
-
-func (d *device[T]) Refuse(need, have float64) error { return noRoom(need, have) }
 
 func (d *device[T]) NewFrame(shape []int, split int, as ops.Input) ops.Tensor {
 	x := d.newDense(shape, d.layoutAt(shape, split), as)
-	if as.Tucker { // for its comparisons alone
-		x.chain = chain.New(d, chainData[T]{d, x}, x.at, shape, ops.Product(shape))
+	if d.frames[x] = x.arrays(); as.Tucker { // for its comparisons alone, which find the entries wherever they lie
+		x.chain = chain.New(d, chainData[T]{d, x}, 0, shape, ops.Product(shape))
 	}
 	return x
 }
 
 func (d *device[T]) Show(frame ops.Tensor, entries address) {
-	x, size := frame.(*dense), ops.Product(frame.Shape())
+	x := frame.(*dense)
+	x.moveTo(d.frames[x])
+	d.arrangeFrame(x, entries)
+}
+
+func (d *device[T]) arrangeFrame(x *dense, entries address) {
+	size := ops.Product(x.shape)
 	if d.arrangePiece(x, entries, 0, size); x.weights != 0 {
 		d.arrangePiece(x.ofWeights(), d.Advance(entries, size), 0, size)
 	}
-	d.consumed(entries)
+}
+
+// NewHomes makes one allocation, since each would be rounded up. The padding of the lines stays zero.
+func (d *device[T]) NewHomes(frames []ops.Tensor) []address {
+	homes, bytes := make([]address, len(frames)), 0
+	for i, frame := range frames {
+		homes[i] = bytes
+		_, bytes = d.inHome(frame.(*dense), bytes)
+	}
+	if bytes > 0 {
+		arena := d.zeros(bytes)
+		for i := range homes {
+			homes[i] += arena
+		}
+	}
+	return homes
+}
+
+func (d *device[T]) Keep(frame ops.Tensor, home, entries address) {
+	d.Recall(frame, home)
+	d.arrangeFrame(frame.(*dense), entries)
+}
+
+func (d *device[T]) Recall(frame ops.Tensor, home address) {
+	x := frame.(*dense)
+	a, _ := d.inHome(x, home)
+	x.moveTo(a)
 }
 
 func (*device[T]) Entries(frame ops.Tensor) (at address, scale float64) { return frame.(*dense).at, 1 }

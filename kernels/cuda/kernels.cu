@@ -40,6 +40,8 @@ KERNEL(tabulate, Tabulate<Real>, tabulate)
 KERNEL(sparse_sums, SegmentSums<Real>, segment_sums)
 KERNEL(sparse_totals, SegmentTotals<Real>, segment_totals)
 KERNEL(sparse_compare, ListedComparison<Real>, compare_listed)
+KERNEL(sparse_conclude, Conclusion, conclude)
+KERNEL(sparse_times, EntrywiseProduct<Real>, entrywise_product)
 
 KERNEL(chain_along_8, Multiply<Real>, multiply<Real, 8, true>)
 KERNEL(chain_across_8, Multiply<Real>, multiply<Real, 8, false>)

@@ -1,11 +1,12 @@
 // Passes over the entries of a sparse tensor, sorted by one mode. Package backend/internal/sparse
-// defines the terms, and numbers the forms, weights and changes in the same order.
+// defines the terms, and numbers the forms, weights, changes and tallies in the same order.
 #pragma once
 #include "losses.cuh"
 
 enum Form { kEntrywise, kKronecker, kPairs };
 enum Weight { kWorking, kObserved, kLessHole };
 enum Change { kKeep, kFillHoles, kSubtract };
+enum Tally { kTallyMisfit, kTallySquares, kTallyHoleSquares, kTallyLoss, kTallyTotal, kTallies };
 
 // A factor, row-major so that an entry's row is whole sectors, and each entry's index in it.
 template <class T>
@@ -28,27 +29,36 @@ struct Slab {
 };
 
 template <class T>
+DEVICE T& entry(const Slab<T>& slab, Index row, Index column) {
+  const Index a = take_digit(column, slab.after);
+  return slab.data[(column * slab.pitch + row) * slab.after + a];
+}
+
+template <class T>
 struct Tabulate {
-  T* out;
-  const T* a;
-  Index rows, rank;
+  struct {
+    T* out;
+    const T* a;
+    Index rows, rank;
+  } tables[2];  // the second may have no rows
 };
 
 template <class T>
 DEVICE void tabulate(const Tabulate<T>& p) {
-  FOR_THREADS(item, p.rows * p.rank) {
-    Index i = item;
-    const Index j = take_digit(i, p.rank);
-    p.out[item] = p.a[j * p.rows + i];
+  UNROLL for (const auto table : p.tables) {
+    FOR_THREADS(item, table.rows * table.rank) {
+      Index i = item;
+      const Index j = take_digit(i, table.rank);
+      table.out[item] = table.a[j * table.rows + i];
+    }
   }
 }
 
 // Each row is cut into segments of limited length, so no thread has much more to do than another.
 template <class T>
 struct SegmentSums {
-  T* out;               // width numbers for each segment
+  Slab<T> out;          // a row for each segment, from 0 on
   const Index* starts;  // of each segment's entries
-  Index segments;
   const T* values;
   Index weight;
   Pass<T> pass;
@@ -58,9 +68,10 @@ struct SegmentSums {
 template <class T>
 DEVICE void segment_sums(const SegmentSums<T>& p) {
   constexpr int kBatch = 4;
-  FOR_THREADS(item, p.segments * p.pass.width) {
+  FOR_THREADS(item, p.out.hi * p.pass.width) {
     Index segment = item;
     Index column = take_digit(segment, p.pass.width), other = 0;
+    T& out = entry(p.out, segment, column);
     if (p.pass.form == kPairs)
       while (column > other) column -= ++other;
     const Index end = p.starts[segment + 1];
@@ -82,7 +93,7 @@ DEVICE void segment_sums(const SegmentSums<T>& p) {
       }
       UNROLL for (int n = 0; n < kBatch; n++) sum += z[n];
     }
-    p.out[item] = sum;
+    out = sum;
   }
 }
 
@@ -102,9 +113,7 @@ DEVICE void segment_totals(const SegmentTotals<T>& p) {
     const Index* segments = p.segments + p.out.lo;
     double sum = 0;
     for (Index s = segments[i]; s < segments[i + 1]; s++) sum += p.sums[(s - segments[0]) * p.width + column];
-    Index b = column;
-    const Index a = take_digit(b, p.out.after);
-    p.out.data[(b * p.out.pitch + i) * p.out.after + a] = sum;
+    entry(p.out, i, column) = sum;
   }
 }
 
@@ -180,8 +189,58 @@ DEVICE void compare_listed(const ListedComparison<T>& p) {
   }
   if (!p.tallies) return;
   const double tallies[] = {misfit, squares, hole_squares, loss, total};
-  UNROLL for (int n = 0; n < 5; n++) {
+  UNROLL for (int n = 0; n < kTallies; n++) {
     const double sum = block_sum(tallies[n], 1);
-    if (thread() == 0) p.tallies[block() * 5 + n] = sum;
+    if (thread() == 0) p.tallies[block() * kTallies + n] = sum;
   }
+}
+
+struct Moment {
+  const double* factors;
+  Index rows, pitch, terms;
+};
+
+// Thread 0 gets it.
+DEVICE double value_of(Moment m) {
+  double sum = 0;
+  NO_UNROLL for (Index j = thread(); j < m.terms; j += kThreads) {
+    double term = 1;
+    NO_UNROLL for (Index n = 0; n < m.rows; n++) term *= m.factors[n * m.pitch + j];
+    sum += term;
+  }
+  return block_sum(sum, 1);
+}
+
+struct Conclusion {
+  double* out;
+  Index count;
+  double* tallies;
+  Index zeros, second;
+  double plus;
+  Moment squares, total;
+};
+
+// For one block. NaN stays NaN.
+DEVICE void conclude(const Conclusion& p) {
+  const double squares = value_of(p.squares), total = value_of(p.total);
+  if (thread() > 0) return;
+  double* t = p.tallies;
+  t[kTallySquares] = squares < t[kTallySquares] ? 0 : squares - t[kTallySquares];
+  t[kTallyTotal] = total < t[kTallyTotal] ? 0 : total - t[kTallyTotal];
+  if (p.zeros) t[kTallyMisfit] += t[kTallySquares], t[kTallyLoss] += t[kTallyTotal];
+  p.out[0] = t[kTallyMisfit];
+  if (p.count > 1) p.out[1] = p.plus + t[p.second];
+  UNROLL for (int n = 0; n < kTallies; n++) t[n] = 0;
+}
+
+template <class T>
+struct EntrywiseProduct {
+  T* out;
+  const T *a, *b;
+  Index count;
+};
+
+template <class T>
+DEVICE void entrywise_product(const EntrywiseProduct<T>& p) {
+  FOR_THREADS(i, p.count) p.out[i] = p.a[i] * p.b[i];
 }

@@ -13,9 +13,8 @@ func (d *device[T, A]) Residual(dst ops.Sums, data ops.Tensor, model ops.Model) 
 		d.machine.Residual(dst, data, model)
 		return
 	}
-	x.compare(model, 0, Keep)
-	x.fetched[0] = x.misfit(model)
-	d.Store(dst, x.fetched[:1])
+	x.compare(x.tallies, model, 0, Keep)
+	x.conclude(dst.Slice(0, 1), model, Conclusion{})
 }
 
 // Refill fills the unlisted entries too: it keeps the model as the
@@ -26,20 +25,17 @@ func (d *device[T, A]) Refill(dst ops.Sums, data ops.Tensor, model ops.Model) {
 		d.machine.Refill(dst, data, model)
 		return
 	}
-	change := FillHoles
+	change, filled := FillHoles, HoleSquares
 	if x.provenance.Forget(); x.missing {
-		change = Subtract
+		change, filled = Subtract, Squares
 		ops.CopyModel(d, &x.background, model)
 	}
-	for mode := range x.shape {
-		x.compare(model, mode, change)
+	last := len(x.shape) - 1
+	for mode := range last {
+		x.compare(ops.Sums{}, model, mode, change)
 	}
-	misfit, filled := x.misfit(model), x.fetched[HoleSquares]
-	if x.missing {
-		filled = x.unlistedSquares(model)
-	}
-	x.fetched[0], x.fetched[1] = misfit, x.energy+filled
-	d.Store(dst, x.fetched[:2])
+	x.compare(x.tallies, model, last, change)
+	x.conclude(dst.Slice(0, 2), model, Conclusion{Second: filled, Plus: x.energy})
 }
 
 func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.Model, mode int) {
@@ -50,52 +46,38 @@ func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at o
 	}
 	var tallies ops.Sums
 	if sums.Len > 0 {
-		x.clearTallies()
 		tallies = x.tallies
 	}
 	if s.Dst[0] != nil && s.Dst[1] == nil && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors) {
-		x.entries.Pull(s.Loss, s.Dst[0], tallies, Pass{mode, at.Factors, Entrywise})
+		x.entries.Pull(s.Loss, Whole(d.Target(s.Dst[0])), tallies, Whole(d.Operand(at.Factors[mode])), Pass{mode, at.Factors, Entrywise})
 	} else {
 		for model, p := range x.slabsOf(at, max(0, mode)) { // a core is projected by way of mode 0
 			x.entries.Differentiate(s, tallies, model, p)
 		}
 		x.projectSlopes(s, mode)
 	}
-	if sums.Len == 0 {
-		return
+	if sums.Len > 0 {
+		x.conclude(sums.Slice(0, 2), at, Conclusion{Second: Loss})
 	}
-	misfit := x.misfit(at)
-	value := x.fetched[Loss]
-	if x.zeros { // at each of which it is m
-		value += max(0, x.total(at.Factors)-x.fetched[Total])
-	}
-	x.fetched[0], x.fetched[1] = misfit, value
-	d.Store(sums, x.fetched[:2])
 }
 
+// projectSlopes has the tensor stand for each of them in turn.
 func (x *listed[T, A]) projectSlopes(s ops.Slopes, mode int) {
+	weight, background := x.weight, x.background
 	for side, dst := range s.Dst {
-		if dst == nil {
-			continue
-		} else if x.slopes == nil {
-			x.slopes = x.d.newListed(x.entries, x.shape)
+		if dst != nil {
+			x.weight, x.background = FirstSlope+Weight(side), ops.Model{}
+			x.provenance.Forget()
+			ops.Project(x.d, dst, x, s.With[side], mode)
 		}
-		x.slopes.weight = FirstSlope + Weight(side)
-		x.slopes.provenance.Forget()
-		ops.Project(x.d, dst, x.slopes, s.With[side], mode)
 	}
+	x.weight, x.background = weight, background
+	x.provenance.Forget()
 }
 
-func (x *listed[T, A]) clearTallies() {
-	clear(x.fetched)
-	x.d.Store(x.tallies, x.fetched)
-}
-
-// compare leaves its tallies on the device.
-func (x *listed[T, A]) compare(model ops.Model, mode int, change Change) {
-	x.clearTallies()
+func (x *listed[T, A]) compare(tallies ops.Sums, model ops.Model, mode int, change Change) {
 	for s, p := range x.slabsOf(model, mode) {
-		x.entries.Compare(x.tallies, s, p, change)
+		x.entries.Compare(tallies, s, p, change)
 	}
 }
 
@@ -119,15 +101,13 @@ func (x *listed[T, A]) slabsOf(model ops.Model, mode int) iter.Seq2[Slab[A], Pas
 	}
 }
 
-// misfit fetches the tallies, and returns Σ (x − m)² over the observed entries.
-func (x *listed[T, A]) misfit(model ops.Model) float64 {
-	if _ = x.d.Fetch(x.fetched, x.tallies); x.zeros {
-		return x.fetched[Misfit] + x.unlistedSquares(model)
+// conclude finds the moments that a conclusion needs, and draws it.
+func (x *listed[T, A]) conclude(dst ops.Sums, model ops.Model, c Conclusion) {
+	if c.Zeros = x.zeros; x.zeros || c.Second == Squares {
+		c.Squares = x.squaredNorm(model)
 	}
-	return x.fetched[Misfit]
-}
-
-// unlistedSquares is a difference, and so right only to some epsilons of ‖model‖².
-func (x *listed[T, A]) unlistedSquares(model ops.Model) float64 {
-	return max(0, x.squaredNorm(model)-x.fetched[Squares])
+	if x.zeros && c.Second == Loss {
+		c.Total = x.total(model.Factors)
+	}
+	x.d.Conclude(dst, x.tallies, c)
 }

@@ -11,18 +11,17 @@ import (
 
 // A device is another that also takes sparse tensors. Dense ones pass through.
 //
-// Its operations on sparse tensors may wait for R×R matrices. A failure of the
-// machine lasts, so the caller's next Fetch reports it.
+// Its operations on sparse tensors leave all that they form on the machine, and so do not wait for it.
 type device[T tensor.Float, A any] struct {
 	ops.Local
-	Parts[T, A]
-	machine ops.Device[T]
+	Parts[A]
+	machine Machine[T, A]
 	budget  int // the entries that a slab may take, unless a single row has more
 }
 
-// Extend wraps a device and its parts, with a budget in bytes.
-func Extend[T tensor.Float, A any](d ops.Device[T], parts Parts[T, A], budget int) ops.Device[T] {
-	return &device[T, A]{d, parts, d, budget / ops.Bytes[T]()}
+// Extend wraps a machine, with a budget in bytes.
+func Extend[T tensor.Float, A any](m Machine[T, A], budget int) ops.Device[T] {
+	return &device[T, A]{m, m, m, budget / ops.Bytes[T]()}
 }
 
 // listed is a sparse tensor on the device. As MTTKRP and the projections see it,
@@ -39,12 +38,10 @@ type listed[T tensor.Float, A any] struct {
 	zeros, missing bool    // some entries are unlisted, and are this
 	energy         float64 // Σ x² over the observed entries
 
-	tallies  ops.Sums
-	fetched  []float64
+	tallies  ops.Sums // zeros, between operations
 	smalls   map[smallKey]*small
+	moments  map[smallKey]ops.Sums
 	matrices []ops.Matrix // the argument of a Transform
-
-	slopes *listed[T, A] // the same entries, weighted by a slope; nil until one is asked for
 
 	room       ops.Matrix     // for a slab
 	provenance ops.Provenance // of the projection that it holds whole
@@ -53,16 +50,18 @@ type listed[T tensor.Float, A any] struct {
 
 func (x *listed[T, A]) Shape() []int { return x.shape }
 
+// Slabs is for [ops.Slabs].
+func (x *listed[T, A]) Slabs() int {
+	cut, _ := x.entries.(ops.Tensor)
+	return ops.Slabs(cut)
+}
+
 func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
-	s, ok := data.(*tensor.Sparse[T])
-	if !ok {
+	s, entries := d.machine.List(data, as)
+	if s == nil {
 		return d.machine.Load(data, as)
 	}
-	var weights []T
-	if as.Weights != nil {
-		weights = as.Weights.(*tensor.Sparse[T]).Values()
-	}
-	x := d.newListed(d.List(s, weights, as.Scale), s.Shape())
+	x := d.newListed(entries, s.Shape())
 	if float64(len(s.Values())) < slab.Size(x.shape) {
 		x.zeros, x.missing = s.Unlisted() == tensor.UnlistedZero, s.Unlisted() == tensor.UnlistedMissing
 	}
@@ -76,8 +75,8 @@ func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 
 func (d *device[T, A]) newListed(entries Entries[A], shape []int) *listed[T, A] {
 	return &listed[T, A]{
-		d: d, entries: entries, shape: shape, tallies: d.NewSums(Tallies), fetched: make([]float64, Tallies),
-		smalls: map[smallKey]*small{}, matrices: make([]ops.Matrix, len(shape)),
+		d: d, entries: entries, shape: shape, tallies: d.NewSums(Tallies),
+		smalls: map[smallKey]*small{}, moments: map[smallKey]ops.Sums{}, matrices: make([]ops.Matrix, len(shape)),
 	}
 }
 
@@ -108,20 +107,9 @@ func (d *device[T, A]) MTTKRP(dst ops.Matrix, data ops.Tensor, factors []ops.Mat
 	}
 	out := d.Target(dst)
 	x.entries.Sum(Whole(out), Pass{mode, factors, Entrywise}, x.weight)
-	if x.background.Factors == nil {
-		return
+	if own := x.background.Factors; own != nil {
+		d.Multiply(out.At, d.Operand(own[mode]).At, 1, d.Operand(x.crosses(factors, mode)), out.ColStep, true)
 	}
-	own := d.Operand(x.background.Factors[mode])
-	product := x.small(forProduct, own.Cols, out.Cols).fill(1)
-	for n, a := range factors {
-		if n != mode {
-			cross := x.cross(n, a)
-			_ = d.Download(cross.host, cross.Matrix)
-			product.times(cross.host)
-		}
-	}
-	d.Upload(product.Matrix, product.host)
-	d.Multiply(out.At, own.At, 1, d.Operand(product.Matrix), out.ColStep, true)
 }
 
 // RowHALS forms the Grams of a slab of rows at a time.
@@ -147,7 +135,12 @@ func (x *listed[T, A]) firstSlab(p Pass, after int) Slab[A] {
 	height := min(x.shape[p.Mode], max(1, x.d.budget/width))
 	if x.room == nil || x.d.Operand(x.room).Rows < height*width {
 		// Enough for every mode, so that no smaller rooms are left behind.
-		x.room = x.d.NewMatrix(max(height*width, int(min(float64(x.d.budget), float64(slices.Max(x.shape))*float64(width)))), 1)
+		entries := 0
+		for n, rows := range x.shape {
+			own := Pass{n, p.Factors, p.Form}.Width()
+			entries = max(entries, min(rows, max(1, x.d.budget/own))*own)
+		}
+		x.room = x.d.NewMatrix(entries, 1)
 		x.provenance.Forget()
 	}
 	return Slab[A]{x.d.Operand(x.room).At, 0, height, height, after}

@@ -10,18 +10,28 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Parts are what a backend supplies besides its operations. A is a place in its memory.
-type Parts[T tensor.Float, A any] interface {
+// Machine is what this package works on. A is a place in its memory.
+type Machine[T tensor.Float, A any] interface {
+	ops.Device[T]
+	Parts[A]
+	// List takes in a tensor's entries, and returns it with them. For one that is not sparse it returns nil.
+	List(x tensor.Tensor[T], as ops.Input) (*tensor.Sparse[T], Entries[A])
+}
+
+// Parts are what a backend supplies besides its operations. None of them waits.
+type Parts[A any] interface {
 	chain.Machine[A]
 	// Operand says where a matrix lies, column by column; Target, one that is to change.
 	Operand(a ops.Matrix) chain.Operand[A]
 	Target(a ops.Matrix) chain.Operand[A]
 	// Cross sets dst to AᵀB.
 	Cross(dst, a, b ops.Matrix)
+	// Times sets dst, which may be a, to the entrywise product of two small matrices.
+	Times(dst, a, b ops.Matrix)
+	// Conclude sets one or two sums from the tallies, and clears those. It may spoil the first row of a moment.
+	Conclude(dst, tallies ops.Sums, c Conclusion)
 	// SolveRows is RowHALS on the rows of a for which a slab holds the Pairs of G.
 	SolveRows(a ops.Matrix, grams Slab[A], b ops.RowBlock, passes int)
-	// List takes in a tensor's entries, to be read times scale, and their weights unless those are nil.
-	List(x *tensor.Sparse[T], weights []T, scale float64) Entries[A]
 }
 
 // Entries are the listed entries on a device. Each has a given value, NaN for a
@@ -33,13 +43,12 @@ type Entries[A any] interface {
 	// Sum sets row i of dst to Σ w·z over that row's entries. For Pairs, w is Observed.
 	Sum(dst Slab[A], p Pass, w Weight)
 	// Compare takes ⟨row i of model, z⟩ as the model's value m at each entry. It adds
-	// to the tallies, and changes the working values that passes over this mode see.
+	// to the tallies, which may be empty, and changes the working values that passes over this mode see.
 	Compare(tallies ops.Sums, model Slab[A], p Pass, change Change)
-	// Differentiate is Compare with a loss, where tallies may be empty. It stores those slopes that s wants, as weights
-	// for sums over this mode.
+	// Differentiate is Compare with a loss. It stores those slopes that s wants, as weights for sums over this mode.
 	Differentiate(s ops.Slopes, tallies ops.Sums, model Slab[A], p Pass)
 	// Pull does that for a CP model and the pull alone, and the Sum of it too.
-	Pull(loss ops.Loss, dst ops.Matrix, tallies ops.Sums, p Pass)
+	Pull(loss ops.Loss, dst Slab[A], tallies ops.Sums, model Slab[A], p Pass)
 }
 
 // Pass names a mode, and how the other factors' rows are combined.
@@ -110,6 +119,23 @@ const (
 	Total              // Σ m
 	Tallies
 )
+
+// A Conclusion accounts for the unlisted entries. Their Squares and their Total are the whole model's less the
+// tallies, or 0 if that is more, and so right only to some epsilons of the whole model's. They replace those
+// tallies and, if the entries are Zeros, are added to the Misfit and the Loss. The results are then the Misfit,
+// and the Second tally Plus a number.
+type Conclusion struct {
+	Squares, Total Moment
+	Zeros          bool
+	Second         int
+	Plus           float64
+}
+
+// A Moment is a sum over all of a model: Σⱼ Πₙ sₙⱼ over the first Terms columns of a row-major matrix. The zero Moment is 0.
+type Moment struct {
+	ops.Sums
+	Rows, Terms int
+}
 
 // A Slab has rows Lo to Hi−1 of a matrix. Its entry (i, b·After + a), for a < After,
 // lies (b·Pitch + i − Lo)·After + a past At: a column-major matrix if After is 1,

@@ -1,103 +1,121 @@
 package sparse
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
 // A small is workspace whose size depends on the ranks alone.
 type small struct {
 	ops.Matrix
-	sums ops.Sums
-	host []float64
+	from ops.Provenance
 }
 
-// The uses of a small, besides the number of a mode.
+// The uses of a small. Those that there is one of for each mode take its number too.
 const (
-	forProduct = -1 - iota
-	forFetching
+	forProduct = iota
 	forCore
+	forCross
+	forGram
+	forIdentity
+	forSquares
+	forTotal
 )
 
-type smallKey struct{ use, rows, cols int }
+type smallKey struct{ use, mode, rows, cols int }
 
 // small returns the same for the same arguments.
-func (x *listed[T, A]) small(use, rows, cols int) *small {
-	key := smallKey{use, rows, cols}
+func (x *listed[T, A]) small(use, mode, rows, cols int) *small {
+	key := smallKey{use, mode, rows, cols}
 	if x.smalls[key] == nil {
-		s := &small{Matrix: x.d.NewMatrix(rows, cols)}
-		if use != forCore {
-			s.sums, s.host = x.d.NewSums(rows*cols), make([]float64, rows*cols)
+		x.smalls[key] = &small{Matrix: x.d.NewMatrix(rows, cols)}
+		if use == forIdentity {
+			identity := make([]float64, rows*cols)
+			for j := range rows {
+				identity[j*(cols+1)] = 1
+			}
+			x.d.Upload(x.smalls[key].Matrix, identity)
 		}
-		x.smalls[key] = s
 	}
 	return x.smalls[key]
 }
 
-func (s *small) fill(v float64) *small {
-	for i := range s.host {
-		s.host[i] = v
+// sums does likewise, and reports whether they are new.
+func (x *listed[T, A]) sums(use, length int) (s ops.Sums, fresh bool) {
+	key := smallKey{use: use, rows: length}
+	if s = x.moments[key]; s.Len == 0 {
+		x.moments[key], fresh = x.d.NewSums(length), true
 	}
-	return s
+	return x.moments[key], fresh
 }
 
-func (s *small) times(v []float64) { floats.Mul(s.host, v[:len(s.host)]) }
-
-// cross returns FₙᵀA on the device, for the background's factor Fₙ.
-func (x *listed[T, A]) cross(n int, a ops.Matrix) *small {
-	_, rows := x.background.Factors[n].Dims()
-	_, cols := a.Dims()
-	s := x.small(n, rows, cols)
-	x.d.Cross(s.Matrix, x.background.Factors[n], a)
-	return s
+// cross returns FₙᵀA, for the background's factor Fₙ.
+func (x *listed[T, A]) cross(n int, a ops.Matrix) ops.Matrix {
+	f, u := x.d.Operand(x.background.Factors[n]), x.d.Operand(a)
+	s := x.small(forCross, n, f.Cols, u.Cols)
+	if stamps := [...]ops.Stamp{f.Stamp, u.Stamp}; s.from.Renew(0, stamps[:]) {
+		x.d.Cross(s.Matrix, x.background.Factors[n], a)
+	}
+	return s.Matrix
 }
 
-// gram returns AᵀA on the host, for a matrix like factor n.
-func (x *listed[T, A]) gram(n int, a ops.Matrix) *small {
-	_, rank := a.Dims()
-	s := x.small(n, rank, rank)
-	x.d.Gram(s.sums, a)
-	_ = x.d.Fetch(s.host, s.sums)
-	return s
+// crosses returns the entrywise product of those of all modes but one.
+func (x *listed[T, A]) crosses(factors []ops.Matrix, skip int) (product ops.Matrix) {
+	for n, a := range factors {
+		if n == skip {
+			continue
+		}
+		next := x.cross(n, a)
+		if product != nil {
+			rows, cols := next.Dims()
+			dst := x.small(forProduct, 0, rows, cols).Matrix
+			x.d.Times(dst, product, next)
+			next = dst
+		}
+		product = next
+	}
+	return product
 }
 
 // transformed returns a core times x.matrices.
 func (x *listed[T, A]) transformed(c ops.Core) ops.Matrix {
-	h := x.small(forCore, ops.Product(c.Shape), 1).Matrix
+	h := x.small(forCore, 0, ops.Product(c.Shape), 1).Matrix
 	x.d.Transform(ops.Core{Matrix: h, Shape: c.Shape}, c, x.matrices)
 	return h
 }
 
 // squaredNorm returns Σ m² over all of a model.
-func (x *listed[T, A]) squaredNorm(model ops.Model) float64 {
+func (x *listed[T, A]) squaredNorm(model ops.Model) Moment {
+	d, order := x.d, len(model.Factors)
 	if model.Core.Matrix == nil {
 		_, rank := model.Factors[0].Dims()
-		product := x.small(forProduct, rank, rank).fill(1)
+		grams, _ := x.sums(forSquares, order*rank*rank)
 		for n, a := range model.Factors {
-			product.times(x.gram(n, a).host)
+			d.Gram(grams.Slice(n*rank*rank, rank*rank), a)
 		}
-		return floats.Sum(product.host)
+		return Moment{grams, order, rank * rank}
 	}
-	for n, a := range model.Factors {
-		g := x.gram(n, a)
-		x.d.Upload(g.Matrix, g.host)
-		x.matrices[n] = g.Matrix
+	for n, a := range model.Factors { // by way of float64, since the columns are long
+		_, rank := a.Dims()
+		gram, _ := x.sums(forGram, rank*rank)
+		d.Gram(gram, a)
+		x.matrices[n] = x.small(forGram, n, rank, rank).Matrix
+		d.Product(x.matrices[n], x.small(forIdentity, 0, rank, rank).Matrix, gram)
 	}
-	dot := x.small(forFetching, 1, 1)
-	x.d.Cross(dot.Matrix, model.Core.Matrix, x.transformed(model.Core))
-	_ = x.d.Download(dot.host, dot.Matrix)
-	return dot.host[0]
+	// With a G of zero, Quadratic is minus a dot product.
+	dot, fresh := x.sums(forCore, 3)
+	if fresh {
+		d.Store(dot, []float64{0, -1, 0})
+	}
+	d.Quadratic(dot.Slice(0, 1), model.Core.Matrix, ops.Block{G: dot.Slice(2, 1), M: x.transformed(model.Core)})
+	return Moment{dot.Slice(0, 2), 2, 1}
 }
 
 // total returns Σ m over all of a nonnegative CP model.
-func (x *listed[T, A]) total(factors []ops.Matrix) float64 {
+func (x *listed[T, A]) total(factors []ops.Matrix) Moment {
 	_, rank := factors[0].Dims()
-	product, norms := x.small(forProduct, 1, rank).fill(1), x.small(forFetching, 2, rank)
-	for _, a := range factors {
-		x.d.ColumnNorms(norms.sums, a)
-		_ = x.d.Fetch(norms.host, norms.sums)
-		product.times(norms.host)
+	norms, _ := x.sums(forTotal, len(factors)*2*rank)
+	for n, a := range factors {
+		x.d.ColumnNorms(norms.Slice(n*2*rank, 2*rank), a)
 	}
-	return floats.Sum(product.host)
+	return Moment{norms, len(factors), rank}
 }

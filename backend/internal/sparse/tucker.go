@@ -60,12 +60,12 @@ func (x *listed[T, A]) project(s Slab[A], p Pass, before int) {
 	if s.Lo == 0 {
 		for n, a := range p.Factors {
 			if x.matrices[n] = nil; n != p.Mode {
-				x.matrices[n] = x.cross(n, a).Matrix
+				x.matrices[n] = x.cross(n, a)
 			}
 		}
 		x.transformed(b.Core)
 	}
-	h := x.small(forCore, ops.Product(b.Core.Shape), 1)
+	h := x.small(forCore, 0, ops.Product(b.Core.Shape), 1)
 	d.Multiply(s.At, d.Operand(h.Matrix).At, before, x.rowsOf(d.Operand(b.Factors[p.Mode]), s).Transposed(), s.After, true)
 }
 

@@ -24,23 +24,18 @@ type device[T tensor.Float, A any] struct {
 	job     ops.Job
 	err     error // the first failure of its own
 	feeds   []*feed[T, A]
+	account
 }
 
 // Run checks that a job's own memory is there, and calls work with a device for every
 // kind of tensor. slabBudget is that of package sparse.
 func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, work func(ops.Device[T]) error) (err error) {
-	need := job.Workspace
-	if job.Sparse {
-		need += job.Whole
-	}
-	host, card := job.Host, m.Card()
-	if card == nil {
-		host += need
+	host := job.Host
+	if m.Card() == nil {
+		host += job.Workspace
 	}
 	if err := hostmem.Check(host); err != nil {
 		return fmt.Errorf("the fit %w", err)
-	} else if need = max(need, job.Data+host); job.Sparse && job.Memory > 0 && need > job.Memory { // Load judges a dense one
-		return overLimit(need, job.Memory)
 	}
 
 	d := &device[T, A]{Local: m, Parts: m, machine: m, job: job}
@@ -56,13 +51,8 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 			panic(cause)
 		}
 	}()
-	err = work(sparse.Extend(d, m, slabBudget))
+	err = work(sparse.Extend(d, slabBudget))
 	return cmp.Or(d.err, err)
-}
-
-func overLimit(need, limit float64) error {
-	return fmt.Errorf("the fit needs at least %s of memory, but is limited to %s; raise `Options.Memory`, or try `float32` or a lower rank",
-		hostmem.Format(need*1.001), hostmem.Format(limit)) // rounded up
 }
 
 func (d *device[T, A]) Fetch(dst []float64, src ops.Sums) error {
@@ -73,23 +63,17 @@ func (d *device[T, A]) Download(dst []float64, src ops.Matrix) error {
 	return cmp.Or(d.machine.Download(dst, src), d.err)
 }
 
-// Forced is a tensor with the plan by which to cut it, for tests.
+// Forced is a tensor with the plan by which to cut it, for tests. Of a sparse one, the views of the first Resident modes stay on
+// the machine, a slab has Height entries, and the host holds the views if Kept is not 0.
 type Forced[T tensor.Float] struct {
 	tensor.Tensor[T]
 	Mode, Height, Split, Kept, Resident int
 }
 
-// Load is for a dense tensor.
-func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
-	if forced, ok := x.(Forced[T]); ok {
-		return d.newSlabs(slab.SourceOf(forced.Tensor), as, plan{mode: forced.Mode, height: forced.Height, split: forced.Split, kept: forced.Kept, resident: forced.Resident})
-	}
-	streamed, onDisk := x.(*slab.Streamed[T])
-	source := slab.SourceOf(x)
+func (d *device[T, A]) newTask(shape []int, as ops.Input) task {
 	t := task{
-		shape: x.Shape(), order: source.Order(), ranks: d.job.Ranks, width: float64(ops.Bytes[T]()),
+		shape: shape, ranks: d.job.Ranks, width: float64(ops.Bytes[T]()),
 		holes: as.Holes, tucker: as.Tucker, slopes: d.job.Slopes, rowGrams: d.job.RowGrams, card: d.Card(), arrays: 1,
-		transient: onDisk && streamed.Transient,
 	}
 	if as.Weights != nil {
 		t.arrays++
@@ -97,18 +81,32 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	if t.ranks == nil {
 		t.ranks = slices.Repeat([]int{1}, len(t.shape))
 	}
+	return t
+}
+
+// Load is for a dense tensor.
+func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
+	if forced, ok := x.(Forced[T]); ok {
+		return d.newSlabs(slab.SourceOf(forced.Tensor), as, plan{
+			mode: forced.Mode, height: forced.Height, split: forced.Split, kept: forced.Kept, resident: forced.Resident, lanes: 2 + 2*forced.Resident,
+		})
+	}
+	streamed, onDisk := x.(*slab.Streamed[T])
+	source, t := slab.SourceOf(x), d.newTask(x.Shape(), as)
+	t.order, t.transient = source.Order(), onDisk && streamed.Transient
+	d.open(t)
 	mirror, isMirror := source.(slab.Mirror[T])
 	onDisk = onDisk && !isMirror
-	if isMirror && !as.Tucker && as.Weights == nil && d.fitsWhole(t, onDisk) {
+	if isMirror && !as.Tucker && as.Weights == nil && d.claimWhole(t, onDisk) {
 		return newMirrored(d.machine.Load(mirror.Image, as))
 	}
-	if isMirror || t.transient || !d.fitsWhole(t, onDisk) {
+	if isMirror || t.transient || !d.claimWhole(t, onDisk) {
 		p, err := d.plan(t, onDisk)
-		if err == nil {
-			return d.newSlabs(source, as, p)
+		if err == nil && d.err == nil {
+			return d.loadSlabs(source, as, t, p)
 		}
-		d.err = err
-	} else if onDisk {
+		d.err = cmp.Or(d.err, err)
+	} else if onDisk && d.err == nil {
 		x, d.err = streamed.Load(context.Background())
 	}
 	if weights, ok := as.Weights.(*slab.Streamed[T]); ok && d.err == nil {
@@ -120,48 +118,53 @@ func (d *device[T, A]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
 	return d.machine.Load(x, as)
 }
 
-func (d *device[T, A]) fitsWhole(t task, onDisk bool) bool {
-	size := slab.Size(t.shape)
-	host, working := d.job.Host, d.job.Workspace+d.job.Whole
+// claimWhole reports whether there is room for all of a tensor, and then promises it that.
+func (d *device[T, A]) claimWhole(t task, onDisk bool) bool {
+	host := d.job.Host
 	if onDisk {
-		host += size * t.width * t.arrays
+		host += slab.Size(t.shape) * t.width * t.arrays
 	}
-	if card := d.Card(); card == nil {
-		host += working
-	} else if working+size*t.width*t.arrays+t.overhead(size, t.rank()) > d.limited(card.Free()) {
+	if t.card == nil {
+		return d.hostHas(host + d.job.Workspace + d.job.Whole)
+	}
+	need := t.onCard(d.whole)
+	if need > d.spare() || !d.hostHas(host) {
 		return false
 	}
-	return hostmem.Check(host) == nil && d.limited(d.job.Data+host) == d.job.Data+host
-}
-
-func (d *device[T, A]) limited(bytes float64) float64 {
-	return min(bytes, cmp.Or(d.job.Memory, math.Inf(1)))
+	d.promised, d.whole = d.promised+need, 0
+	return true
 }
 
 func (d *device[T, A]) plan(t task, onDisk bool) (plan, error) {
-	// What is free is an estimate, and the disk's cache needs some of it.
-	const usable = 0.8
-	free := usable * hostmem.Available()
-	host := min(free, d.limited(math.Inf(1))-d.job.Data) - d.job.Host
-	if card := d.Card(); card != nil {
-		room := d.limited(card.Free())
-		p, ok := newPlan(t, room-d.job.Workspace, host/3)
-		if need := p.need + d.job.Workspace; !ok && need > card.Free() {
-			return p, card.Refuse(need, card.Free())
-		} else if !ok {
-			buffers := 3 * float64(p.height) * slab.Size(t.shape) / float64(t.shape[p.mode]) * t.width
-			return p, overLimit(max(need, d.job.Data+d.job.Host+buffers), d.limited(free))
+	host := d.hostRoom() - d.job.Host
+	if t.card != nil {
+		p, ok := newPlan(t, d.spare(), host/3)
+		buffer := float64(p.height) * slab.Size(t.shape) / float64(t.shape[p.mode]) * t.width * t.arrays
+		if !ok {
+			return p, d.refuse(p.need, d.job.Host+3*buffer)
 		}
+		p.lanes = int(max(2, min(mostLanes, host/2/buffer)))
 		return p, nil
 	}
 	p, ok := newPlan(t, host-d.job.Workspace, math.Inf(1))
-	if need := p.need + d.job.Workspace + d.job.Host; !ok && need > free {
-		return p, fmt.Errorf("the fit needs at least %s of memory, but only %s is available", hostmem.Format(need), hostmem.Format(free))
-	} else if !ok {
-		return p, overLimit(need+d.job.Data, d.job.Memory)
+	if !ok {
+		return p, d.refuse(0, p.need+d.job.Workspace+d.job.Host)
 	}
-	if !onDisk {
+	if p.lanes = 2; !onDisk {
 		p.resident = 0
 	}
 	return p, nil
+}
+
+// loadSlabs leaves it to the first pass to spend a card's spare bytes, for by then the fit's other tensors have had theirs.
+func (d *device[T, A]) loadSlabs(source slab.Source[T], as ops.Input, t task, p plan) ops.Tensor {
+	x := d.newSlabs(source, as, p)
+	if t.card != nil {
+		d.promised += p.need
+		x.feed.settle = func() int {
+			d.promised += t.spend(&x.plan, max(0, d.spare()))
+			return x.resident
+		}
+	}
+	return x
 }

@@ -5,44 +5,52 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// A feed brings slabs to the machine through two lanes: while it works on
-// one, a goroutine reads the next into the other.
+// A feed brings slabs to the machine through lanes: while it works on some, a goroutine reads the
+// next into the others. Lanes are freed half of them at a time, since that takes a wait for the machine.
 type feed[T tensor.Float, A any] struct {
 	d       *device[T, A]
 	source  slab.Source[T]
 	weights slab.Source[T] // or nil; a slab's follow its entries
 	boxes   []slab.Box
-	// homes are where the slabs from firstResident on stay, once they have been read.
-	homes         []*A
-	firstResident int
+	frames  []ops.Tensor // of each; those of one height are the same
 
-	lanes   [2]lane[T]
-	turn    int
-	reading bool
-	arrived chan arrival[T]
+	// settle returns how many slabs stay on the machine. The first pass calls it, and drops it.
+	settle func() (resident int)
+	homes  []A    // of the last so many
+	atHome []bool // by slab
+
+	lanes []lane[T]
+	idle  chan *lane[T]
+	spent []*lane[T] // the machine may yet read these
 }
 
 type lane[T tensor.Float] struct {
 	buffer   []T
 	giveBack func() // of what the source lent instead, or nil
-}
 
-type arrival[T tensor.Float] struct {
-	entries []T
+	entries []T // of the last read, unless it failed
 	err     error
 }
 
-func (d *device[T, A]) newFeed(source, weights slab.Source[T], p plan) *feed[T, A] {
-	f, shape := &feed[T, A]{d: d, source: source, weights: weights, arrived: make(chan arrival[T], 1)}, source.Shape()
+func (d *device[T, A]) newFeed(source slab.Source[T], as ops.Input, p plan) *feed[T, A] {
+	weights, _ := as.Weights.(tensor.Tensor[T])
+	f, shape := &feed[T, A]{d: d, source: source, weights: slab.SourceOf(weights)}, source.Shape()
+	var frame ops.Tensor
 	for lo := 0; lo < shape[p.mode]; lo += p.height {
-		f.boxes = append(f.boxes, slab.All(shape).Cut(p.mode, lo, min(lo+p.height, shape[p.mode])))
+		b := slab.All(shape).Cut(p.mode, lo, min(lo+p.height, shape[p.mode]))
+		if lo == 0 || b.Size() < f.boxes[0].Size() {
+			frame = d.NewFrame(b.Shape(), p.split, as)
+		}
+		f.boxes, f.frames = append(f.boxes, b), append(f.frames, frame)
 	}
-	f.homes, f.firstResident = make([]*A, len(f.boxes)), len(f.boxes)-p.resident
+	f.atHome, f.lanes, f.idle = make([]bool, len(f.boxes)), make([]lane[T], p.lanes), make(chan *lane[T], p.lanes)
 	for i := range f.lanes {
 		f.lanes[i].buffer = d.Buffer(f.entries(f.boxes[0]))
+		f.idle <- &f.lanes[i]
 	}
 	d.feeds = append(d.feeds, f)
 	return f
@@ -56,56 +64,82 @@ func (f *feed[T, A]) entries(b slab.Box) int {
 	return b.Size()
 }
 
-// each visits the slabs from number first on, unless there has been a failure.
-func (f *feed[T, A]) each(first int, visit func(k int, entries A)) {
-	f.request(first)
+// each visits the slabs from number first on, each in its frame, unless there has been a failure.
+func (f *feed[T, A]) each(first int, visit func(k int)) {
+	if f.settle != nil {
+		f.homes, f.settle = f.d.NewHomes(f.frames[len(f.frames)-f.settle():]), nil
+	}
+	arrivals, stop := f.request(first)
+	defer stop()
 	for k := first; k < len(f.boxes) && f.d.err == nil; k++ {
-		if f.homes[k] != nil {
-			visit(k, *f.homes[k])
+		home := k - len(f.boxes) + len(f.homes)
+		if f.atHome[k] {
+			f.d.Recall(f.frames[k], f.homes[home])
+			visit(k)
 			continue
 		}
-		next := <-f.arrived
-		if f.reading, f.d.err = false, next.err; next.err != nil {
+		l := <-arrivals
+		if f.d.err = l.err; l.err != nil {
 			return
 		}
-		f.d.Drain()
-		if f.request(k + 1); k < f.firstResident {
-			visit(k, f.d.Pass(next.entries))
+		if f.atHome[k] = home >= 0; f.atHome[k] {
+			f.d.Keep(f.frames[k], f.homes[home], f.d.Pass(l.entries))
 		} else {
-			f.homes[k] = new(f.d.Keep(next.entries))
-			visit(k, *f.homes[k])
+			f.d.Show(f.frames[k], f.d.Pass(l.entries))
 		}
+		visit(k)
+		f.recycle(l)
 	}
 }
 
-// request starts to read the first slab from k on that has no home.
-func (f *feed[T, A]) request(k int) {
-	for k < len(f.boxes) && f.homes[k] != nil {
-		k++
-	}
-	if k == len(f.boxes) || f.d.err != nil {
+func (f *feed[T, A]) recycle(used *lane[T]) {
+	if f.spent = append(f.spent, used); len(f.spent) < len(f.lanes)/2 {
 		return
 	}
-	l, b, inPlace := &f.lanes[f.turn%2], f.boxes[k], f.d.Card() == nil && f.weights == nil
-	f.turn, f.reading = f.turn+1, true
+	f.d.Drain()
+	for _, l := range f.spent {
+		f.idle <- l
+	}
+	f.spent = f.spent[:0]
+	runtime.Gosched() // or the reader would wait until the cores are idle, and overlap nothing
+}
+
+// request starts to read, in order, the slabs from number first on that are not at home.
+func (f *feed[T, A]) request(first int) (_ <-chan *lane[T], stop func()) {
+	var wanted []slab.Box
+	for k := first; k < len(f.boxes) && f.d.err == nil; k++ {
+		if !f.atHome[k] {
+			wanted = append(wanted, f.boxes[k])
+		}
+	}
+	arrivals, quit, done := make(chan *lane[T], len(f.lanes)), make(chan struct{}), make(chan struct{})
+	inPlace := f.d.Card() == nil && f.weights == nil
 	go func() {
-		var entries []T
-		err := parallel.Guard(func() error {
-			if l.release(); inPlace {
-				entries, l.giveBack = f.source.Lend(b)
+		defer close(done)
+		for _, b := range wanted {
+			select {
+			case l := <-f.idle:
+				l.err = parallel.Guard(func() error { return f.read(l, b, inPlace) })
+				arrivals <- l
+			case <-quit:
+				return
 			}
-			if entries != nil {
-				return nil
-			}
-			entries = l.buffer[:f.entries(b)]
-			if err := f.source.Read(entries[:b.Size()], b); err != nil || f.weights == nil {
-				return err
-			}
-			return f.weights.Read(entries[b.Size():], b)
-		})
-		f.arrived <- arrival[T]{entries, err}
+		}
 	}()
-	runtime.Gosched() // or it would wait until the cores are idle, and overlap nothing
+	return arrivals, func() { close(quit); <-done }
+}
+
+func (f *feed[T, A]) read(l *lane[T], b slab.Box, inPlace bool) error {
+	if l.release(); inPlace {
+		if l.entries, l.giveBack = f.source.Lend(b); l.entries != nil {
+			return nil
+		}
+	}
+	l.entries = l.buffer[:f.entries(b)]
+	if err := f.source.Read(l.entries[:b.Size()], b); err != nil || f.weights == nil {
+		return err
+	}
+	return f.weights.Read(l.entries[b.Size():], b)
 }
 
 func (l *lane[T]) release() (lent bool) {
@@ -117,10 +151,9 @@ func (l *lane[T]) release() (lent bool) {
 }
 
 // close reports whether the source had lent anything.
-func (f *feed[T, A]) close() bool {
-	if f.reading {
-		<-f.arrived
+func (f *feed[T, A]) close() (lent bool) {
+	for i := range f.lanes {
+		lent = f.lanes[i].release() || lent
 	}
-	lent := f.lanes[0].release()
-	return f.lanes[1].release() || lent
+	return lent
 }

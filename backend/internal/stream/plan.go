@@ -19,6 +19,8 @@ const (
 	// counts for less, so that it is never worth a pass to have fewer than fewSlabs.
 	slabCost = 512 << 10
 	fewSlabs = 1024
+	// With so many lanes to a card, the host waits once a slab in a sweep of eight passes.
+	mostLanes = 16
 )
 
 // A task is what a plan is made for.
@@ -42,6 +44,7 @@ type plan struct {
 	split        int // the first mode of the second half
 	kept         int // the first so many slabs keep their partial products
 	resident     int // the last so many stay on the machine
+	lanes        int // buffers on the host
 	need         float64
 	cost         float64 // of a sweep, in passes over the tensor
 }
@@ -71,6 +74,13 @@ func newPlan(t task, room, buffer float64) (best plan, ok bool) {
 }
 
 func (p plan) count(shape []int) int { return (shape[p.mode] + p.height - 1) / p.height }
+
+// shape returns that of a slab of some height.
+func (p plan) shape(whole []int, height int) []int {
+	own := slices.Clone(whole)
+	own[p.mode] = height
+	return own
+}
 
 // halves returns the modes of the near half and those of the far one.
 func (p plan) halves(order int) (near, far []int) {
@@ -116,23 +126,17 @@ func (t task) projection() (entries float64) {
 }
 
 // need returns the bytes that a plan takes with nothing kept.
-func (t task) need(p plan) float64 {
+func (t task) need(p plan) (bytes float64) {
 	slice, height := slab.Size(t.shape)/float64(t.shape[p.mode]), float64(p.height)
-	frame := 0.0                  // in slabs
-	if t.card != nil || t.holes { // a copy to compute on, or to read a mask into
-		frame++
+	take := func(matrices, entries float64) { bytes += matrices * t.rounded(entries*t.width) }
+	take(2, slice*height*t.arrays) // on their way in
+	for _, own := range []int{p.height, t.shape[p.mode] % p.height} {
+		// Each slope has a partial product too.
+		bytes += (t.frameArrays() + t.slopeArrays() + float64(t.slopes)) * t.rounded(t.array(p.shape(t.shape, own), p.split))
+		if t.tucker { // the products on the way to a partial one, and to the model
+			bytes += t.lump(min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))*slice*float64(own)*t.width, 3)
+		}
 	}
-	if t.holes {
-		frame++
-	}
-	if t.card != nil {
-		frame += t.arrays - 1
-	}
-	frame += 2 * float64(t.slopes) // each, and its partial product
-	if t.tucker {                  // the products on the way to a partial one, and to the model
-		frame += min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))
-	}
-	entries := slice * (2*height*t.arrays + frame*(height+float64(t.shape[p.mode]%p.height)))
 
 	ranks := []int{t.rank()}
 	if t.rowGrams {
@@ -140,23 +144,47 @@ func (t task) need(p plan) float64 {
 	}
 	for _, rank := range ranks {
 		perSlice, summed := t.partials(p, rank)
+		take(2, height*perSlice)
+		take(2, summed)
 		// Besides them: a copy of the factors to fill holes from, and the terms of each MTTKRP.
-		entries += 2*height*perSlice + 2*summed + 2*float64(rank)*(t.rows()+2*height)
-		if t.slopes > 0 || t.tucker {
-			entries += 2 * float64(max(1, t.slopes)) * max(height*perSlice, summed)
+		for _, rows := range t.shape {
+			take(2, float64(rows)*float64(rank))
+		}
+		if take(4, height*float64(rank)); t.slopes > 0 || t.tucker {
+			take(2*float64(max(1, t.slopes)), max(height*perSlice, summed))
 		}
 	}
 	if t.tucker {
-		entries += 2 * t.projection()
+		take(2, t.projection())
 	}
-	return entries*t.width + t.overhead(height*slice, slices.Max(ranks))
+	if t.card != nil {
+		bytes += t.card.Scratch(height*slice, slices.Max(ranks))
+	}
+	return bytes
 }
 
-func (t task) overhead(entries float64, rank int) float64 {
-	if t.card == nil {
-		return 0
+// frameArrays returns how many a frame has of its own.
+func (t task) frameArrays() (count float64) {
+	if t.card != nil { // a copy to compute on, and one of any weights
+		count = t.arrays
+	} else if t.holes { // one to read a mask into
+		count++
 	}
-	return t.card.Overhead(entries, rank)
+	if t.holes {
+		count++
+	}
+	return count
+}
+
+// array returns the bytes of one of those, before rounding.
+func (t task) array(shape []int, split int) float64 {
+	switch {
+	case t.card == nil:
+		return slab.Size(shape) * t.width
+	case t.tucker:
+		split = 0
+	}
+	return t.card.Padded(slab.Size(shape[:split]), slab.Size(shape[split:]))
 }
 
 // shrinkage returns the most that is left of a slab after a product along another mode.
@@ -178,8 +206,8 @@ func (t task) rows() (rows float64) {
 	return rows
 }
 
-// spend gives spare bytes to the partial products, which save most, and the rest to slabs.
-func (t task) spend(p *plan, spare float64) {
+// spend gives spare bytes to the partial products, which save most, and the rest to slabs. It returns how many it has used.
+func (t task) spend(p *plan, spare float64) (spent float64) {
 	count, height := float64(p.count(t.shape)), float64(p.height)
 	slab := slab.Size(t.shape) / float64(t.shape[p.mode]) * height
 	near, _ := p.halves(len(t.shape))
@@ -188,13 +216,21 @@ func (t task) spend(p *plan, spare float64) {
 	p.kept = 0
 	if len(near) > 1 && t.slopes == 0 {
 		const padding = 1.05
-		each := padding * height * perSlice * t.width
+		each := t.rounded(padding * height * perSlice * t.width)
 		p.kept = int(min(count, spare/each))
-		spare -= float64(p.kept) * each
+		spent = float64(p.kept) * each
 		passes += float64(len(near)-1) * (1 - float64(p.kept)/count)
 	}
 	if !t.transient {
-		p.resident = int(min(count, spare/(slab*t.width*t.arrays)))
+		each := slab * t.width * t.arrays
+		if t.card != nil { // where it stays as its frame has it
+			each = t.frameArrays() * t.array(p.shape(t.shape, p.height), p.split)
+		}
+		p.resident = int(min(count, (spare-spent)/each))
+		for p.resident > 0 && spent+t.rounded(float64(p.resident)*each) > spare {
+			p.resident--
+		}
+		spent += t.rounded(float64(p.resident) * each)
 	}
 
 	run := height * over(t.shape, t.order[slices.Index(t.order, p.mode)+1:])
@@ -206,4 +242,5 @@ func (t task) spend(p *plan, spare float64) {
 		reading *= 1 - 0.9*float64(p.resident)/count
 	}
 	p.cost = passes*(reading+min(slabCost/(slab*t.width), count/fewSlabs)) + 4*(summed+height*perSlice)/slab
+	return spent
 }

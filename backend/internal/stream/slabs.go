@@ -17,7 +17,6 @@ type slabs[T tensor.Float, A any] struct {
 	plan
 	near, far []int
 	feed      *feed[T, A]
-	frames    map[int]ops.Tensor // by height: the last slab may be shorter
 	mask      bool
 
 	// filling is the model of the last Refill, from which each slab's holes are filled again.
@@ -40,17 +39,10 @@ func (x *slabs[T, A]) Shape() []int { return x.shape }
 func (x *slabs[T, A]) Slabs() int   { return len(x.feed.boxes) }
 
 func (d *device[T, A]) newSlabs(source slab.Source[T], as ops.Input, p plan) *slabs[T, A] {
-	x := &slabs[T, A]{
-		d: d, shape: source.Shape(), plan: p, feed: d.newFeed(source, weightsOf[T](as), p),
-		frames: map[int]ops.Tensor{}, buffers: map[bufferKey]ops.Matrix{},
-	}
+	x := &slabs[T, A]{d: d, shape: source.Shape(), plan: p, feed: d.newFeed(source, as, p), buffers: map[bufferKey]ops.Matrix{}}
+	x.feed.settle = func() int { return p.resident }
 	x.near, x.far = p.halves(len(x.shape))
 	x.sums, x.fetched = d.NewSums(2*len(x.feed.boxes)), make([]float64, 2*len(x.feed.boxes))
-	for k, b := range x.feed.boxes {
-		if _, height := x.rows(k); x.frames[height] == nil {
-			x.frames[height] = d.NewFrame(b.Shape(), p.split, as)
-		}
-	}
 	d.err = d.Fetch(x.fetched, x.sums) // without its buffers, the feed must not start
 	return x
 }
@@ -66,10 +58,7 @@ func (x *slabs[T, A]) rows(k int) (lo, height int) {
 	return k * x.height, min(x.height, x.shape[x.mode]-k*x.height)
 }
 
-func (x *slabs[T, A]) frame(k int) ops.Tensor {
-	_, height := x.rows(k)
-	return x.frames[height]
-}
+func (x *slabs[T, A]) frame(k int) ops.Tensor { return x.feed.frames[k] }
 
 // The uses of a buffer, besides the partial product of slab number 0, 1, ….
 const (
@@ -111,16 +100,10 @@ func (x *slabs[T, A]) cutInto(list *[]ops.Matrix, use int, factors []ops.Matrix,
 	return *list
 }
 
-// weightsOf returns nil without any.
-func weightsOf[T tensor.Float](as ops.Input) slab.Source[T] {
-	weights, _ := as.Weights.(tensor.Tensor[T])
-	return slab.SourceOf(weights)
-}
-
 // each visits the slabs from number first on, each in its frame and with its holes filled.
 func (x *slabs[T, A]) each(first int, visit func(k int)) {
-	x.feed.each(first, func(k int, entries A) {
-		if x.d.Show(x.frame(k), entries); x.filling.Factors != nil {
+	x.feed.each(first, func(k int) {
+		if x.filling.Factors != nil {
 			x.d.machine.Refill(x.sums.Slice(0, 2), x.frame(k), ops.Model{Factors: x.cut(x.filling.Factors, k), Core: x.filling.Core})
 		}
 		visit(k)
@@ -157,10 +140,7 @@ func (x *slabs[T, A]) eachNear(factors []ops.Matrix, form, use func(k, buffer in
 
 // compare adds up what an operation makes of each slab.
 func (x *slabs[T, A]) compare(dst ops.Sums, factors []ops.Matrix, operation func(k int, sums ops.Sums, factors []ops.Matrix)) {
-	x.feed.each(0, func(k int, entries A) {
-		x.d.Show(x.frame(k), entries)
-		operation(k, x.sums.Slice(2*k, dst.Len), x.cut(factors, k))
-	})
+	x.feed.each(0, func(k int) { operation(k, x.sums.Slice(2*k, dst.Len), x.cut(factors, k)) })
 	if dst.Len == 0 || x.d.Fetch(x.fetched, x.sums) != nil {
 		return
 	}
@@ -205,7 +185,7 @@ func (d *device[T, A]) Weights(data ops.Tensor) ops.Tensor {
 		return d.machine.Weights(data)
 	}
 	mask := &slabs[T, A]{
-		d: d, shape: x.shape, plan: x.plan, near: x.near, far: x.far, feed: x.feed, frames: x.frames,
+		d: d, shape: x.shape, plan: x.plan, near: x.near, far: x.far, feed: x.feed,
 		mask: true, buffers: map[bufferKey]ops.Matrix{},
 	}
 	mask.kept = 0

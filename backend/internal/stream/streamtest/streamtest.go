@@ -11,7 +11,7 @@ import (
 // Ways is how many there are to cut a tensor: by which mode, where the halves part, and what is kept.
 const Ways = 6
 
-// InSlabs returns a backend that cuts every dense tensor into a few uneven slabs.
+// InSlabs returns a backend that cuts every tensor into a few uneven slabs.
 func InSlabs[T tensor.Float](be backend.Backend[T], way int) backend.Backend[T] {
 	return inSlabs[T]{be, way}
 }
@@ -31,7 +31,9 @@ type cutter[T tensor.Float] struct {
 }
 
 func (c cutter[T]) Load(x tensor.Tensor[T], as ops.Input) ops.Tensor {
-	if _, dense := x.(*tensor.Dense[T]); dense {
+	if listed, sparse := x.(*tensor.Sparse[T]); sparse {
+		x = stream.Forced[T]{Tensor: x, Height: len(listed.Values()) * 2 / 7, Kept: c.way / 2 % 2, Resident: c.way % 2}
+	} else if _, dense := x.(*tensor.Dense[T]); dense {
 		shape := x.Shape()
 		mode := c.way % len(shape)
 		x = stream.Forced[T]{

@@ -74,6 +74,10 @@ func (e *entries[T]) Save(dst []T, _ int, w sparse.Weight) {
 	}
 }
 
+func (*entries[T]) Saved() {}
+
+func (e *entries[T]) NewTallies() ops.Sums { return e.d.NewSums(sparse.Tallies) }
+
 func isNaN[T tensor.Float](v T) bool { return math.IsNaN(float64(v)) }
 
 func cutRows(starts []int) (pieces []piece) {

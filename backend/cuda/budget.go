@@ -66,10 +66,10 @@ func (d *device[T]) ListsNeed(l stream.Listing) (onCard, onHost float64) {
 		onHost += float64(l.Entries * (4 + d.width))
 	}
 	if landing := float64(d.landingBytes(l)); l.Slab > 0 { // likewise, and the lanes
-		onCard, onHost = onCard+2*d.Rounded(landing), onHost+(1+listLanes)*landing
+		onCard, onHost = onCard+2*d.Rounded(landing), onHost+landing+listLanes*(landing+float64(returning(l)*d.width))
 	}
-	tallies := 8 * sparse.Tallies * d.comparingBlocks(l.Largest())
-	return onCard + float64(l.Slopes)*d.Rounded(float64(l.Largest()*d.width)) + d.Rounded(float64(max(tallies, d.segmentBytes(l)))), onHost
+	tallies, slope := float64(8*sparse.Tallies*d.comparingBlocks(l.Largest())), d.Rounded(float64(l.Largest()*d.width))
+	return onCard + tallies + float64(l.Slopes)*slope + d.Rounded(float64(d.segmentBytes(l))), onHost
 }
 
 // viewArrays returns the most bytes of each array of a view.

@@ -77,6 +77,16 @@ func (d *device[T]) Pass(entries []T) address {
 	return l.at
 }
 
+// bringBack queues a copy to a Buffer, which holds it after awaitKernels.
+func (d *device[T]) bringBack(dst []T, from address) {
+	d.check(compute, cu.MemcpyDtoHAsync(unsafe.Pointer(&dst[0]), cu.DevicePtr(from), int64(len(dst)*d.width), cu.NoStream))
+}
+
+func (d *device[T]) awaitKernels() error {
+	d.check(compute, cu.NoStream.Synchronize())
+	return d.err
+}
+
 func (d *device[T]) Drain() {
 	if d.bus.stream != cu.NoStream {
 		d.check(carry, d.bus.stream.Synchronize())

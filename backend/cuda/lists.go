@@ -16,8 +16,8 @@ const (
 	// A segment has shortestSegment entries of a row, or the root of the longest row's,
 	// so that neither stage of a sum is long.
 	shortestSegment = 64
-	// The views that are shown come through so many pinned buffers, for one wait.
-	listLanes = 4
+	// The host waits once for so many views that are shown.
+	listLanes = 8
 )
 
 // A view is a sparse.View on the device, already scaled.
@@ -39,11 +39,26 @@ type staging[T tensor.Float] struct {
 	segments, segmentStarts []int
 }
 
+// A listLane is the pinned memory through which a view goes, and that through which its working values or slopes return.
+type listLane[T tensor.Float] struct{ out, back []T }
+
+// A saving is numbers on their way back.
+type saving[T tensor.Float] struct {
+	dst, pinned []T
+	scale       float64 // which they have, and dst does not
+}
+
+// returning returns how many numbers may come back from a view that is shown.
+func returning(l stream.Listing) int {
+	_, entries := l.SlabSize()
+	return max(l.Slopes, flag(l.Holes)) * entries
+}
+
 // NewLists is that of stream.Machine.
 func (d *device[T]) NewLists(l stream.Listing) stream.Lists[T, address] {
 	e := &entries[T]{d: d, Listing: l, views: make([]view, len(l.Shape)), tables: make([]table, len(l.Shape))}
 	for i := 0; i < listLanes && l.Slab > 0; i++ {
-		e.lanes = append(e.lanes, d.Buffer(d.landingBytes(l)/d.width))
+		e.lanes = append(e.lanes, listLane[T]{d.Buffer(d.landingBytes(l) / d.width), d.Buffer(1 + returning(l))})
 	}
 	return e
 }
@@ -64,11 +79,13 @@ func (e *entries[T]) Keep(host sparse.View[T]) {
 // Show sends them as one.
 func (e *entries[T]) Show(host sparse.View[T]) {
 	d := e.d
-	if e.shown%listLanes == 0 && e.shown > 0 {
+	if e.shown == listLanes {
+		e.Saved()
 		d.Drain()
+		e.shown = 0
 	}
-	lane, landing, used := e.lanes[e.shown%listLanes], d.nextLanding().at, 0
-	if e.shown++; d.err != nil {
+	lane, landing, used := e.lanes[e.shown].out, d.nextLanding().at, 0
+	if e.back, e.shown = e.lanes[e.shown].back, e.shown+1; d.err != nil {
 		return
 	}
 	e.arrange(host, &e.staging, func(array []byte) (at address) {
@@ -80,13 +97,27 @@ func (e *entries[T]) Show(host sparse.View[T]) {
 }
 
 func (e *entries[T]) Save(dst []T, mode int, w sparse.Weight) {
+	d, from, scale := e.d, e.views[mode].working, e.Scale
 	if w != sparse.Working {
-		_ = e.d.receive(hostmem.Bytes(dst), e.slopes[w-sparse.FirstSlope].at) // a failure lasts
-	} else if e.d.receive(hostmem.Bytes(dst), e.views[mode].working) == nil {
-		for k, x := range dst {
-			dst[k] = T(float64(x) / e.Scale)
-		}
+		from, scale = e.slopes[w-sparse.FirstSlope], 1
 	}
+	if len(dst) > 0 && d.err == nil {
+		e.savings, e.back = append(e.savings, saving[T]{dst, e.back[:len(dst)], scale}), e.back[len(dst):]
+		d.bringBack(e.savings[len(e.savings)-1].pinned, from)
+	}
+}
+
+// Saved frees every lane too, since the kernels that it waits for have waited for their copies.
+func (e *entries[T]) Saved() {
+	if len(e.savings) > 0 && e.d.awaitKernels() == nil {
+		for _, s := range e.savings {
+			for k, x := range s.pinned {
+				s.dst[k] = T(float64(x) / s.scale)
+			}
+		}
+		e.shown = 0
+	}
+	e.savings = e.savings[:0]
 }
 
 // arrange makes a mode's view, each array of which put takes to the device.

@@ -17,14 +17,16 @@ type entries[T tensor.Float] struct {
 	d *device[T]
 	stream.Listing
 	views  []view
-	tables []table   // by mode
-	slopes [2]buffer // of the last Differentiate
+	tables []table    // by mode
+	slopes [2]address // of the last Differentiate, or 0
 
 	bindings []binding // the oldest first
 	fields   []int
 
-	lanes   [][]T
-	shown   int // so many views
+	lanes   []listLane[T]
+	shown   int // so many are in use
+	back    []T // what is left of the last of those, for savings
+	savings []saving[T]
 	staging staging[T]
 }
 
@@ -84,7 +86,7 @@ func (e *entries[T]) Sum(dst sparse.Slab[address], p sparse.Pass, w sparse.Weigh
 	case w.Stored() && v.slope != 0:
 		values, w = v.slope, sparse.Working
 	case w.Stored():
-		values, w = e.slopes[w-sparse.FirstSlope].at, sparse.Working
+		values, w = e.slopes[w-sparse.FirstSlope], sparse.Working
 	}
 	e.sum(dst, p, values, w)
 }
@@ -127,6 +129,11 @@ func (d *device[T]) comparingBlocks(entries int) int {
 	return min(tiles(entries, threads), 4*d.fill(), d.maxBlocks)
 }
 
+// NewTallies gives each block its own.
+func (e *entries[T]) NewTallies() ops.Sums {
+	return e.d.NewSums(sparse.Tallies * max(1, e.d.comparingBlocks(e.Largest())))
+}
+
 func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p sparse.Pass, change sparse.Change, s slopes) {
 	d, v := e.d, &e.views[p.Mode]
 	if d.err != nil {
@@ -135,19 +142,19 @@ func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p spa
 	tables, first, end := e.bind(p), v.starts[model.Lo], v.starts[model.Hi]
 	blocks, parts := d.comparingBlocks(end-first), 0
 	if tallies.Len > 0 {
-		parts = d.reserve(&d.scratch, 8*sparse.Tallies*blocks)
+		parts = sumsAt(tallies)
 	}
 	fields := append(d.fields[:0], parts, model.At, model.Lo, model.Hi, model.Pitch, model.After, first, end, v.rows,
 		v.given, v.working, int(change), tables, len(v.others), int(p.Form), p.Width())
 	d.launchFields("sparse_compare", blocks, len(append(fields, s[:]...)))
-	if tallies.Len > 0 && blocks > 0 {
-		d.reduce("reduce_sums", sumsAt(tallies), sparse.Tallies, sparse.Tallies, 1, blocks, true)
-	}
 }
 
 // slopeAt returns the room for one of the two.
 func (e *entries[T]) slopeAt(side int) address {
-	return e.d.reserve(&e.slopes[side], max(1, e.Largest())*e.d.width)
+	if e.slopes[side] == 0 {
+		e.slopes[side] = e.d.zeros(e.Largest() * e.d.width)
+	}
+	return e.slopes[side]
 }
 
 func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.Slab[address], p sparse.Pass) {
@@ -179,7 +186,7 @@ func (d *device[T]) Times(dst, a, b ops.Matrix) {
 
 // Conclude is that of sparse.Parts.
 func (d *device[T]) Conclude(dst, tallies ops.Sums, c sparse.Conclusion) {
-	fields := append(d.fields[:0], sumsAt(dst), dst.Len, sumsAt(tallies), flag(c.Zeros), c.Second, double(c.Plus))
+	fields := append(d.fields[:0], sumsAt(dst), dst.Len, sumsAt(tallies), tallies.Len/sparse.Tallies, flag(c.Zeros), c.Second, double(c.Plus))
 	for _, m := range [...]sparse.Moment{c.Squares, c.Total} {
 		if m.Rows == 0 {
 			fields = append(fields, 0, 0, 0, 0)

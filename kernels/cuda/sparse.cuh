@@ -119,7 +119,7 @@ DEVICE void segment_totals(const SegmentTotals<T>& p) {
 
 template <class T>
 struct ListedComparison {
-  double* tallies;  // five for each block of the grid, or null
+  double* tallies;  // a set for each block of the grid, which adds to it; or null
   Slab<T> model;
   Index first, end;
   const int* rows;
@@ -191,7 +191,7 @@ DEVICE void compare_listed(const ListedComparison<T>& p) {
   const double tallies[] = {misfit, squares, hole_squares, loss, total};
   UNROLL for (int n = 0; n < kTallies; n++) {
     const double sum = block_sum(tallies[n], 1);
-    if (thread() == 0) p.tallies[block() * kTallies + n] = sum;
+    if (thread() == 0) p.tallies[block() * kTallies + n] += sum;
   }
 }
 
@@ -215,7 +215,7 @@ struct Conclusion {
   double* out;
   Index count;
   double* tallies;
-  Index zeros, second;
+  Index sets, zeros, second;
   double plus;
   Moment squares, total;
 };
@@ -223,14 +223,22 @@ struct Conclusion {
 // For one block. NaN stays NaN.
 DEVICE void conclude(const Conclusion& p) {
   const double squares = value_of(p.squares), total = value_of(p.total);
+  double t[kTallies];
+  UNROLL for (int n = 0; n < kTallies; n++) {
+    double sum = 0;
+    NO_UNROLL for (Index set = thread(); set < p.sets; set += kThreads) {
+      sum += p.tallies[set * kTallies + n];
+      p.tallies[set * kTallies + n] = 0;
+    }
+    t[n] = block_sum(sum, 1);
+  }
   if (thread() > 0) return;
-  double* t = p.tallies;
   t[kTallySquares] = squares < t[kTallySquares] ? 0 : squares - t[kTallySquares];
   t[kTallyTotal] = total < t[kTallyTotal] ? 0 : total - t[kTallyTotal];
   if (p.zeros) t[kTallyMisfit] += t[kTallySquares], t[kTallyLoss] += t[kTallyTotal];
   p.out[0] = t[kTallyMisfit];
-  if (p.count > 1) p.out[1] = p.plus + t[p.second];
-  UNROLL for (int n = 0; n < kTallies; n++) t[n] = 0;
+  UNROLL for (int n = 0; n < kTallies; n++)
+    if (p.count > 1 && n == p.second) p.out[1] = p.plus + t[n];
 }
 
 template <class T>

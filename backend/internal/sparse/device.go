@@ -62,7 +62,7 @@ func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 		return d.machine.Load(data, as)
 	}
 	x := d.newListed(entries, s.Shape())
-	if float64(len(s.Values())) < slab.Size(x.shape) {
+	if x.tallies = entries.NewTallies(); float64(len(s.Values())) < slab.Size(x.shape) {
 		x.zeros, x.missing = s.Unlisted() == tensor.UnlistedZero, s.Unlisted() == tensor.UnlistedMissing
 	}
 	for k := 0; as.Holes && k < len(s.Values()); k++ {
@@ -75,7 +75,7 @@ func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
 
 func (d *device[T, A]) newListed(entries Entries[A], shape []int) *listed[T, A] {
 	return &listed[T, A]{
-		d: d, entries: entries, shape: shape, tallies: d.NewSums(Tallies),
+		d: d, entries: entries, shape: shape,
 		smalls: map[smallKey]*small{}, moments: map[smallKey]ops.Sums{}, matrices: make([]ops.Matrix, len(shape)),
 	}
 }

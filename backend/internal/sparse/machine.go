@@ -40,6 +40,8 @@ type Parts[A any] interface {
 // A pass meets every entry of some rows of one mode. From the rows of the other
 // modes' factors at its indices it makes a vector z, as the Form says.
 type Entries[A any] interface {
+	// NewTallies returns zeros: one set of [Tallies], or several that are to be added up.
+	NewTallies() ops.Sums
 	// Sum sets row i of dst to Σ w·z over that row's entries. For Pairs, w is Observed.
 	Sum(dst Slab[A], p Pass, w Weight)
 	// Compare takes ⟨row i of model, z⟩ as the model's value m at each entry. It adds

@@ -24,7 +24,7 @@ func (d *device[T, A]) List(data tensor.Tensor[T], as ops.Input) (*tensor.Sparse
 	switch {
 	case isForced:
 		t.count(x)
-		p = listPlan{kept: forced.Resident, held: forced.Kept > 0}
+		t.leastWidth, p = 0, listPlan{kept: forced.Resident, held: forced.Kept > 0}
 		p.size = max(t.longest(p.kept), forced.Height)
 	case as.Along == nil && d.err == nil: // any other is part of the workspace
 		p, d.err = d.planLists(t, x)
@@ -158,8 +158,16 @@ func (x *listSlabs[T, A]) rowsOf(s sparse.Slab[A], lo, hi int) sparse.Slab[A] {
 	return s
 }
 
+func (x *listSlabs[T, A]) NewTallies() ops.Sums {
+	if x.lists == nil {
+		return x.d.NewSums(sparse.Tallies)
+	}
+	return x.lists.NewTallies()
+}
+
 func (x *listSlabs[T, A]) Sum(dst sparse.Slab[A], p sparse.Pass, w sparse.Weight) {
 	if v, skip := x.viewOf(p); v != nil {
+		x.lists.Saved()
 		x.each(v, dst.Lo, dst.Hi, func(part sparse.View[T], lo, hi int) {
 			if w == sparse.Working {
 				part.Working = v.of(v.Working, lo, hi)

@@ -15,16 +15,19 @@ const (
 	// at most mostPicks slabs.
 	pickCost  = 1.0 / 8
 	mostPicks = 64
+	// A job that names no ranks gets room for passes of this width. Wider ones take more steps.
+	usualWidth = 64
 )
 
 // A listTask is a sparse tensor for which to plan.
 type listTask[T tensor.Float] struct {
 	task
-	scale   float64
-	entries int
-	need    func(Listing) (onCard, onHost float64) // the machine's own
-	starts  [][]int                                // of each mode's view, once they have been counted
-	widest  []int                                  // the entries of each one's longest row, likewise
+	scale      float64
+	entries    int
+	leastWidth int                                    // of a pass
+	need       func(Listing) (onCard, onHost float64) // the machine's own
+	starts     [][]int                                // of each mode's view, once they have been counted
+	widest     []int                                  // the entries of each one's longest row, likewise
 }
 
 // A listPlan says where the views lie. It bears only on the order in which sums are added.
@@ -35,7 +38,11 @@ type listPlan struct {
 }
 
 func (d *device[T, A]) newListTask(x *tensor.Sparse[T], as ops.Input) *listTask[T] {
-	return &listTask[T]{task: d.newTask(x.Shape(), as), scale: as.Scale, entries: len(x.Values()), need: d.ListsNeed}
+	t := &listTask[T]{task: d.newTask(x.Shape(), as), scale: as.Scale, entries: len(x.Values()), need: d.ListsNeed}
+	if d.job.Ranks == nil { // it may ask for anything
+		t.slopes, t.leastWidth = 2, usualWidth
+	}
+	return t
 }
 
 func (t *listTask[T]) allKept() listPlan { return listPlan{kept: len(t.shape)} }
@@ -63,6 +70,7 @@ func (t *listTask[T]) listing(p listPlan) Listing {
 	} else if t.rowGrams {
 		l.Width = ops.PairCount(l.Rank)
 	}
+	l.Width = max(l.Width, t.leastWidth)
 	return l
 }
 

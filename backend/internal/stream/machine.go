@@ -89,8 +89,10 @@ type Lists[T tensor.Float, A any] interface {
 	Keep(v sparse.View[T])
 	// Show gives it one for the next pass alone. That has Working values if the pass changes them.
 	Show(v sparse.View[T])
-	// Save copies to dst, which may be empty, the working values or a slope that such a pass has left.
+	// Save starts to copy to dst, which may be empty, the working values or a slope that such a pass has left.
 	Save(dst []T, mode int, w sparse.Weight)
+	// Saved returns when all of those have arrived.
+	Saved()
 }
 
 // A Listing says what Lists will be given, and asked for.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"runtime/debug"
 	"slices"
 
@@ -15,6 +16,9 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
+
+// Beside a fit that takes so many bytes of the host, a collection takes no time.
+const worthCollecting = 256 << 20
 
 // A device is a Machine that meets in slabs what it cannot load whole.
 type device[T tensor.Float, A any] struct {
@@ -52,6 +56,9 @@ func Run[T tensor.Float, A any](m Machine[T, A], job ops.Job, slabBudget int, wo
 		}
 	}()
 	err = work(sparse.Extend(d, slabBudget))
+	if job.Memory > 0 && host > worthCollecting { // or the garbage of what follows would pile up on the solver's matrices
+		runtime.GC()
+	}
 	return cmp.Or(d.err, err)
 }
 

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -171,5 +173,34 @@ func TestStreamedSweeps(t *testing.T) {
 				t.Error("the host waits too often")
 			}
 		})
+	}
+}
+
+// A forced plan has scratch memory for the sums of one column, so these take several launches.
+func TestLongRowsAreSummedInSteps(t *testing.T) {
+	const rank = 5
+	x := scattered(t, []int{9, 20, 40}, 3000, tensor.UnlistedZero)
+	var products [2][]float64
+	for i, be := range []ops.Runner[float64]{mustOpen[float64](t), mustOpenCPU[float64](t)} {
+		if err := be.Run(ops.Job{}, func(d ops.Device[float64]) (err error) {
+			loaded := d.Load(stream.Forced[float64]{Tensor: x, Height: 1500, Resident: 1}, ops.Input{Scale: 1})
+			var factors []ops.Matrix
+			for n, rows := range x.Shape() {
+				factors = append(factors, d.NewMatrix(rows, rank))
+				d.Upload(factors[n], uniform[float64](rows*rank))
+			}
+			for n, rows := range x.Shape() {
+				dst, got := d.NewMatrix(rows, rank), make([]float64, rows*rank)
+				d.MTTKRP(dst, loaded, factors, n)
+				err = d.Download(got, dst)
+				products[i] = append(products[i], got...)
+			}
+			return err
+		}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if floats.Min(products[1]) <= 0 || !floats.EqualApprox(products[0], products[1], 1e-12) {
+		t.Errorf("got %v, and on the CPU %v", products[0], products[1])
 	}
 }

@@ -15,13 +15,14 @@ import (
 type device[T tensor.Float, A any] struct {
 	ops.Local
 	Parts[A]
-	machine Machine[T, A]
+	machine ops.Device[T]
+	list    func(tensor.Tensor[T], ops.Input) (*tensor.Sparse[T], Entries[A])
 	budget  int // the entries that a slab may take, unless a single row has more
 }
 
 // Extend wraps a machine, with a budget in bytes.
 func Extend[T tensor.Float, A any](m Machine[T, A], budget int) ops.Device[T] {
-	return &device[T, A]{m, m, m, budget / ops.Bytes[T]()}
+	return &device[T, A]{m, m, m, m.List, budget / ops.Bytes[T]()}
 }
 
 // listed is a sparse tensor on the device. As MTTKRP and the projections see it,
@@ -57,7 +58,7 @@ func (x *listed[T, A]) Slabs() int {
 }
 
 func (d *device[T, A]) Load(data tensor.Tensor[T], as ops.Input) ops.Tensor {
-	s, entries := d.machine.List(data, as)
+	s, entries := d.list(data, as)
 	if s == nil {
 		return d.machine.Load(data, as)
 	}

@@ -59,7 +59,7 @@ func newPlan(t task, room, buffer float64) (best plan, ok bool) {
 			slice := slab.Size(t.shape) / float64(t.shape[mode]) * t.width
 			_, far := t.partials(p, t.rank())
 			p.height = int(min(float64(t.shape[mode]), math.Ceil(max(slabBytes, slabToSum*far*t.width)/slice)))
-			for ; p.height > 0; p.height /= 2 {
+			for ; p.height > 0; p.height -= max(1, p.height/2) {
 				if p.need = t.need(p); p.need > room || float64(p.height)*slice*t.arrays > buffer {
 					if !ok && p.need < best.need {
 						best = p

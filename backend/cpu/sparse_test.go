@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/ntf-gpu/ntf/core"
@@ -73,5 +74,21 @@ func TestSparseSlabsGiveTheAnswerInMemory(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// A fortieth of 10⁷ entries in a cube of side 10⁶, under a fortieth of 1,500 MiB.
+func TestLargeFactorsLeaveRoomForSlabs(t *testing.T) {
+	const side, listed = 25_000, 250_000
+	rng, indices := rand.New(rand.NewPCG(1, 2)), make([][]int32, 3)
+	for k := range 3 * listed {
+		indices[k%3] = append(indices[k%3], rng.Int32N(side))
+	}
+	x, err := tensor.NewSparse([]int{side, side, side}, indices, slices.Repeat([]float64{1}, listed), tensor.UnlistedZero)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if r, err := core.CP(t.Context(), open[float64](t, "", 2), x, 16, core.Options{MaxIter: new(1), Memory: 1500 << 20 / 40}); err != nil || r.Slabs == 0 {
+		t.Error("it was refused, or not streamed:", err)
 	}
 }

@@ -3,6 +3,7 @@
 package cuda
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -20,11 +21,19 @@ func (d *device[T]) Card() stream.Card { return d }
 
 // Free leaves a margin for what no plan counts: the pages in which small allocations are packed, and the driver's own needs.
 func (d *device[T]) Free() float64 {
-	free := d.freeBytes()
+	free := min(d.freeBytes(), cmp.Or(d.share, math.Inf(1)))
 	if d.err != nil { // which the first Fetch will report
 		return math.Inf(1)
 	}
+	d.margin = max(d.margin, free/32)
 	return free * 31 / 32
+}
+
+// solverBytes of scratch memory are shared out among the threads of LeastSquares, or the blocks of ProjectColumns.
+// No plan knows of them, so they come out of the margin: a quarter of it, which rounding at most doubles.
+func (d *device[T]) solverBytes() int {
+	const most = 64 << 20
+	return min(most, max(d.scratch.bytes, int(cmp.Or(d.margin/4, most))))
 }
 
 func (*device[T]) Rounded(bytes float64) float64 {

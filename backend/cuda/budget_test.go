@@ -158,6 +158,13 @@ func TestAFitThatIsAcceptedHasItsMemory(t *testing.T) {
 	}{
 		{"dense", cp(full), core.Options{Method: "hals"}},
 		{"dense with holes", cp(gappy), core.Options{}},
+		{"dense by ALS", func(ctx context.Context, be backend.Backend[float64], o core.Options) (int, error) {
+			r, err := core.CP(ctx, be, full, 64, o)
+			if err != nil {
+				return 0, err
+			}
+			return r.Slabs, nil
+		}, core.Options{Method: "als"}},
 		{"dense KL", cp(full), core.Options{Loss: core.KL}},
 		{"dense Tucker", tucker(gappy), core.Options{Method: "apg"}},
 		{"dense Tucker under KL", tucker(full), core.Options{Loss: core.KL}},

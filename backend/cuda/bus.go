@@ -66,7 +66,7 @@ func (d *device[T]) nextLanding() *landing {
 
 func (d *device[T]) Pass(entries []T) address {
 	b, l := &d.bus, d.nextLanding()
-	if b.passes++; d.err != nil {
+	if b.passes++; !d.ready() {
 		return 0
 	}
 	d.check(carry, b.landings[b.passes%2].consumed.Record(cu.NoStream)) // all that reads the other one has been queued
@@ -79,10 +79,13 @@ func (d *device[T]) Pass(entries []T) address {
 
 // bringBack queues a copy to a Buffer, which holds it after awaitKernels.
 func (d *device[T]) bringBack(dst []T, from address) {
-	d.check(compute, cu.MemcpyDtoHAsync(unsafe.Pointer(&dst[0]), cu.DevicePtr(from), int64(len(dst)*d.width), cu.NoStream))
+	if d.ready() {
+		d.check(compute, cu.MemcpyDtoHAsync(unsafe.Pointer(&dst[0]), cu.DevicePtr(from), int64(len(dst)*d.width), cu.NoStream))
+	}
 }
 
 func (d *device[T]) awaitKernels() error {
+	d.ready()
 	d.check(compute, cu.NoStream.Synchronize())
 	return d.err
 }

@@ -27,6 +27,7 @@ type device[T tensor.Float] struct {
 	*gpu[T]
 	planner
 	workspace float64 // bytes of matrices that the job announced
+	margin    float64 // bytes that no plan may take, once one has been made
 	err       error   // the first failure
 
 	batch    batch

@@ -89,8 +89,6 @@ func (g *gpu[T]) loadKernels() error {
 
 func (g *gpu[T]) Info() backend.Info { return g.info }
 
-func (g *gpu[T]) Multiprocessors() int { return g.multiprocessors }
-
 func (g *gpu[T]) Close() error {
 	if g.closed {
 		return nil

@@ -64,14 +64,11 @@ func (d *device[T]) Mix(dst ops.Matrix, j int, a ops.Matrix, weights ops.Sums, b
 		sumsAt(weights), m.rows, m.cols, double(beta), p.l1, p.signed, p.least, p.most)
 }
 
-// solverBytes of scratch memory are shared out among the threads of LeastSquares, or the blocks of ProjectColumns.
-const solverBytes = 64 << 20
-
 func (d *device[T]) LeastSquares(dst, a ops.Matrix, b ops.Block) {
 	d.Copy(dst, a)
 	m, p := d.written(dst), newPenalty(b.Penalty)
 	each := 8 * m.cols * (m.cols + 3)
-	workers := min(m.rows, max(1, solverBytes/each), d.maxBlocks*threads)
+	workers := min(m.rows, max(1, d.solverBytes()/each), d.maxBlocks*threads)
 	d.launch("least_squares", tiles(workers, threads), m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most,
 		double(ops.Epsilon[T]()), double(ops.Negligible[T]()), d.reserve(&d.scratch, workers*each), workers)
 }
@@ -102,7 +99,7 @@ func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.Col
 		weights = d.Advance(read(metric).at, lo*m.rows)
 	}
 	if each := 8 * isotonic.Room * m.rows; set.Kind >= ops.Unimodal {
-		blocks = min(blocks, max(1, solverBytes/each))
+		blocks = min(blocks, max(1, d.solverBytes()/each))
 		pools = d.reserve(&d.scratch, blocks*each)
 	}
 	d.launch("project_columns", blocks, d.Advance(m.at, lo*m.rows), weights, m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()), pools, cuts, matrices)

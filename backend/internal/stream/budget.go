@@ -29,7 +29,11 @@ func (d *device[T, A]) open(t task) {
 
 // spare returns the bytes of the card that have not been promised.
 func (d *device[T, A]) spare() float64 {
-	return min(d.limited(d.capacity)-d.promised, d.Card().Free())
+	capacity := d.capacity
+	if !d.job.HostOnly {
+		capacity = d.limited(capacity)
+	}
+	return min(capacity-d.promised, d.Card().Free())
 }
 
 func (d *device[T, A]) limited(bytes float64) float64 {
@@ -52,8 +56,9 @@ func (d *device[T, A]) refuse(onCard, onHost float64) error {
 	if card := d.Card(); card != nil {
 		if have := min(d.capacity, d.promised+card.Free()); d.promised+onCard > have {
 			return card.Refuse(d.promised+onCard, have)
+		} else if !d.job.HostOnly {
+			need = max(need, d.promised+onCard)
 		}
-		need = max(need, d.promised+onCard)
 	}
 	if onHost > free || d.job.Memory == 0 {
 		return fmt.Errorf("the fit needs at least %s of memory, but only %s is available", hostmem.Format(onHost), hostmem.Format(free))

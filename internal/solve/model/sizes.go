@@ -7,10 +7,14 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/observed"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 )
 
 // passes is about how often a rule goes over a factor for each time that it is formed.
 const passes = 8
+
+// lanes are the most numbers that a backend adds to a row of its own copy of a sparse fit's factors.
+const lanes = 8
 
 // Job is that of problem.Model.
 func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams bool) ops.Job {
@@ -21,6 +25,15 @@ func (CP) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams boo
 		return sparseJob(data, ranks, copies+3*(r+1)/2, order*r*(r+1)/2, 0)
 	case sparse && rowGrams:
 		return sparseJob(data, ranks, copies, order*r, r*(r+1)/2)
+	case sparse && s.Lean && data.Storage.OwnRows == rows && !s.Any(func(v problem.Variable) bool { return v.Constraint != term.Nonnegative }):
+		// Modes of one length share their M, and the host has the model only while the rule has no second point.
+		job := sparseJob(data, ranks, copies-1, order*r, 0)
+		for _, length := range slices.Compact(slices.Sorted(slices.Values(data.Shape))) {
+			job.Workspace += float64(length) * r * bytes
+		}
+		padding := float64(-ranks[0] & (64/data.Bytes - 1)) // to whole vectors
+		job.Workspace, job.Host = job.Workspace+(padding-lanes)*rows*bytes, job.Host-rows*r*bytes
+		return job
 	case sparse:
 		return sparseJob(data, ranks, copies, order*r, 0)
 	}
@@ -75,7 +88,6 @@ func CoreSteps(data *observed.Data, ranks []int) int {
 
 // sparseJob takes the flops of an entry in each mode, and the numbers in a row of what is formed slab by slab.
 func sparseJob(data *observed.Data, ranks []int, copies, flops, slabRow float64) ops.Job {
-	const lanes = 8 // that a backend may add to the rows of its own copy of the factors
 	order, rows, widest, bytes := float64(len(ranks)), data.Rows(), float64(slices.Max(ranks)), float64(data.Bytes)
 	if copies++; data.Holes > 0 { // the model that fills them
 		copies++

@@ -77,6 +77,7 @@ CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t bytes) { return copy(to
 CUresult cuMemHostAlloc(void** address, size_t bytes, unsigned) { return give(address, std::malloc(bytes)); }
 CUresult cuMemFreeHost(void* address) { return cuMemFree(CUdeviceptr(address)); }
 CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void* from, size_t bytes, CUstream) { return copy(host(to), from, bytes); }
+CUresult cuMemcpyDtoHAsync(void* to, CUdeviceptr from, size_t bytes, CUstream) { return copy(to, host(from), bytes); }
 CUresult cuStreamCreate(CUstream* stream, unsigned) { return give(stream, size_t{8}); }
 CUresult cuStreamDestroy(CUstream) { return CUDA_SUCCESS; }
 CUresult cuStreamSynchronize(CUstream) { return CUDA_SUCCESS; }

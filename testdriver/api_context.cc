@@ -1,5 +1,6 @@
 // Driver calls that hold, bind and wait for a primary context.
 #include "context.h"
+#include "settings.h"
 
 using namespace testdriver;
 
@@ -11,6 +12,7 @@ CUcontext handle(Context* context) { return reinterpret_cast<CUcontext>(context)
 
 CUresult cuDevicePrimaryCtxRetain(CUcontext* out, CUdevice device) {
   return call_on_device(__func__, device, [&](Context& c) {
+    if (settings().context_code) return CUresult(settings().context_code);
     if (c.fault != CUDA_SUCCESS && (c.fault_seen || !c.active)) return c.fault;
     answer(out, handle(&c));
     c.active = true;

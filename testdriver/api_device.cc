@@ -85,6 +85,7 @@ CUresult cuInit(unsigned flags) {
     return CUDA_ERROR_INVALID_VALUE;
   }
   report().write();
+  if (settings().init_code) return CUresult(settings().init_code);
   if (settings().devices == 0) return CUDA_ERROR_NO_DEVICE;
   d.contexts = std::vector<Context>(settings().devices);
   for (size_t i = 0; i < d.contexts.size(); i++) d.contexts[i].device = i, d.contexts[i].memory.capacity = settings().memory(i);

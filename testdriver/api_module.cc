@@ -28,29 +28,54 @@ const Kernel& find_kernel(Context& c, CUfunction handle) {
   return *found->second.second;
 }
 
-CUresult load(Context& c, CUmodule* out, const void* image) {
-  auto module = std::make_unique<Module>(static_cast<const char*>(not_null(image)));
+std::string corrupted(std::string source) {
+  const Corruption& c = settings().corruption;
+  if (c.line == 0 || source.find(".entry " + c.kernel + "(") == source.npos) return source;
+  size_t start = 0;
+  for (uint64_t line = 1; line < c.line; line++)
+    if ((start = source.find('\n', start)) == source.npos) fail(CUDA_ERROR_INVALID_VALUE, "there is no line ", c.line, " to corrupt");
+    else start++;
+  return source.replace(start, source.find('\n', start) - start, c.text);
+}
+
+// A log that the caller may have asked for, by a pair of options. It starts empty.
+class Log {
+ public:
+  Log() = default;
+  Log(unsigned count, const CUjit_option* options, void** values, CUjit_option buffer, CUjit_option size) {
+    size_t b = std::find(options, options + count, buffer) - options, s = std::find(options, options + count, size) - options;
+    if (b == count || s == count || !values[b] || !values[s]) return;
+    buffer_ = static_cast<char*>(values[b]), filled_ = &values[s], room_ = reinterpret_cast<uintptr_t>(values[s]);
+    write("");
+  }
+
+  void write(const std::string& words) const {
+    if (!buffer_) return;
+    size_t n = words.copy(buffer_, room_ - 1);
+    buffer_[n] = '\0';
+    *filled_ = reinterpret_cast<void*>(n);
+  }
+
+ private:
+  char* buffer_ = nullptr;
+  void** filled_ = nullptr;
+  size_t room_ = 0;  // with the terminator
+};
+
+CUresult load(Context& c, CUmodule* out, const void* image, const Log& errors) {
+  if (settings().compile_code) {
+    errors.write("error   : the test driver was told to refuse this module\nfatal   : assembly aborted\n");
+    return CUresult(settings().compile_code);
+  }
+  auto module = std::make_unique<Module>(corrupted(static_cast<const char*>(not_null(image))));
   if (module->ptx_version() > settings().newest_ptx) {
+    errors.write("fatal   : the module's .version is newer than the driver\n");
     bool has_own_code = settings().driver_version >= 11010;  // CUDA 11.1 gave this failure a code
     return has_own_code ? CUDA_ERROR_UNSUPPORTED_PTX_VERSION : CUDA_ERROR_INVALID_PTX;
   }
   answer(out, new_handle<CUmodule>());
   c.modules[*out] = std::move(module);
   return CUDA_SUCCESS;
-}
-
-// There is no compiler to tune or to keep a log, so the logs come back empty.
-void clear_logs(unsigned count, const CUjit_option* options, void** values) {
-  auto value_of = [&](CUjit_option option) -> void** {
-    size_t i = std::find(options, options + count, option) - options;
-    return i < count && values[i] ? &values[i] : nullptr;
-  };
-  for (auto [log, size] : {std::pair{CU_JIT_INFO_LOG_BUFFER, CU_JIT_INFO_LOG_BUFFER_SIZE_BYTES},
-                           std::pair{CU_JIT_ERROR_LOG_BUFFER, CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES}}) {
-    if (!value_of(log) || !value_of(size)) continue;
-    *static_cast<char*>(*value_of(log)) = '\0';
-    *value_of(size) = nullptr;
-  }
 }
 
 std::vector<uint8_t> pack(const Kernel& kernel, void** arguments) {
@@ -88,13 +113,14 @@ void execute(Context& c, Launch& launch) {
 }  // namespace
 
 CUresult cuModuleLoadData(CUmodule* module, const void* image) {
-  return call_in_context(__func__, [&](Context& c) { return load(c, module, image); });
+  return call_in_context(__func__, [&](Context& c) { return load(c, module, image, {}); });
 }
 
 CUresult cuModuleLoadDataEx(CUmodule* module, const void* image, unsigned count, CUjit_option* options, void** values) {
   return call_in_context(__func__, [&](Context& c) {
-    if (count) clear_logs(count, not_null(options), not_null(values));
-    return load(c, module, image);
+    if (count) not_null(options), not_null(values);
+    Log(count, options, values, CU_JIT_INFO_LOG_BUFFER, CU_JIT_INFO_LOG_BUFFER_SIZE_BYTES);  // which stays empty
+    return load(c, module, image, {count, options, values, CU_JIT_ERROR_LOG_BUFFER, CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES});
   });
 }
 

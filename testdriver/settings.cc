@@ -31,6 +31,21 @@ bool parse_ordinal(std::string_view fault, std::string_view prefix, uint64_t& n)
   return fault.substr(0, prefix.size()) == prefix && parse_count(fault.substr(prefix.size()), n) && n > 0;
 }
 
+// Returns what comes before the next colon, and passes both.
+std::string_view take_field(std::string_view& rest) {
+  std::string_view field = rest.substr(0, rest.find(':'));
+  rest.remove_prefix(std::min(field.size() + 1, rest.size()));
+  return field;
+}
+
+bool parse_corruption(std::string_view fault, Corruption& c) {
+  if (take_field(fault) != "corrupt") return false;
+  c.kernel = take_field(fault);
+  bool numbered = parse_count(take_field(fault), c.line) && c.line > 0;
+  c.text = fault;
+  return numbered && !c.kernel.empty();
+}
+
 Settings read_environment() {
   Settings s;
   s.report_path = variable("NTF_TESTDRIVER_REPORT");
@@ -54,8 +69,11 @@ Settings read_environment() {
     s.driver_version = 9000;
     s.newest_ptx = 60;
   } else if (!fault.empty() && !parse_ordinal(fault, "alloc:", s.first_failing_alloc) &&
-             !parse_ordinal(fault, "launch:", s.failing_launch)) {
-    s.mistake = text("NTF_TESTDRIVER_FAULT=", fault, " is not no-device, old-driver, alloc:N or launch:N");
+             !parse_ordinal(fault, "launch:", s.failing_launch) && !parse_ordinal(fault, "init:", s.init_code) &&
+             !parse_ordinal(fault, "context:", s.context_code) && !parse_ordinal(fault, "compile:", s.compile_code) &&
+             !parse_corruption(fault, s.corruption)) {
+    s.mistake = text("NTF_TESTDRIVER_FAULT=", fault, " is not no-device, old-driver, alloc:N, launch:N, init:CODE, ",
+                     "context:CODE, compile:CODE or corrupt:KERNEL:LINE:TEXT");
   }
   return s;
 }

@@ -16,6 +16,12 @@ constexpr unsigned kMaxGrid[3] = {2147483647, 65535, 65535};
 constexpr unsigned kMaxSharedBytes = 48 * 1024;
 constexpr unsigned kMaxParameterBytes = 4096;
 
+// The text that replaces a line, counted from 1, of any module that defines the kernel.
+struct Corruption {
+  std::string kernel, text;
+  uint64_t line = 0;
+};
+
 struct Settings {
   uint64_t devices = 1;
   std::vector<uint64_t> memories = {uint64_t{32} << 30};  // bytes by device; the last is that of the rest too
@@ -25,6 +31,8 @@ struct Settings {
   int newest_ptx = 88;                   // 10 major + minor
   uint64_t first_failing_alloc = 0;      // counted from 1; 0 for none
   uint64_t failing_launch = 0;           // likewise
+  uint64_t init_code = 0, context_code = 0, compile_code = 0;  // with which those steps fail; 0 for success
+  Corruption corruption;
   std::string report_path;
   std::string mistake;  // why the environment cannot be used; empty if it can
 

@@ -9,10 +9,12 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -30,44 +32,70 @@ type Outcome struct {
 
 // Check runs the suite and reports on each operation as it finishes.
 func Check[T tensor.Float](be backend.Backend[T], report func(Outcome)) {
-	check(be, report, math.MaxInt)
+	check(be, report, Cases())
 }
 
-// CheckSmall leaves out the large cases, for the sake of emulators and other slow tools.
-func CheckSmall[T tensor.Float](be backend.Backend[T], report func(Outcome)) { check(be, report, 4000) }
+// CheckSmall leaves out the large cases and those in slabs, for the sake of emulators and other slow tools.
+func CheckSmall[T tensor.Float](be backend.Backend[T], report func(Outcome)) {
+	check(be, report, slices.DeleteFunc(casesOf(operations()), func(c Case) bool { return c.work() > 4000 }))
+}
 
-func check[T tensor.Float](be backend.Backend[T], report func(Outcome), limit int) {
-	for _, op := range operations() {
-		outcome := Outcome{Operation: op.name}
-		for _, size := range op.sizes {
-			if ops.Product(size.shape)*size.rank*max(1, size.rank/16) > limit {
-				continue
-			}
-			deviation, err := compare(be, op.run, size)
-			outcome.Cases++
-			outcome.Deviation = max(outcome.Deviation, deviation)
-			if err != nil {
-				outcome.Err = fmt.Errorf("%s of shape %v at rank %d: %w", op.name, size.shape, size.rank, err)
-				break
-			}
+func check[T tensor.Float](be backend.Backend[T], report func(Outcome), cases []Case) {
+	var o Outcome
+	for i, c := range cases {
+		if o.Operation = c.operation; o.Err == nil {
+			deviation, err := Compare(c, be, nil)
+			o.Cases, o.Deviation, o.Err = o.Cases+1, max(o.Deviation, deviation), err
 		}
-		report(outcome)
+		if i == len(cases)-1 || cases[i+1].operation != o.Operation {
+			report(o)
+			o = Outcome{}
+		}
 	}
 }
 
-func compare[T tensor.Float](be backend.Backend[T], run func(*trial), s size) (float64, error) {
-	want, err := attempt[T](reference[T]{}, run, s)
+// Compare runs one case on a backend and on a judge, for which nil is the reference. It returns
+// the deviation, as in an [Outcome], and an error if that is too large or either has failed.
+func Compare[T tensor.Float](c Case, be, judge ops.Runner[T]) (deviation float64, err error) {
+	var want, got [][]float64
+	if judge == nil {
+		want, err = attempt[T](reference[T]{}, c.run, c.size)
+	} else {
+		want, err = results(c, judge)
+	}
+	if c.inSlabs {
+		be = streamtest.InSlabs(nameless[T]{be}, c.way)
+	}
+	if err == nil {
+		got, err = results(c, be)
+	}
+	if allowed := tolerance * ops.Epsilon[T](); err == nil {
+		if c.untried {
+			allowed = math.Sqrt(ops.Epsilon[T]())
+		}
+		deviation, err = differ(got, want, allowed)
+	}
 	if err != nil {
-		return 0, err
+		err = fmt.Errorf("%v: %w", c, err)
 	}
-	var got [][]float64
-	if err := be.Run(ops.Job{}, func(d ops.Device[T]) (err error) {
-		got, err = attempt(d, run, s)
+	return deviation, err
+}
+
+// nameless makes a backend of a runner.
+type nameless[T tensor.Float] struct{ ops.Runner[T] }
+
+func (nameless[T]) Info() backend.Info { return backend.Info{} }
+func (nameless[T]) Close() error       { return nil }
+
+func results[T tensor.Float](c Case, be ops.Runner[T]) (got [][]float64, err error) {
+	err = be.Run(ops.Job{Blocks: c.blocks}, func(d ops.Device[T]) (err error) {
+		got, err = attempt(d, c.run, c.size)
 		return err
-	}); err != nil {
-		return 0, err
-	}
-	worst := 0.0
+	})
+	return got, err
+}
+
+func differ(got, want [][]float64, allowed float64) (worst float64, err error) {
 	for i := range want {
 		if floats.HasNaN(got[i]) || math.IsInf(floats.Norm(got[i], 1), 0) {
 			return worst, fmt.Errorf("result %d is not finite", i)
@@ -75,7 +103,7 @@ func compare[T tensor.Float](be backend.Backend[T], run func(*trial), s size) (f
 		if distance := floats.Distance(got[i], want[i], math.Inf(1)); distance > 0 {
 			worst = max(worst, min(1, distance/floats.Norm(want[i], math.Inf(1))))
 		}
-		if worst > tolerance*ops.Epsilon[T]() {
+		if worst > allowed {
 			return worst, fmt.Errorf("result %d is off by %.3g", i, worst)
 		}
 	}

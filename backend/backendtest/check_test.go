@@ -11,14 +11,12 @@ import (
 
 // caught reports whether some small case fails.
 func caught(be backend.Backend[float64]) bool {
-	return slices.ContainsFunc(operations(), func(op operation) bool {
-		return slices.ContainsFunc(op.sizes, func(s size) bool {
-			if ops.Product(s.shape)*s.rank > 400 {
-				return false
-			}
-			_, err := compare(be, op.run, s)
-			return err != nil
-		})
+	return slices.ContainsFunc(casesOf(operations()), func(c Case) bool {
+		if ops.Product(c.shape)*c.rank > 400 {
+			return false
+		}
+		_, err := Compare(c, be, nil)
+		return err != nil
 	})
 }
 

@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"gorgonia.org/cu"
 
@@ -25,12 +27,17 @@ type gpu[T tensor.Float] struct {
 	card
 	context   cu.CUContext
 	module    cu.Module
-	functions map[string]cu.Function
+	functions map[string]*entryPoint
 	closed    bool
 
 	once      sync.Once // the first job in float32 opens the card for that
 	single    backend.Backend[float32]
 	singleErr error
+}
+
+type entryPoint struct {
+	cu.Function
+	launches atomic.Int64
 }
 
 func open[T tensor.Float](n int) (backend.Backend[T], error) {
@@ -42,7 +49,7 @@ func open[T tensor.Float](n int) (backend.Backend[T], error) {
 }
 
 func openCard[T tensor.Float](c card) (_ backend.Backend[T], err error) {
-	g := &gpu[T]{card: c, functions: map[string]cu.Function{}}
+	g := &gpu[T]{card: c, functions: map[string]*entryPoint{}}
 	if g.context, err = c.handle.RetainPrimaryCtx(); err != nil {
 		return nil, explain("start", err)
 	}
@@ -74,17 +81,46 @@ func (g *gpu[T]) loadKernels() error {
 	if ops.Bytes[T]() == 4 {
 		ptx, suffix = kernels.PTX32, "_f32"
 	}
-	module, err := cu.LoadData(ptx)
+	module, err := compile(ptx)
 	if err != nil {
-		return explain("compile its kernels", err)
+		return err
 	}
 	g.module = module
 	for _, name := range kernels.Names() {
-		if g.functions[name], err = module.Function(name + suffix); err != nil {
+		f, err := module.Function(name + suffix)
+		if err != nil {
 			return explain("load the kernel "+name, err)
 		}
+		g.functions[name] = &entryPoint{Function: f}
 	}
 	return nil
+}
+
+// compile has the driver finish the PTX for the card, or take that from its cache.
+func compile(ptx string) (cu.Module, error) {
+	const logBytes = 1024 // the first complaints are those that explain
+	log := make([]byte, logBytes)
+	var pinner runtime.Pinner // package cu hands the driver its address as a number
+	pinner.Pin(&log[0])
+	defer pinner.Unpin()
+	module, err := cu.LoadDataEx(ptx, &cu.JITErrorLogBuffer{Buffer: log})
+	if err == nil {
+		return module, nil
+	}
+	err = explain("compile its kernels", err)
+	if said, _, _ := strings.Cut(string(log), "\x00"); strings.TrimSpace(said) != "" {
+		err = fmt.Errorf("%w; the driver's compiler says %q", err, strings.TrimSpace(said))
+	}
+	return module, err
+}
+
+// Launches returns how often each kernel has been launched, in this precision.
+func (g *gpu[T]) Launches() map[string]int64 {
+	launches := map[string]int64{}
+	for name, f := range g.functions {
+		launches[name] = f.launches.Load()
+	}
+	return launches
 }
 
 func (g *gpu[T]) Info() backend.Info { return g.info }
@@ -126,15 +162,18 @@ func (g *gpu[T]) withDevice(job ops.Job, use func(*device[T]) error) error {
 	}
 	return g.inContext(func() (err error) {
 		d := newDevice(g, job)
+		d.maxBlocks = cmp.Or(job.Blocks, d.maxBlocks)
 		defer func() { err = cmp.Or(err, d.finish()) }()
 		return use(d)
 	})
 }
 
+// function returns a kernel that is about to be launched.
 func (g *gpu[T]) function(name string) cu.Function {
 	f, ok := g.functions[name]
 	if !ok {
 		panic(fmt.Sprintf("cuda: no kernel is named %q", name))
 	}
-	return f
+	f.launches.Add(1)
+	return f.Function
 }

@@ -61,6 +61,10 @@ type Job struct {
 	Alone bool
 	// Abreast is how many such jobs share the backend at once, if that is more than one.
 	Abreast int
+	// Uses are for a self-test, which tries the kernels that they need.
+	Uses []Use
+	// Blocks, unless it is 0, limits the grid of a launch, so that a small test makes kernels loop as on large data.
+	Blocks int
 
 	// The rest are bytes.
 	Memory    float64 // the user's limit, on the host and on a device; 0 is none
@@ -68,6 +72,25 @@ type Job struct {
 	Host      float64 // what the solver itself needs on the host
 	Workspace float64 // the matrices that it will ask for
 	Whole     float64 // the copies and partial products of data that is loaded whole
+}
+
+// A Use is how a job meets one tensor at one rank: all that decides which kernels a backend takes for it.
+type Use struct {
+	Order, Rank  int
+	Tucker       bool
+	Unlisted     tensor.Unlisted // empty if it is dense
+	Holes        bool
+	Weighted     bool
+	RowGrams     bool // it calls RowHALS
+	LeastSquares bool // and that
+	// Tied says that some term or constraint ties entries together, or that some columns are known.
+	Tied bool
+
+	// The rest are for [Slopes], if it asks for any.
+	Slopes int
+	Loss   LossKind
+	Curved bool
+	Pairs  bool // it projects the curvature by the pairs of each factor's columns
 }
 
 // Device is a backend's operations together with those that depend on the

@@ -138,6 +138,51 @@ TEST(injected_old_driver) {
   EXPECT_EQ(cuModuleLoadData(&d.module, ".version 6.3"), CUDA_ERROR_INVALID_PTX);
 }
 
+TEST(injected_init_failure) {
+  set("FAULT", "init:802");
+  int count;
+  EXPECT_EQ(cuInit(0), CUDA_ERROR_SYSTEM_NOT_READY);
+  EXPECT_EQ(cuDeviceGetCount(&count), CUDA_ERROR_NOT_INITIALIZED);
+}
+
+TEST(injected_context_failure) {
+  set("FAULT", "context:805");
+  CUcontext context;
+  OK(cuInit(0));
+  EXPECT_EQ(cuDevicePrimaryCtxRetain(&context, 0), CUDA_ERROR_MPS_CONNECTION_FAILED);
+  EXPECT_EQ(reported({"open_contexts"}), 0);
+}
+
+TEST(injected_compile_failure_fills_the_log_and_no_more) {
+  set("FAULT", "compile:218");
+  CUcontext context;
+  CUmodule module;
+  OK(cuInit(0));
+  OK(cuDevicePrimaryCtxRetain(&context, 0));
+  OK(cuCtxSetCurrent(context));
+  char log[] = "........";
+  CUjit_option options[] = {CU_JIT_ERROR_LOG_BUFFER, CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES};
+  void* values[] = {log, reinterpret_cast<void*>(6)};
+  EXPECT_EQ(cuModuleLoadDataEx(&module, ptx_with("", "ret;").c_str(), 2, options, values), CUDA_ERROR_INVALID_PTX);
+  EXPECT_EQ(std::string(log), "error");
+  EXPECT(log[6] == '.' && values[1] == reinterpret_cast<void*>(5));
+}
+
+TEST(injected_corruption_replaces_one_line) {
+  set("FAULT", "corrupt:k:6:mov.u32 %r, 8;");
+  Device d(ptx_with(".param .u64 p",
+                    ".reg .b32 %r; .reg .b64 %rd;\nmov.u32 %r, 7;\nld.param.u64 %rd, [p]; st.global.u32 [%rd], %r;"));
+  CUdeviceptr a = d.zeros(4);
+  OK(d.run("k", 1, a));
+  EXPECT_EQ(d.download<int>(a, 1)[0], 8);
+}
+
+TEST(injected_corruption_spares_other_modules) {
+  set("FAULT", "corrupt:other:5:trap;");
+  Device d(ptx_with("", "ret;"));
+  OK(d.run("k", 1));
+}
+
 TEST(ptx_newer_than_the_driver) {
   Device d(".version 8.8");
   EXPECT_EQ(cuModuleLoadData(&d.module, ".version 9.0"), CUDA_ERROR_UNSUPPORTED_PTX_VERSION);
@@ -178,7 +223,8 @@ TEST(memory_runs_out) {
 }
 
 static const bool mistakes_added = [] {
-  for (auto setting : {std::pair{"FAULT", "alloc:0"}, {"FAULT", "lunch:1"}, {"MEMORY", "2G"}, {"DEVICES", "-1"}})
+  for (auto setting : {std::pair{"FAULT", "alloc:0"}, {"FAULT", "lunch:1"}, {"FAULT", "corrupt:k:ret;"},
+                       {"MEMORY", "2G"}, {"DEVICES", "-1"}})
     add_test(std::string("mistaken setting ") + setting.second, [setting] {
       set(setting.first, setting.second);
       EXPECT_EQ(cuInit(0), CUDA_ERROR_INVALID_VALUE);

@@ -1,0 +1,77 @@
+package backendtest
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
+	"github.com/ntf-gpu/ntf/internal/ops"
+)
+
+// A Case is one operation at one size, for [Compare].
+type Case struct {
+	operation string
+	size
+	run     func(*trial)
+	blocks  int // that of ops.Job
+	inSlabs bool
+	way     int  // in which those are cut
+	untried bool // its size follows a job's, so nobody has seen how far rounding takes it
+}
+
+// String is the same only for cases that are.
+func (c Case) String() string {
+	text := fmt.Sprintf("%s of shape %v at rank %d", c.operation, c.shape, c.rank)
+	if c.blocks > 0 {
+		text += fmt.Sprintf(" on %d blocks", c.blocks)
+	}
+	return text
+}
+
+// work is a measure of what a size costs.
+func (s size) work() int { return ops.Product(s.shape) * s.rank * max(1, s.rank/16) }
+
+// Cases returns those of [Check].
+func Cases() []Case { return slices.Concat(casesOf(operations()), casesInSlabs()) }
+
+// casesOf gives each operation its sizes, and one of them again on a grid so small that a GPU's kernels have to loop.
+func casesOf(list []operation) (cases []Case) {
+	const blocks, enough = 2, 300 // which is more rows or entries than those have threads
+	for _, op := range list {
+		for _, s := range op.sizes {
+			cases = append(cases, Case{operation: op.name, size: s, run: op.run})
+		}
+		long := slices.DeleteFunc(slices.Clone(op.sizes), func(s size) bool { return ops.Product(s.shape) < enough })
+		if len(long) > 0 {
+			s := slices.MinFunc(long, func(a, b size) int { return cmp.Compare(a.work(), b.work()) })
+			cases = append(cases, Case{operation: op.name, size: s, run: op.run, blocks: blocks})
+		}
+	}
+	return cases
+}
+
+// casesInSlabs stream the operations that read data, with the ways to cut it in turn.
+func casesInSlabs() []Case {
+	sizes := []size{{[]int{7, 5}, 2}, {[]int{7, 4, 9}, 3}}
+	cases := casesOf([]operation{
+		{"MTTKRP in slabs", append(sizes, size{[]int{7, 4, 5, 3}, 5}, size{[]int{331, 3}, 6}), inTurn(mttkrp, residual)},
+		{"refilling in slabs", sizes, inTurn(refill, rowHALS)},
+		{"Tucker in slabs", sizes, inTurn(tuckerProjections, tuckerRefill)},
+		{"slopes in slabs", sizes[1:], slopes},
+		{"weights and curvatures in slabs", sizes[:1], curvedSlopes},
+		{"sparse data in slabs", sizes[1:], sparsely(mttkrp, refill, tuckerProjections)},
+	})
+	for i := range cases {
+		cases[i].inSlabs, cases[i].way = true, (i+3)%streamtest.Ways
+	}
+	return cases
+}
+
+func inTurn(cases ...func(*trial)) func(*trial) {
+	return func(t *trial) {
+		for _, run := range cases {
+			run(t)
+		}
+	}
+}

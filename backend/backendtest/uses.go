@@ -58,9 +58,14 @@ func onData(u ops.Use) []Case {
 		name, run = "MTTKRP with holes", inTurn(run, refill)
 	}
 	if !dense {
-		name, tiled = fmt.Sprintf("sparse %s, unlisted %s,", name, u.Unlisted), small
+		name, tiled = fmt.Sprintf("sparse (unlisted %s) %s", u.Unlisted, name), small
 	}
 	cases := []Case{{operation: name, size: tiled, run: run}}
+	if u.Tucker { // expanding a core, the products are as wide as the modes are long, and the longest comes last
+		for _, shape := range [][]int{{37, 11, 9}, {9, 11, 37}} {
+			cases = append(cases, Case{operation: name + " residual", size: size{shape, 2}, run: tuckerRefill})
+		}
+	}
 	if u.Slopes > 0 {
 		c := Case{operation: fmt.Sprintf("slopes of %+v", u), size: tiled, run: slopesAsUsed(u)}
 		if u.Pairs && tiled.work() > 1<<22 {

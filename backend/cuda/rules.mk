@@ -16,7 +16,7 @@ CUDA_CFLAGS = -O2 -Wno-deprecated-declarations "-I$(CURDIR)/$(CUDA_SHIM)/include
 CUDA_LDFLAGS := -Wl,--as-needed
 CUDA_ENV = CGO_ENABLED=1 CGO_CFLAGS='$(CUDA_CFLAGS)' CGO_LDFLAGS='$(CUDA_LDFLAGS)'
 
-.PHONY: cuda ptx test-cuda test-cuda-asan lint-cuda
+.PHONY: cuda ptx test-cuda test-corruptions test-cuda-asan lint-cuda
 
 cuda: $(CUDA_INCLUDE)/cuda.h ## build bin/ntf-gpu-cuda, which uses a GPU where there is one
 	$(CUDA_ENV) $(GO) build -tags cuda $(BUILD_FLAGS) -o $(CUDA_BIN) ./cmd/ntf-gpu
@@ -45,6 +45,14 @@ test-cuda: cuda test-driver ## test the CUDA backend and the fallback on the tes
 		$(GO) test -trimpath -tags cuda -count=1 $(TESTFLAGS) ./backend ./backend/cuda/... ./backend/auto
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' \
 		$(GO) test -trimpath -tags cuda -count=1 -run '^TestIterates' ./core -backend cuda
+
+SEED ?= 1
+ROUNDS ?= 1
+KERNELS ?= all
+
+test-corruptions: test-driver ## corrupt an instruction of each kernel, for backends --check to catch; takes SEED, ROUNDS, KERNELS
+	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' $(GO) test -trimpath -tags cuda -count=1 -timeout 0 -v \
+		-run '^TestCorruptionsAreCaught$$' ./backend/cuda -corrupt.seed '$(SEED)' -corrupt.rounds '$(ROUNDS)' -corrupt.kernels '$(KERNELS)'
 
 # Go's heap gets its guards, but Go's code is not instrumented: that is mostly the reference, and would take most of the time.
 test-cuda-asan: build/cuda/host/libcuda.so.1 ## run the kernels' sources on the host under AddressSanitizer

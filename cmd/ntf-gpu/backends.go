@@ -93,7 +93,7 @@ func (c *backendsCmd) Run(a *app) error {
 		result.Backends = append(result.Backends, info)
 	}
 	if c.Check {
-		err = result.conclude(&t)
+		err = result.conclude(&t, builtForGPUs)
 	}
 	return errors.Join(err, a.answer(result, t.String()))
 }
@@ -114,7 +114,7 @@ func (b *backendInfo) check(cause error, t *table) {
 
 // conclude sets the verdict on them all. A build for GPUs has not passed while it has met none, but has
 // not failed either: it is also the program of those who have none.
-func (r *backendsResult) conclude(t *table) (err error) {
+func (r *backendsResult) conclude(t *table, forGPUs bool) (err error) {
 	var wrong []string
 	noGPU := false
 	for _, b := range r.Backends {
@@ -127,7 +127,7 @@ func (r *backendsResult) conclude(t *table) (err error) {
 		r.Verdict = failed
 		t.row("check", "FAILED on %s", strings.Join(wrong, ", "))
 		err = errors.New("the check failed; unless its output says what to do, please send it to us, and choose another --backend meanwhile")
-	case noGPU && builtForGPUs:
+	case noGPU && forGPUs:
 		r.Verdict = incomplete
 		t.row("check", "INCOMPLETE: no GPU was found, so only the CPU was checked; if you have none, add --backend cpu")
 	case noGPU:

@@ -155,7 +155,7 @@ func (q Request) job(wants rule.Wants) (job ops.Job) {
 		job.Flops, job.Host, job.Workspace = job.Flops+own.Flops, job.Host+own.Host, job.Workspace+own.Workspace
 		job.Whole, job.Data = job.Whole+storage.Portion*(own.Whole+t.Data.Workspace(slopes)), job.Data+storage.Held
 		job.Sparse, job.Slopes = job.Sparse || storage.Sparse, max(job.Slopes, slopes)
-		job.Uses = append(job.Uses, q.uses(t, own.RowGrams)...)
+		job.Uses = append(job.Uses, q.uses(t, wants.RowGrams)...)
 		model += 8 * t.Data.Rows() * float64(slices.Max(own.Ranks))
 	}
 	for _, v := range q.Spec.Vars {

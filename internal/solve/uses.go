@@ -14,7 +14,7 @@ func (q Request) uses(t *problem.DataTerm, rowGrams bool) (uses []ops.Use) {
 	s, data := q.Spec, t.Data
 	u := ops.Use{
 		Order: len(data.Shape), Tucker: t.HasCore(), Holes: data.Holes > 0, Weighted: data.Weighted(),
-		RowGrams: rowGrams, LeastSquares: q.Plan.Settings.Method == "als", Slopes: s.Slopes(t),
+		RowGrams: rowGrams && !t.HasCore(), LeastSquares: q.Plan.Settings.Method == "als", Slopes: s.Slopes(t),
 		Tied: s.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries || v.Capped || v.Known != nil }),
 	}
 	if data.Storage.UnlistedZeros {

@@ -1,0 +1,112 @@
+//go:build cuda
+
+package cuda_test
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ntf-gpu/ntf/backend"
+	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/backend/cuda"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/ops/selftest"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+func guarded[T tensor.Float](t *testing.T, card backend.Backend[T]) backend.Backend[T] {
+	t.Helper()
+	processor, err := cpu.New[T]("", 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return selftest.Guard(card, processor, cuda.ErrFailed)
+}
+
+func noWork[T tensor.Float](ops.Device[T]) error { return nil }
+
+// An overseer runs jobs on a card, and notes the kernels of each that a guard has not tried.
+type overseer struct {
+	backend.Backend[float32]
+	guard          backend.Backend[float32]
+	tried, untried []string
+}
+
+func (o *overseer) Run(job ops.Job, work func(ops.Device[float32]) error) (err error) {
+	if o.tried = append(o.tried, launchedBy(o.Backend, func() { err = o.guard.Run(job, noWork) })...); err != nil {
+		return err
+	}
+	for _, name := range launchedBy(o.Backend, func() { err = o.Backend.Run(job, work) }) {
+		if !slices.Contains(o.tried, name) {
+			o.untried = append(o.untried, name)
+		}
+	}
+	return err
+}
+
+func TestSelfTestTriesTheKernelsOfEachFit(t *testing.T) {
+	card := firstCard[float32](t)
+	for _, w := range witnesses() {
+		t.Run(w.name, func(t *testing.T) {
+			o := &overseer{Backend: card, guard: guarded(t, card)}
+			if _, err := testify(t.Context(), w, o); err != nil || o.untried != nil {
+				t.Errorf("it launches %v untried (%v)", o.untried, err)
+			}
+		})
+	}
+}
+
+// spoil corrupts the last multiplication and addition of a kernel in the modules that this process loads, until the test ends.
+func spoil(t *testing.T, kernel string, bits int) {
+	t.Helper()
+	all, module := mutantsOf(kernel, bits), moduleOf(bits)
+	slices.Reverse(all)
+	m := all[slices.IndexFunc(all, func(m mutant) bool { return strings.HasPrefix(m.was, fmt.Sprint("fma.rn.f", bits)) })]
+	sound, lines := *module, strings.Split(*module, "\n")
+	lines[m.line-1] = m.now
+	*module = strings.Join(lines, "\n")
+	t.Cleanup(func() { *module = sound })
+}
+
+func atRank(rank int) ops.Job { return ops.Job{Uses: []ops.Use{{Order: 3, Rank: rank}}} }
+
+func TestSelfTestRefusesTheJobThatWouldMeetACorruptedKernel(t *testing.T) {
+	const kernel = "mttkrp_along_32"
+	refused := func(t *testing.T, err error, precision string) {
+		t.Helper()
+		if !errors.Is(err, cuda.ErrFailed) || !strings.Contains(err.Error(), "disagree in "+precision) || !strings.Contains(err.Error(), "at rank 32") {
+			t.Errorf("got %v", err)
+		}
+	}
+	t.Run("float64", func(t *testing.T) {
+		spoil(t, kernel, 64)
+		be := guarded(t, firstCard[float64](t))
+		if err := be.Run(atRank(3), noWork); err != nil {
+			t.Fatal(err)
+		}
+		refused(t, be.Run(atRank(32), func(ops.Device[float64]) error { return errors.New("it ran") }), "float64")
+		refused(t, be.Run(atRank(3), noWork), "float64")
+	})
+	t.Run("a draft in float32", func(t *testing.T) {
+		spoil(t, kernel, 32)
+		be := guarded(t, firstCard[float64](t))
+		if err := be.Run(atRank(32), noWork); err != nil {
+			t.Fatal(err)
+		}
+		refused(t, ops.Single(be).Run(atRank(32), noWork), "float32")
+	})
+}
+
+func TestSelfTestTriesNothingTwice(t *testing.T) {
+	card := firstCard[float32](t)
+	be := guarded(t, card)
+	for round := range 2 {
+		var err error
+		if launched := launchedBy(card, func() { err = be.Run(atRank(2), noWork) }); err != nil || (launched == nil) != (round == 1) {
+			t.Errorf("round %d launches %v (%v)", round, launched, err)
+		}
+	}
+}

@@ -14,7 +14,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/backend"
-	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -64,7 +63,7 @@ func Compare[T tensor.Float](c Case, be, judge ops.Runner[T]) (deviation float64
 		want, err = results(c, judge)
 	}
 	if c.inSlabs {
-		be = streamtest.InSlabs(nameless[T]{be}, c.way)
+		be = inSlabs(be, c.way)
 	}
 	if err == nil {
 		got, err = results(c, be)
@@ -80,12 +79,6 @@ func Compare[T tensor.Float](c Case, be, judge ops.Runner[T]) (deviation float64
 	}
 	return deviation, err
 }
-
-// nameless makes a backend of a runner.
-type nameless[T tensor.Float] struct{ ops.Runner[T] }
-
-func (nameless[T]) Info() backend.Info { return backend.Info{} }
-func (nameless[T]) Close() error       { return nil }
 
 func results[T tensor.Float](c Case, be ops.Runner[T]) (got [][]float64, err error) {
 	err = be.Run(ops.Job{Blocks: c.blocks}, func(d ops.Device[T]) (err error) {

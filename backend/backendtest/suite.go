@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/internal/stream/streamtest"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // A Case is one operation at one size, for [Compare].
@@ -67,6 +69,27 @@ func casesInSlabs() []Case {
 	}
 	return cases
 }
+
+// inSlabs has tensors cut in one of the ways. Only a backend's own device, which is known by the parts that package
+// sparse needs, takes such an order: one that wraps others, such as several cards', cuts its data as it likes.
+func inSlabs[T tensor.Float](be ops.Runner[T], way int) ops.Runner[T] {
+	return ops.RunnerFunc[T](func(job ops.Job, work func(ops.Device[T]) error) error {
+		return be.Run(job, func(d ops.Device[T]) error {
+			if _, own := d.(interface{ Cross(dst, a, b ops.Matrix) }); !own {
+				return work(d)
+			}
+			return streamtest.InSlabs(lent[T]{device: d}, way).Run(job, work)
+		})
+	})
+}
+
+// lent is a backend of which only Run is called, and which has one device.
+type lent[T tensor.Float] struct {
+	backend.Backend[T]
+	device ops.Device[T]
+}
+
+func (l lent[T]) Run(_ ops.Job, work func(ops.Device[T]) error) error { return work(l.device) }
 
 func inTurn(cases ...func(*trial)) func(*trial) {
 	return func(t *trial) {

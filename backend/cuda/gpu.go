@@ -27,17 +27,13 @@ type gpu[T tensor.Float] struct {
 	card
 	context   cu.CUContext
 	module    cu.Module
-	functions map[string]*entryPoint
+	functions map[string]cu.Function
+	launches  map[string]*atomic.Int64
 	closed    bool
 
 	once      sync.Once // the first job in float32 opens the card for that
 	single    backend.Backend[float32]
 	singleErr error
-}
-
-type entryPoint struct {
-	cu.Function
-	launches atomic.Int64
 }
 
 func open[T tensor.Float](n int) (backend.Backend[T], error) {
@@ -49,7 +45,7 @@ func open[T tensor.Float](n int) (backend.Backend[T], error) {
 }
 
 func openCard[T tensor.Float](c card) (_ backend.Backend[T], err error) {
-	g := &gpu[T]{card: c, functions: map[string]*entryPoint{}}
+	g := &gpu[T]{card: c, functions: map[string]cu.Function{}, launches: map[string]*atomic.Int64{}}
 	if g.context, err = c.handle.RetainPrimaryCtx(); err != nil {
 		return nil, explain("start", err)
 	}
@@ -87,11 +83,10 @@ func (g *gpu[T]) loadKernels() error {
 	}
 	g.module = module
 	for _, name := range kernels.Names() {
-		f, err := module.Function(name + suffix)
-		if err != nil {
+		if g.functions[name], err = module.Function(name + suffix); err != nil {
 			return explain("load the kernel "+name, err)
 		}
-		g.functions[name] = &entryPoint{Function: f}
+		g.launches[name] = new(atomic.Int64)
 	}
 	return nil
 }
@@ -117,8 +112,8 @@ func compile(ptx string) (cu.Module, error) {
 // Launches returns how often each kernel has been launched, in this precision.
 func (g *gpu[T]) Launches() map[string]int64 {
 	launches := map[string]int64{}
-	for name, f := range g.functions {
-		launches[name] = f.launches.Load()
+	for name, count := range g.launches {
+		launches[name] = count.Load()
 	}
 	return launches
 }
@@ -174,6 +169,6 @@ func (g *gpu[T]) function(name string) cu.Function {
 	if !ok {
 		panic(fmt.Sprintf("cuda: no kernel is named %q", name))
 	}
-	f.launches.Add(1)
-	return f.Function
+	g.launches[name].Add(1)
+	return f
 }

@@ -35,7 +35,9 @@ func (c Case) String() string {
 func (s size) work() int { return ops.Product(s.shape) * s.rank * max(1, s.rank/16) }
 
 // Cases returns those of [Check].
-func Cases() []Case { return slices.Concat(casesOf(operations()), casesInSlabs()) }
+func Cases() []Case {
+	return slices.Concat(casesOf(operations()), casesOf(operationsAsUsed()), casesInSlabs())
+}
 
 // casesOf gives each operation its sizes, and one of them again on a grid so small that a GPU's kernels have to loop.
 func casesOf(list []operation) (cases []Case) {

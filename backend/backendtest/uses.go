@@ -49,20 +49,20 @@ func onData(u ops.Use) []Case {
 	small := size{[][]int{{9, 7}, {9, 5, 7}, {9, 3, 2, 5}}[order-2], u.Rank}
 	// Both sides of a product fill a tile, and a sum has several parts.
 	tiled := size{[][]int{{131, 261}, {11, 12, 133}, {11, 12, 7, 19}}[order-2], u.Rank}
-	name, run, dense := "MTTKRP", inTurn(mttkrp, residual), u.Unlisted == ""
+	name, run, products := "MTTKRP", inTurn(mttkrp, residual), tiled
 	switch {
 	case u.Tucker:
 		name, run, tiled.rank = "Tucker", inTurn(tuckerProjections, tuckerRefill), min(u.Rank, widestTucker)
-		tiled.shape = tuckerShape(tiled.rank)
+		products = size{tuckerShape(tiled.rank), tiled.rank}
 	case u.Holes:
 		name, run = "MTTKRP with holes", inTurn(run, refill)
 	}
-	if !dense {
-		name, tiled = fmt.Sprintf("sparse (unlisted %s) %s", u.Unlisted, name), small
+	if u.Unlisted != "" {
+		name, tiled, products = fmt.Sprintf("sparse (unlisted %s) %s", u.Unlisted, name), small, small
 	}
-	cases := []Case{{operation: name, size: tiled, run: run}}
-	if u.Tucker { // expanding a core, the products are as wide as the modes are long, and the longest comes last
-		for _, shape := range [][]int{{37, 11, 9}, {9, 11, 37}} {
+	cases := []Case{{operation: name, size: products, run: run}}
+	if u.Tucker { // expanding a core, the products are as wide as the modes are long, and that which grows most comes last
+		for _, shape := range [][]int{{37, 11, 9}, {9, 3, 4, 37}} {
 			cases = append(cases, Case{operation: name + " residual", size: size{shape, 2}, run: tuckerRefill})
 		}
 	}
@@ -88,6 +88,16 @@ func onData(u ops.Use) []Case {
 		cases = append(cases, Case{operation: "differences", size: small, run: differences})
 	}
 	return cases
+}
+
+// operationsAsUsed has slopes as fits ask for them, at ranks that fill several tiles, and in several modes.
+func operationsAsUsed() []operation {
+	sizes := []size{{[]int{9, 5, 37}, 11}, {[]int{37, 3, 2, 5}, 19}, {[]int{5, 3, 7}, 41}}
+	return []operation{
+		{"slopes at higher ranks", sizes, slopesAsUsed(ops.Use{Slopes: 1, Loss: ops.KL})},
+		{"curvatures at higher ranks", sizes[:1], slopesAsUsed(ops.Use{Slopes: 2, Loss: ops.Beta, Curved: true, Pairs: true, Holes: true, Weighted: true})},
+		{"Tucker slopes at higher ranks", sizes[:2], slopesAsUsed(ops.Use{Slopes: 2, Loss: ops.Huber, Curved: true, Tucker: true})},
+	}
 }
 
 // slopesAsUsed projects one loss along every mode, and then only scores it.

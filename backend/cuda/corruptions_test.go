@@ -15,7 +15,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -222,7 +221,6 @@ func TestCorruptionsAreCaught(t *testing.T) {
 	default:
 		names = strings.Split(*corruptionKernels, ",")
 	}
-	var mu sync.Mutex
 	tally := map[string]int{}
 	t.Cleanup(func() {
 		for _, fate := range slices.Sorted(maps.Keys(tally)) {
@@ -231,7 +229,6 @@ func TestCorruptionsAreCaught(t *testing.T) {
 	})
 	for _, bits := range precisions {
 		t.Run(fmt.Sprint("float", bits), func(t *testing.T) {
-			t.Parallel()
 			s := newSurvey(t, bits)
 			for _, name := range kernels.Names() {
 				if len(meeting(name, s.fits)) == 0 {
@@ -248,9 +245,7 @@ func TestCorruptionsAreCaught(t *testing.T) {
 					if t.Logf("seed %d, %v: %s (%s)", *corruptionSeed+round, m, fate, evidence); fate == missed || fate == unwitnessed || fate == crashed {
 						t.Fail()
 					}
-					mu.Lock()
 					tally[fate]++
-					mu.Unlock()
 				}
 			}
 		})

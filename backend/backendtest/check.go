@@ -31,12 +31,12 @@ type Outcome struct {
 
 // Check runs the suite and reports on each operation as it finishes.
 func Check[T tensor.Float](be backend.Backend[T], report func(Outcome)) {
-	check(be, report, Cases())
+	check(be, report, suite())
 }
 
-// CheckSmall leaves out the large cases and those in slabs, for the sake of emulators and other slow tools.
+// CheckSmall leaves out the large cases, and those in slabs or on small grids, for the sake of emulators and other slow tools.
 func CheckSmall[T tensor.Float](be backend.Backend[T], report func(Outcome)) {
-	check(be, report, slices.DeleteFunc(casesOf(operations()), func(c Case) bool { return c.work() > 4000 }))
+	check(be, report, slices.DeleteFunc(casesOf(operations()), func(c Case) bool { return c.work() > 4000 || c.blocks > 0 }))
 }
 
 func check[T tensor.Float](be backend.Backend[T], report func(Outcome), cases []Case) {

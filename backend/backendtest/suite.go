@@ -34,23 +34,26 @@ func (c Case) String() string {
 // work is a measure of what a size costs.
 func (s size) work() int { return ops.Product(s.shape) * s.rank * max(1, s.rank/16) }
 
-// Cases returns those of [Check].
+// Cases returns those of [Check], the smallest first.
 func Cases() []Case {
+	return slices.SortedStableFunc(slices.Values(suite()), func(a, b Case) int { return cmp.Compare(a.work(), b.work()) })
+}
+
+// suite has those of each operation together.
+func suite() []Case {
 	return slices.Concat(casesOf(operations()), casesOf(operationsAsUsed()), casesInSlabs())
 }
 
-// casesOf gives each operation its sizes, and one of them again on a grid so small that a GPU's kernels have to loop.
+// casesOf gives each operation its sizes, and one more on a grid so small that a GPU's kernels have to loop.
 func casesOf(list []operation) (cases []Case) {
-	const blocks, enough = 2, 300 // which is more rows or entries than those have threads
+	const blocks, rows = 2, 259 // more than those have threads
 	for _, op := range list {
 		for _, s := range op.sizes {
 			cases = append(cases, Case{operation: op.name, size: s, run: op.run})
 		}
-		long := slices.DeleteFunc(slices.Clone(op.sizes), func(s size) bool { return ops.Product(s.shape) < enough })
-		if len(long) > 0 {
-			s := slices.MinFunc(long, func(a, b size) int { return cmp.Compare(a.work(), b.work()) })
-			cases = append(cases, Case{operation: op.name, size: s, run: op.run, blocks: blocks})
-		}
+		long := size{[]int{rows, 2}, 3}
+		long.shape = long.shape[:min(2, len(op.sizes[0].shape))]
+		cases = append(cases, Case{operation: op.name, size: long, run: op.run, blocks: blocks})
 	}
 	return cases
 }
@@ -59,15 +62,17 @@ func casesOf(list []operation) (cases []Case) {
 func casesInSlabs() []Case {
 	sizes := []size{{[]int{7, 5}, 2}, {[]int{7, 4, 9}, 3}}
 	cases := casesOf([]operation{
-		{"MTTKRP in slabs", append(sizes, size{[]int{7, 4, 5, 3}, 5}, size{[]int{331, 3}, 6}), inTurn(mttkrp, residual)},
+		{"MTTKRP in slabs", append(sizes, size{[]int{7, 4, 5, 3}, 5}), inTurn(mttkrp, residual)},
 		{"refilling in slabs", sizes, inTurn(refill, rowHALS)},
 		{"Tucker in slabs", sizes, inTurn(tuckerProjections, tuckerRefill)},
 		{"slopes in slabs", sizes[1:], slopes},
 		{"weights and curvatures in slabs", sizes[:1], curvedSlopes},
 		{"sparse data in slabs", sizes[1:], sparsely(mttkrp, refill, tuckerProjections)},
 	})
-	for i := range cases {
-		cases[i].inSlabs, cases[i].way = true, (i+3)%streamtest.Ways
+	for i, c := range cases {
+		if cases[i].inSlabs, cases[i].way = true, (i+3)%streamtest.Ways; c.blocks > 0 {
+			cases[i].way, cases[i].rank = 0, 4 // so that the rows of one slab are more than the grid copies at once
+		}
 	}
 	return cases
 }

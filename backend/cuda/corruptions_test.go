@@ -16,7 +16,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -53,7 +52,6 @@ type finding struct {
 	Item    int
 	Failure string
 	Kernels []string
-	Took    time.Duration
 	Results [][]float64 // of a witness
 }
 
@@ -77,7 +75,7 @@ func sit[T tensor.Float](t *testing.T, h hearing) (findings []finding) {
 	card, cases, fits := firstCard[T](t), backendtest.Cases(), witnesses()
 	for _, item := range h.Items {
 		var err error
-		f, began := finding{Item: item}, time.Now()
+		f := finding{Item: item}
 		f.Kernels = launchedBy(card, func() {
 			if item < len(cases) {
 				_, err = backendtest.Compare(cases[item], card, nil)
@@ -85,7 +83,7 @@ func sit[T tensor.Float](t *testing.T, h hearing) (findings []finding) {
 				err = fmt.Errorf("%s: %w", fits[item-len(cases)].name, err)
 			}
 		})
-		if f.Took = time.Since(began); err != nil {
+		if err != nil {
 			f.Failure, _, _ = strings.Cut(err.Error(), ";")
 			return append(findings, f)
 		}
@@ -148,9 +146,9 @@ func newSurvey(t *testing.T, bits int) survey {
 	return survey{findings[:cases], findings[cases:]}
 }
 
-// meeting returns the items that launch a kernel, the quickest first.
+// meeting returns the items that launch a kernel.
 func meeting(kernel string, findings []finding) (items []int) {
-	for _, f := range slices.SortedFunc(slices.Values(findings), func(a, b finding) int { return cmp.Compare(a.Took, b.Took) }) {
+	for _, f := range findings {
 		if slices.Contains(f.Kernels, kernel) {
 			items = append(items, f.Item)
 		}

@@ -29,13 +29,18 @@ func guarded[T tensor.Float](t *testing.T, card backend.Backend[T]) backend.Back
 func noWork[T tensor.Float](ops.Device[T]) error { return nil }
 
 // An overseer runs jobs on a card, and notes the kernels of each that a guard has not tried.
-type overseer struct {
-	backend.Backend[float32]
-	guard          backend.Backend[float32]
+type overseer[T tensor.Float] struct {
+	backend.Backend[T]
+	guard          backend.Backend[T]
 	tried, untried []string
 }
 
-func (o *overseer) Run(job ops.Job, work func(ops.Device[float32]) error) (err error) {
+func oversee[T tensor.Float](t *testing.T, card backend.Backend[T]) *overseer[T] {
+	t.Helper()
+	return &overseer[T]{Backend: card, guard: guarded(t, card)}
+}
+
+func (o *overseer[T]) Run(job ops.Job, work func(ops.Device[T]) error) (err error) {
 	if o.tried = append(o.tried, launchedBy(o.Backend, func() { err = o.guard.Run(job, noWork) })...); err != nil {
 		return err
 	}
@@ -51,7 +56,7 @@ func TestSelfTestTriesTheKernelsOfEachFit(t *testing.T) {
 	card := firstCard[float32](t)
 	for _, w := range witnesses() {
 		t.Run(w.name, func(t *testing.T) {
-			o := &overseer{Backend: card, guard: guarded(t, card)}
+			o := oversee(t, card)
 			if _, err := testify(t.Context(), w, o); err != nil || o.untried != nil {
 				t.Errorf("it launches %v untried (%v)", o.untried, err)
 			}

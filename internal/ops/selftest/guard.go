@@ -11,7 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// Guard returns the GPU as a backend that first tries the kernels of each job, in that job's precision, on
+// Guard returns the GPU as a backend that first tries the kernels of each job's Uses, in that job's precision, on
 // small problems whose answers the CPU supplies. It tries nothing twice. Once the two have disagreed it refuses
 // every job, with an error that wraps failed, as the GPU's own failures do. Closing it closes the GPU alone.
 func Guard[T tensor.Float](gpu, cpu backend.Backend[T], failed error) backend.Backend[T] {
@@ -60,8 +60,6 @@ func try[T tensor.Float](r *record, gpu, cpu ops.Runner[T], uses []ops.Use) erro
 	defer r.mu.Unlock()
 	if r.disagreement != nil {
 		return r.disagreement
-	} else if len(uses) == 0 {
-		uses = []ops.Use{{Order: 3, Rank: 3}}
 	}
 	for _, u := range uses {
 		for _, c := range backendtest.CasesFor(u) {

@@ -68,10 +68,11 @@ func (b *busy) Run(job ops.Job, work func(ops.Device[float32]) error) error {
 
 func TestAFailureOfTheCardIsPassedOnAndNotRemembered(t *testing.T) {
 	be := Guard(&busy{processor(t, "generic"), 1}, processor(t, ""), errCard)
-	if err := be.Run(ops.Job{}, nothing); err == nil || err.Error() != errBusy.Error() {
+	job := ops.Job{Uses: []ops.Use{{Order: 3, Rank: 1}}}
+	if err := be.Run(job, nothing); err == nil || err.Error() != errBusy.Error() {
 		t.Errorf("got %v", err)
 	}
-	if err := be.Run(ops.Job{}, nothing); err != nil {
+	if err := be.Run(job, nothing); err != nil {
 		t.Error(err)
 	}
 }

@@ -171,7 +171,7 @@ func (s survey) judge(t *testing.T, m mutant) (fate, evidence string) {
 	t.Helper()
 	switch _, failure := hear(t, hearing{m.bits, meeting(m.kernel, s.cases)}, m.fault()); {
 	case strings.HasPrefix(failure, crashed):
-		return crashed, failure
+		return crashed, strings.TrimPrefix(failure, crashed+": ")
 	case strings.Contains(failure, "CUDA_ERROR"):
 		return kernelFault, failure
 	case failure != "":

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/ntf-gpu/ntf/backend"
@@ -32,6 +33,7 @@ func noWork[T tensor.Float](ops.Device[T]) error { return nil }
 type overseer[T tensor.Float] struct {
 	backend.Backend[T]
 	guard          backend.Backend[T]
+	mu             sync.Mutex // launches can be told apart only one job at a time
 	tried, untried []string
 }
 
@@ -41,6 +43,8 @@ func oversee[T tensor.Float](t *testing.T, card backend.Backend[T]) *overseer[T]
 }
 
 func (o *overseer[T]) Run(job ops.Job, work func(ops.Device[T]) error) (err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	if o.tried = append(o.tried, launchedBy(o.Backend, func() { err = o.guard.Run(job, noWork) })...); err != nil {
 		return err
 	}

@@ -63,6 +63,10 @@ type Job struct {
 	Abreast int
 	// HostOnly says that Memory is a share of the host's, and no limit on a device that has its own.
 	HostOnly bool
+	// Uses are for a self-test, which tries the kernels that they need.
+	Uses []Use
+	// Blocks, unless it is 0, limits the grid of a launch, so that a small test makes kernels loop as on large data.
+	Blocks int
 
 	// The rest are bytes.
 	Memory    float64 // the user's limit, on the host and on a device; 0 is none
@@ -70,6 +74,25 @@ type Job struct {
 	Host      float64 // what the solver itself needs on the host
 	Workspace float64 // the matrices that it will ask for
 	Whole     float64 // the copies and partial products of data that is loaded whole
+}
+
+// A Use is how a job meets one tensor at one rank: all that decides which kernels a backend takes for it.
+type Use struct {
+	Order, Rank  int
+	Tucker       bool
+	Unlisted     tensor.Unlisted // empty if it is dense
+	Holes        bool
+	Weighted     bool
+	RowGrams     bool // it calls RowHALS
+	LeastSquares bool // and that
+	// Tied says that some term or constraint ties entries together, or that some columns are known.
+	Tied bool
+
+	// The rest are for [Slopes], if it asks for any.
+	Slopes int
+	Loss   LossKind
+	Curved bool
+	Pairs  bool // it projects the curvature by the pairs of each factor's columns
 }
 
 // Device is a backend's operations together with those that depend on the

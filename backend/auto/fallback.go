@@ -157,7 +157,7 @@ func (f *fallback[T]) take(c *card[T]) error {
 	defer f.mu.Unlock()
 	if c.be == nil && c.err == nil {
 		if c.be, c.err = c.open(); c.err == nil {
-			c.err = selftest.Agree(c.be, f.cpu)
+			c.be, c.err = selftest.Guard(c.be, f.cpu, cuda.ErrFailed), selftest.Agree(c.be, f.cpu)
 		}
 	}
 	return c.err

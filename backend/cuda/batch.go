@@ -48,6 +48,7 @@ func (d *device[T]) enqueue(kind, blocks int, fields []int, more int) []int {
 	if b.length+1+length > len(b.words) || !b.short(max(blocks, b.blocks)) {
 		d.ready()
 	}
+	d.launches[stepKinds[kind]].Add(1)
 	step := b.words[b.length:][:1+length]
 	step[0] = length<<8 | kind
 	b.length, b.steps, b.blocks = b.length+len(step), b.steps+1, max(b.blocks, blocks)

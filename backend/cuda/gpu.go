@@ -86,6 +86,8 @@ func (g *gpu[T]) loadKernels() error {
 		if g.functions[name], err = module.Function(name + suffix); err != nil {
 			return explain("load the kernel "+name, err)
 		}
+	}
+	for _, name := range append(kernels.Names(), stepKinds...) {
 		g.launches[name] = new(atomic.Int64)
 	}
 	return nil
@@ -109,7 +111,7 @@ func compile(ptx string) (cu.Module, error) {
 	return module, err
 }
 
-// Launches returns how often each kernel has been launched, in this precision.
+// Launches returns how often each kernel, and each step of a batch, has been launched, in this precision.
 func (g *gpu[T]) Launches() map[string]int64 {
 	launches := map[string]int64{}
 	for name, count := range g.launches {

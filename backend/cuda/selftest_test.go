@@ -68,6 +68,22 @@ func TestSelfTestTriesTheKernelsOfEachFit(t *testing.T) {
 	}
 }
 
+// drafting offers float32 too, which a fit needs for its drafts.
+type drafting struct {
+	*overseer[float64]
+	single *overseer[float32]
+}
+
+func (d drafting) Single() ops.Runner[float32] { return d.single }
+
+func TestSelfTestTriesTheKernelsOfDrafts(t *testing.T) {
+	o := drafting{oversee(t, firstCard[float64](t)), oversee(t, firstCard[float32](t))}
+	_, err := testify[float64](t.Context(), witness{shape: []int{40, 41, 42}, ranks: []int{32}}, o)
+	if err != nil || o.untried != nil || o.single.untried != nil || o.single.tried == nil {
+		t.Errorf("it launches %v and, in float32, %v untried, after %v (%v)", o.untried, o.single.untried, o.single.tried, err)
+	}
+}
+
 // spoil corrupts the last multiplication and addition of a kernel in the modules that this process loads, until the test ends.
 func spoil(t *testing.T, kernel string, bits int) {
 	t.Helper()

@@ -89,7 +89,7 @@ func (b *member[T]) open(m option.Machine) error {
 		if err := unlike(seats, func(s seat) string { return fmt.Sprintf("a GPU with %d multiprocessors", s.Multiprocessors) }); err != nil {
 			return nil, err
 		} else if b.gpu, err = b.newCard(mine.Card); err == nil && automatic {
-			err = selftest.Agree(b.gpu, b.cpu)
+			return selftest.Guard(b.gpu, b.cpu, cuda.ErrFailed), selftest.Agree(b.gpu, b.cpu)
 		}
 		return b.gpu, err
 	})
@@ -176,11 +176,11 @@ func (b *member[T]) divide(seats []seat, failure error) error {
 		return nil
 	}
 	b.warnings = append(b.warnings, fmt.Sprintf("%d ranks share the GPU of rank %d, and each has that part of its memory and its time; start one rank for each GPU", users[seats[first].UUID], first))
-	gpu, unusable := b.start() // which, under auto, matters only to a large job
+	_, unusable := b.start() // which, under auto, matters only to a large job
 	if err := b.team.Check(failure); err != nil || unusable != nil {
 		return err
 	}
-	return gpu.(interface{ Divide(users int) error }).Divide(max(1, users[seats[b.team.Rank].UUID]))
+	return b.gpu.(interface{ Divide(users int) error }).Divide(max(1, users[seats[b.team.Rank].UUID]))
 }
 
 // Info is that of the GPU, once a job has run there.

@@ -83,7 +83,8 @@ func (l *Ladder[T]) probe() ([]basis, error) {
 	found, errs := make([]basis, order), make([]error, order)
 	parallel.For(order, func(n int) {
 		if fibres, width := s.fibres[n], s.widths[n]; fibres != nil {
-			errs[n] = l.be.Run(ops.Job{Flops: float64(8 * len(fibres.Data()) * width), Alone: true, Abreast: order - 1}, func(d ops.Device[T]) (err error) {
+			job := ops.Job{Flops: float64(8 * len(fibres.Data()) * width), Alone: true, Abreast: order - 1, Uses: []ops.Use{{Order: 2, Rank: width}}}
+			errs[n] = l.be.Run(job, func(d ops.Device[T]) (err error) {
 				found[n], err = newBasis(d, fibres, width, max(2*width, fibres.Shape()[0]/4))
 				return err
 			})
@@ -133,6 +134,12 @@ func (l *Ladder[T]) multiply(bases []*mat.Dense, shape []int) (*tensor.Dense[T],
 	if n := slices.Index(l.data.Shape, slices.Max(l.data.Shape)); bases[n] == nil {
 		along = n
 	}
+	var uses []ops.Use
+	for n, u := range bases {
+		if u != nil {
+			uses = append(uses, ops.Use{Order: len(shape), Rank: shape[n], Tucker: true})
+		}
+	}
 	var term []float64
 	err = slab.Each(l.x, along, l.piece, func(b slab.Box, part *tensor.Dense[T]) error {
 		place := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}
@@ -145,7 +152,7 @@ func (l *Ladder[T]) multiply(bases []*mat.Dense, shape []int) (*tensor.Dense[T],
 			term = hostmem.Aligned[float64](place.Size())
 		}
 		term = term[:place.Size()]
-		err := l.be.Run(ops.Job{Flops: 2 * float64(b.Size()*l.rank), Alone: true}, func(d ops.Device[T]) error {
+		err := l.be.Run(ops.Job{Flops: 2 * float64(b.Size()*l.rank), Alone: true, Uses: uses}, func(d ops.Device[T]) error {
 			return d.Download(term, times(d, d.Hold(part), b, bases).Matrix)
 		})
 		runs := place.Runs(shape)

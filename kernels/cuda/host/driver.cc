@@ -86,7 +86,7 @@ CUresult cuEventCreate(CUevent* event, unsigned) { return give(event, size_t{8})
 CUresult cuEventDestroy(CUevent) { return CUDA_SUCCESS; }
 CUresult cuEventRecord(CUevent, CUstream) { return CUDA_SUCCESS; }
 
-CUresult cuModuleLoadData(CUmodule* module, const void*) {
+CUresult cuModuleLoadDataEx(CUmodule* module, const void*, unsigned, CUjit_option*, void**) {
   Dl_info self;
   dladdr(reinterpret_cast<void*>(run_grid), &self);
   return give(module, dlopen(self.dli_fname, RTLD_NOW));

@@ -49,10 +49,9 @@ void resolve_within(Warp& warp, Access& a, Mask mask, Allocation& allocation, ui
         fail_lane(lane, kUndefinedBehaviour, "read of memory never written, at offset ", offset,
                   " of an allocation of ", allocation.size, " bytes");
     }
-  if (a.is_store) return;
-  uint64_t touched = sector_bytes(a, mask);
+  uint64_t touched = a.is_store ? 0 : sector_bytes(a, mask);
   for (LoadTraffic* traffic : {&allocation.traffic, &warp.totals.global}) {
-    traffic->loaded_bytes += a.width * __builtin_popcount(mask);
+    (a.is_store ? traffic->stored_bytes : traffic->loaded_bytes) += a.width * __builtin_popcount(mask);
     traffic->sector_bytes += touched;
   }
 }

@@ -2,8 +2,8 @@
 // Integers wrap (the driver is built with -fwrapv) and floats round to nearest even.
 #include <cmath>
 
+#include "float64.h"
 #include "instructions.h"
-#include "lanewise.h"
 
 namespace testdriver {
 namespace {
@@ -51,34 +51,34 @@ template <class T> T float_min(T a, T b) { return std::isnan(b) || a < b || (a =
 template <class T> T float_max(T a, T b) { return std::isnan(b) || a > b || (a == b && std::signbit(b)) ? a : b; }
 
 Handler float_unary(Statement& s, Type t) {
-  if (s.opcode == "neg") return for_float(t, LANEWISE(negate));
-  if (s.opcode == "abs") return for_float(t, LANEWISE(float_abs));
+  if (s.opcode == "neg") return for_float(t, TALLIED(negate));
+  if (s.opcode == "abs") return for_float(t, TALLIED(float_abs));
   Token rounding = s.take_any({"rn", "approx"});
   if (rounding.empty()) return nullptr;
-  if (s.opcode == "rcp") return for_float(t, LANEWISE(reciprocal));
-  if (s.opcode == "sqrt") return for_float(t, LANEWISE(root));
+  if (s.opcode == "rcp") return for_float(t, TALLIED(reciprocal));
+  if (s.opcode == "sqrt") return for_float(t, TALLIED(root));
   if (rounding != "approx") return nullptr;
-  if (s.opcode == "rsqrt") return for_float(t, LANEWISE(reciprocal_root));
-  if (s.opcode == "ex2") return for_float(t, LANEWISE(power_of_two));
-  if (s.opcode == "lg2") return for_float(t, LANEWISE(logarithm));
+  if (s.opcode == "rsqrt") return for_float(t, TALLIED(reciprocal_root));
+  if (s.opcode == "ex2") return for_float(t, TALLIED(power_of_two));
+  if (s.opcode == "lg2") return for_float(t, TALLIED(logarithm));
   return nullptr;
 }
 
 Handler float_binary(Statement& s, Type t) {
-  if (s.opcode == "min") return for_float(t, LANEWISE(float_min));
-  if (s.opcode == "max") return for_float(t, LANEWISE(float_max));
-  if (s.opcode == "copysign") return for_float(t, LANEWISE(copy_sign));
-  if (s.opcode == "div" && !s.take_any({"rn", "approx", "full"}).empty()) return for_float(t, LANEWISE(divide));
+  if (s.opcode == "min") return for_float(t, TALLIED(float_min));
+  if (s.opcode == "max") return for_float(t, TALLIED(float_max));
+  if (s.opcode == "copysign") return for_float(t, TALLIED(copy_sign));
+  if (s.opcode == "div" && !s.take_any({"rn", "approx", "full"}).empty()) return for_float(t, TALLIED(divide));
   s.take("rn");
-  if (s.opcode == "add") return for_float(t, LANEWISE(add));
-  if (s.opcode == "sub") return for_float(t, LANEWISE(subtract));
-  if (s.opcode == "mul") return for_float(t, LANEWISE(multiply));
+  if (s.opcode == "add") return for_float(t, TALLIED(add));
+  if (s.opcode == "sub") return for_float(t, TALLIED(subtract));
+  if (s.opcode == "mul") return for_float(t, TALLIED(multiply));
   return nullptr;
 }
 
 Handler float_ternary(Statement& s, Type t) {
   bool fused = (s.opcode == "fma" || s.opcode == "mad") && s.take("rn");
-  return fused ? for_float(t, LANEWISE(fused_multiply_add)) : nullptr;
+  return fused ? for_float(t, TALLIED(fused_multiply_add)) : nullptr;
 }
 
 Handler integer_unary(Statement& s, Type t) {

@@ -2,8 +2,8 @@
 #include <cmath>
 #include <limits>
 
+#include "float64.h"
 #include "instructions.h"
-#include "lanewise.h"
 
 namespace testdriver {
 namespace {
@@ -33,14 +33,14 @@ template <Rounding r>
 Handler rounding_conversion(Type to, Type from) {
   return for_float(from, [&](auto source) -> Handler {
     using From = decltype(source);
-    if (to.is_float()) return to.bits == from.bits ? lanewise<integral<r, From>> : nullptr;
-    return for_integer_or_byte(to, [](auto zero) -> Handler { return lanewise<to_integer<r, decltype(zero), From>>; });
+    if (to.is_float()) return to.bits == from.bits ? tallied<integral<r, From>> : nullptr;
+    return for_integer_or_byte(to, [](auto zero) -> Handler { return tallied<to_integer<r, decltype(zero), From>>; });
   });
 }
 
 // A chooser of the cast from the chosen type to To.
 template <class To>
-constexpr auto kCastTo = [](auto zero) -> Handler { return lanewise<cast<To, decltype(zero)>>; };
+constexpr auto kCastTo = [](auto zero) -> Handler { return tallied<cast<To, decltype(zero)>>; };
 
 Handler choose_conversion(Statement& s, Type to, Type from) {
   if (s.take("rni")) return rounding_conversion<kNearest>(to, from);

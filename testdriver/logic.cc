@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "float64.h"
 #include "instructions.h"
-#include "lanewise.h"
 
 namespace testdriver {
 namespace {
@@ -55,7 +55,7 @@ uint32_t compare(T a, T b) {
 
 template <int holds>
 Handler comparison(Type t) {
-  return for_number(t, [](auto zero) -> Handler { return lanewise<compare<holds, decltype(zero)>>; });
+  return for_number(t, [](auto zero) -> Handler { return tallied<compare<holds, decltype(zero)>>; });
 }
 
 Handler choose_comparison(Statement& s, Type t) {

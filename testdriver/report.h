@@ -10,6 +10,7 @@ namespace testdriver {
 struct LoadTraffic {
   uint64_t loaded_bytes = 0;  // asked for by threads
   uint64_t sector_bytes = 0;  // in the distinct 32-byte sectors of each warp-level load
+  uint64_t stored_bytes = 0;
 };
 
 struct KernelTotals {
@@ -19,6 +20,7 @@ struct KernelTotals {
   uint64_t bank_conflicts = 0;   // extra passes that those accesses needed
   uint64_t instructions = 0;     // warp-level
   uint64_t longest_warp = 0;     // the most of those that one warp ran in one launch
+  uint64_t in_float64 = 0;       // those that compute, compare or convert in that precision
 };
 
 struct Report {

@@ -55,7 +55,9 @@ func operations() []operation {
 		{"Tucker projections", smaller, tuckerProjections},
 		{"Tucker residual and refilling", smaller, tuckerRefill},
 		{"slopes", few, slopes},
-		{"weights and curvatures", least, curvedSlopes},
+		// Short modes that share a tile, and more columns than one has.
+		{"weights and curvatures", append(slices.Clip(least), size{[]int{3, 83, 2}, 2}, size{[]int{35, 34}, 33}), curvedSlopes},
+		{"Tucker slopes", []size{{[]int{5, 7}, 2}, {[]int{9, 3, 37}, 1}, {[]int{3, 19, 2, 5}, 2}}, tuckerSlopes},
 		{"sparse weights and curvatures", least, func(t *trial) {
 			t.unlisted = tensor.UnlistedMissing
 			curvedSlopes(t)
@@ -88,12 +90,12 @@ func operations() []operation {
 			}
 		}},
 		{"proximal gradient", factors, proxGradient},
-		{"HALS", factors, hals},
+		{"HALS", append(slices.Clip(factors), size{[]int{1}, 259}), hals}, // more columns than a warp holds
 		{"HALS by rows", few, rowHALS},
-		{"surrogates", narrow, surrogates},
+		{"surrogates", append(slices.Clip(narrow), size{[]int{1}, 65}), surrogates},
 		{"trades within rows", narrow, trades},
 		{"stacks", narrow, stacks},
-		{"least squares", narrow, leastSquares},
+		{"least squares", append(slices.Clip(narrow), size{[]int{2}, 70}), leastSquares}, // too much for one launch
 		{"multiplicative update", factors, multiplicative},
 		{"apportioning", narrow, apportion},
 		{"apportioning within columns", narrow, apportionColumns},

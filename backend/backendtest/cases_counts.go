@@ -116,6 +116,29 @@ func curvedSlopes(t *trial) {
 	}
 }
 
+// tuckerSlopes takes every mode and the core in turn, with the model itself to project the first side by.
+func tuckerSlopes(t *trial) {
+	l := ops.Loss{Kind: ops.IS}
+	x, sums := t.loadFor(l, ops.Input{Holes: t.rank%2 == 1, Tucker: true}), t.sums(t.draw(2))
+	at := t.farFrom(t.tucker())
+	s := ops.Slopes{Loss: l, With: [2]ops.Model{at, t.farFrom(t.tucker())}}
+	for mode := ops.OfCore; mode < len(t.shape); mode++ {
+		for side := range s.Dst {
+			if mode == ops.OfCore {
+				s.Dst[side] = t.core(at.Core.Shape).Matrix
+			} else {
+				s.Dst[side] = t.factor(mode, at.Core.Shape[mode])
+			}
+		}
+		t.Slopes(s, sums, x, at, mode)
+		t.record(s.Dst[0])
+		t.record(s.Dst[1])
+		t.recordSums(sums)
+	}
+	t.Slopes(ops.Slopes{Loss: l}, sums, x, at, 0)
+	t.recordSums(sums)
+}
+
 func apportion(t *trial) {
 	a, dst := t.positive(true), t.matrix(0)
 	for i, r := range []ops.Penalty{{}, {L1: 0.1}, {Bounded: true, Least: 0.125, Most: 0.5}, {}} {

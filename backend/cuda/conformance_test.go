@@ -182,7 +182,7 @@ func windows[T tensor.Float](t *testing.T) {
 	}
 }
 
-// A small budget sends chains through slabs, and a small grid makes blocks loop.
+// A small budget sends chains through slabs, a small grid makes blocks loop, and small limits cut up their work.
 func TestConformanceOfChainsInSlabs(t *testing.T) {
 	backendtest.Check(cramped{mustOpen[float32](t)}, func(o backendtest.Outcome) {
 		if o.Err != nil {
@@ -195,7 +195,7 @@ type cramped struct{ backend.Backend[float32] }
 
 func (c cramped) Run(job ops.Job, work func(ops.Device[float32]) error) error {
 	return c.Backend.(*gpu[float32]).withDevice(job, func(own *device[float32]) error {
-		own.maxBlocks = 3
+		own.maxBlocks, own.limit = 3, limits{work: 1 << 13, run: 1 << 9}
 		return stream.Run(own, job, 8000, func(d ops.Device[float32]) error { return work(crampedDevice{d}) })
 	})
 }

@@ -34,7 +34,10 @@ func TestSteadySweep(t *testing.T) {
 			}
 			short, long := count(first), count(first+sweeps)
 
-			p := planner{processors: processors, width: c.precision / 8}
+			p := newPlanner[float64](processors)
+			if c.precision == 32 {
+				p = newPlanner[float32](processors)
+			}
 			if l := p.layout(c.shape); long.Largest.Bytes != l.lines*l.pitch*p.width {
 				t.Fatalf("the largest allocation, of %d bytes, is not the tensor", long.Largest.Bytes)
 			}

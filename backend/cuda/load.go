@@ -19,7 +19,6 @@ type dense struct {
 	at      address
 	mask    address // laid out likewise, with 0 for a hole; 0 if there are none
 	weights address // likewise, or 0
-	model   address // unless it is 0, a Tucker comparison only writes the model there
 	shape   []int
 	scale   float64 // by which its entries are multiplied as they arrive
 
@@ -34,7 +33,7 @@ type dense struct {
 
 	chain    *chain.Chain[address] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
-	slopes   [2]*dense // the two of each entry, once they have been asked for
+	fusion   fusion
 }
 
 func (x *dense) Shape() []int { return x.shape }

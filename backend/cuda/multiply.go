@@ -52,17 +52,18 @@ func (d *device[T]) Correlate(dst chain.Operand[address], y, c address, before, 
 		return
 	}
 	// Some rows of a larger matrix take the parts' sum.
-	plan := d.product(chainKernels, p.rows, p.depth, p.columns, p.along)
-	d.launchFields(plan.kernel, plan.blocks, len(p.fields(d.fields[:0], d.reserve(&d.scratch, plan.parts*p.rows*p.columns*d.width), plan.span)))
+	plan := d.forProducts().product(chainKernels, p.rows, p.depth, p.columns, p.along)
+	parts := d.reserve(&d.scratch, plan.parts*p.rows*p.columns*d.width)
+	d.launchPortions(plan.kernel, plan.portions, p.fields(d.fields[:0], parts, plan.span))
 	d.reduce("mttkrp_reduce", dst.At, dst.ColStep, p.rows, p.columns, plan.parts, false)
 }
 
 func (d *device[T]) form(dst address, p modeProduct, add bool) {
-	plan, out, size := d.product(chainKernels, p.rows, p.depth, p.columns, p.along), dst, p.rows*p.columns
+	plan, out, size := d.forProducts().product(chainKernels, p.rows, p.depth, p.columns, p.along), dst, p.rows*p.columns
 	if plan.parts > 1 || add {
 		out = d.reserve(&d.scratch, plan.parts*size*d.width)
 	}
-	d.launchFields(plan.kernel, plan.blocks, len(p.fields(d.fields[:0], out, plan.span)))
+	d.launchPortions(plan.kernel, plan.portions, p.fields(d.fields[:0], out, plan.span))
 	if plan.parts > 1 || add {
 		d.reduce("mttkrp_reduce", dst, size, size, 1, plan.parts, add)
 	}

@@ -3,7 +3,12 @@
 package cuda
 
 import (
+	"math"
+
+	"gorgonia.org/cu"
+
 	"github.com/ntf-gpu/ntf/internal/ops"
+	kernels "github.com/ntf-gpu/ntf/kernels/cuda"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -23,6 +28,9 @@ const longestSum = 1 << 14
 
 // A part of a product with at least so many terms reads far more than it writes.
 const leastSpan = 256
+
+// So does a part of a projection of slopes, with so many terms for each of its columns.
+const termsToColumn = 16
 
 // A productKernel forms tiles of so many columns.
 type productKernel struct {
@@ -50,14 +58,26 @@ type planner struct {
 	processors int // the card's multiprocessors
 	width      int // bytes in a number of working precision
 	maxBlocks  int // in a grid; kernels stride over whatever work is left
+	shared     int // bytes of that memory on a multiprocessor
+	limit      limits
 }
 
 func newPlanner[T tensor.Float](processors int) planner {
-	return planner{processors, ops.Bytes[T](), 1 << 20}
+	return planner{processors, ops.Bytes[T](), 1 << 20, math.MaxInt, newLimits(ops.Bytes[T]())}
 }
 
-// fill returns how many blocks keep the card busy: about four fit on a
-// multiprocessor at once, and a second round evens out the finish.
+// forProducts returns the planner, once it knows the card's shared memory.
+func (d *device[T]) forProducts() *planner {
+	if d.shared == math.MaxInt && d.err == nil {
+		var err error
+		d.shared, err = d.handle.Attribute(cu.MaxSharedMemoryPerMultiprocessor)
+		d.check("describe itself", err)
+	}
+	return &d.planner
+}
+
+// fill returns how many blocks keep the card busy: two rounds or more of those that
+// fit on it at once, which evens out the finish.
 func (p planner) fill() int { return 8 * p.processors }
 
 // span cuts a sum of so many terms into pieces, each a multiple of unit long,
@@ -84,10 +104,11 @@ func (p planner) layoutAt(shape []int, split int) layout {
 	return layout{split, min(rows, cols), roundUp(length, lineBytes/p.width), length, rows > cols}
 }
 
-// A productPlan is the launch for rows×depth times depth×rank.
+// A productPlan is the launches for rows×depth times depth×rank.
 type productPlan struct {
-	kernel              string
-	blocks, span, parts int
+	kernel      string
+	span, parts int
+	portions    portions
 }
 
 func (p planner) product(family []productKernel, rows, depth, rank int, along bool) productPlan {
@@ -99,18 +120,31 @@ func (p planner) product(family []productKernel, rows, depth, rank int, along bo
 			break
 		}
 	}
-	blocks := tiles(rows, threads) * tiles(rank, k.columns)
-
-	span := depth
-	if blocks < p.fill() {
-		span = p.span(depth, blocks, leastSpan)
-	}
-	span = min(roundUp(span, lineBytes/p.width), longestSum)
-	plan := productPlan{k.across, blocks * tiles(depth, span), span, tiles(depth, span)}
+	kernel := k.across
 	if along {
-		plan.kernel = k.along
+		kernel = k.along
 	}
-	return plan
+	blocks := tiles(rows, threads) * tiles(rank, k.columns)
+	span := p.productSpan(kernel, blocks, depth, leastSpan)
+	parts := tiles(depth, span)
+	return productPlan{kernel, span, parts, p.portions(blocks*parts, threads*k.columns*min(span, depth))}
+}
+
+// slopes is for a model of some rank, and projections of so many columns in all.
+func (p planner) slopes(rows, depth, rank, columns int) productPlan {
+	const lossCost = 64 // in multiply-adds
+	tile := slopeRowSize / p.width
+	span := p.productSpan("slopes", tiles(rows, tile), depth, max(leastSpan, termsToColumn*columns))
+	parts := tiles(depth, span)
+	return productPlan{"slopes", span, parts, p.summing(tiles(rows, tile)*parts, tile*min(span, depth)*(rank+columns+lossCost))}
+}
+
+// productSpan cuts a sum into as many pieces, of so many blocks each, as will run in a few whole rounds of the
+// blocks that the card holds at once. One more block would have a round to itself.
+func (p planner) productSpan(kernel string, blocks, depth, least int) int {
+	round := p.processors * kernels.Resident(kernel, 8*p.width, p.shared)
+	pieces := max(1, roundUp(p.fill(), round)/blocks)
+	return min(roundUp(max(tiles(depth, pieces), least), slopeTerms), longestSum)
 }
 
 // A box is a run of rows of a partial product, seen from one mode: ranges of

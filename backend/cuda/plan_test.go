@@ -22,7 +22,7 @@ func plannedBlocks(p planner, shape []int, rank int) map[string]int {
 		pair = shape[:2]
 	}
 	return map[string]int{
-		along.kernel: along.blocks, across.kernel: across.blocks,
+		along.kernel: along.portions.blocks, across.kernel: across.portions.blocks,
 		"mttkrp_fold": min(p.fold(box{na: 1, ni: pair[0], nb: pair[1]}, rank).blocks, p.fold(box{na: pair[0], ni: pair[1], nb: 1}, rank).blocks),
 	}
 }

@@ -30,22 +30,14 @@ func (d *device[T]) compare(dst ops.Sums, x *dense, model ops.Model) {
 	if x.mask != 0 {
 		kernel = "residual_with_holes"
 	}
-	d.compareCP(kernel, dst, x, model.Factors, slopes{})
-}
-
-// compareCP may be given no sums, if it has slopes to write.
-func (d *device[T]) compareCP(kernel string, dst ops.Sums, x *dense, factors []ops.Matrix, s slopes) {
-	d.bind(x, factors, -1)
+	d.bind(x, model.Factors, -1)
 	pick, along := x.halves()
-	blocks, parts := min(tiles(x.lines, residualLines)*tiles(x.length, threads), 4*d.fill(), d.maxBlocks), 0
-	if dst.Len > 0 {
-		parts = d.partsAt(dst, dst.Len, blocks)
-	}
-	fields := append(d.fields[:0], parts, x.mask, dst.Len-1, x.at, x.pitch, x.lines, x.length, read(factors[0]).cols,
-		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count())
-	if d.launchFields(kernel, blocks, len(append(fields, s[:]...))); dst.Len > 0 {
-		d.addParts(dst, dst.Len, blocks)
-	}
+	rank := read(model.Factors[0]).cols
+	q := d.summing(tiles(x.lines, residualLines)*tiles(x.length, threads), residualLines*threads*rank)
+	parts := d.partsAt(dst, dst.Len, q.parts())
+	d.launchPortions(kernel, q, append(d.fields[:0], parts, x.mask, dst.Len-1, x.at, x.pitch, x.lines, x.length, rank,
+		x.factorsAt(pick), pick.count(), x.factorsAt(along), along.count()))
+	d.addParts(dst, dst.Len, q.parts())
 }
 
 // chainData is a tensor's chain.Data.
@@ -59,10 +51,6 @@ func (c chainData[T]) Reserve(entries int) address {
 }
 
 func (c chainData[T]) Compare(first int, src address, before int, u chain.Operand[address], after int) {
-	if c.x.model != 0 {
-		c.d.Multiply(c.d.Advance(c.x.model, first), src, before, u, after, false)
-		return
-	}
 	d, p, kernel := c.d, timesMatrix(src, before, u, after), "compare_across"
 	if p.along {
 		kernel = "compare_along"
@@ -71,8 +59,8 @@ func (c chainData[T]) Compare(first int, src address, before int, u chain.Operan
 	if mask != 0 {
 		mask = d.Advance(mask, first)
 	}
-	blocks := min(tiles(p.rows, threads)*tiles(p.columns, compareColumns), 4*d.fill(), d.maxBlocks)
-	parts := d.reserve(&d.scratch, 8*count*blocks)
-	d.launchFields(kernel, blocks, len(append(p.fields(d.fields[:0], d.Advance(c.x.at, first), p.depth), parts, mask, count-1)))
-	d.reduce("reduce_sums", sumsAt(d.compared), count, count, 1, blocks, true)
+	q := d.summing(tiles(p.rows, threads)*tiles(p.columns, compareColumns), threads*compareColumns*p.depth)
+	parts := d.reserve(&d.scratch, 8*count*q.parts())
+	d.launchPortions(kernel, q, p.fields(append(d.fields[:0], parts, mask, count-1), d.Advance(c.x.at, first), p.depth))
+	d.reduce("reduce_sums", sumsAt(d.compared), count, count, 1, q.parts(), true)
 }

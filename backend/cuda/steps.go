@@ -3,8 +3,10 @@
 package cuda
 
 import (
-	"github.com/ntf-gpu/ntf/backend/internal/sparse"
+	"math"
+
 	"github.com/ntf-gpu/ntf/internal/array/isotonic"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
@@ -29,15 +31,8 @@ func (d *device[T]) Combine(dst ops.Matrix, alpha float64, a ops.Matrix, beta fl
 
 func (d *device[T]) ProxGradient(dst, a, previous ops.Matrix, b ops.Block, omega, lipschitz float64) {
 	m, p := d.written(dst), newPenalty(b.Penalty)
-	d.launch("prox_gradient", tiles(m.rows, threads)*tiles(m.cols, panel), m.at, read(a).at, read(previous).at,
-		sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most, double(omega), double(1/lipschitz))
-}
-
-func (d *device[T]) HALS(dst, a ops.Matrix, b ops.Block, passes int) {
-	d.Copy(dst, a)
-	m, p := d.written(dst), newPenalty(b.Penalty)
-	d.launch("hals", tiles(m.rows, threads), m.at,
-		sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most, passes, double(ops.Negligible[T]()))
+	d.launchPortions("prox_gradient", d.portions(tiles(m.rows, threads)*tiles(m.cols, panel), threads*panel*m.cols), append(d.fields[:0], m.at, read(a).at, read(previous).at,
+		sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most, double(omega), double(1/lipschitz)))
 }
 
 func (d *device[T]) Pairs(dst, a ops.Matrix) {
@@ -46,17 +41,6 @@ func (d *device[T]) Pairs(dst, a ops.Matrix) {
 }
 
 func (*device[T]) Stamp(a ops.Matrix) ops.Stamp { return read(a).stamp }
-
-func (d *device[T]) RowHALS(x ops.Tensor, factors []ops.Matrix, mode int, b ops.RowBlock, passes int) {
-	d.SolveRows(factors[mode], sparse.Whole(d.Operand(x.(*dense).rowGrams.Form(d, x, factors, mode, b.Total))), b, passes)
-}
-
-// SolveRows is that of sparse.Parts.
-func (d *device[T]) SolveRows(a ops.Matrix, s sparse.Slab[address], b ops.RowBlock, passes int) {
-	m, p := d.written(a), newPenalty(b.Penalty)
-	d.launch("row_hals", tiles(s.Hi-s.Lo, threads), d.Advance(m.at, s.Lo), s.At, d.Advance(read(b.M).at, s.Lo), sumsAt(b.Ridge),
-		s.Hi-s.Lo, s.Pitch, m.rows, m.cols, p.l1, p.signed, p.least, p.most, passes, double(ops.Negligible[T]()))
-}
 
 func (d *device[T]) Mix(dst ops.Matrix, j int, a ops.Matrix, weights ops.Sums, beta float64, b ops.Matrix, k int, r ops.Penalty) {
 	m, p := read(a), newPenalty(r)
@@ -67,13 +51,28 @@ func (d *device[T]) Mix(dst ops.Matrix, j int, a ops.Matrix, weights ops.Sums, b
 // solverBytes of scratch memory are shared out among the threads of LeastSquares, or the blocks of ProjectColumns.
 const solverBytes = 64 << 20
 
+// LeastSquares takes as long as its rows need. Unless that is surely short, each launch gives a thread so much
+// fuel, and the host asks whether another is needed.
 func (d *device[T]) LeastSquares(dst, a ops.Matrix, b ops.Block) {
+	const progress = 5 * 8 // bytes of a worker's
 	d.Copy(dst, a)
 	m, p := d.written(dst), newPenalty(b.Penalty)
 	each := 8 * m.cols * (m.cols + 3)
 	workers := min(m.rows, max(1, solverBytes/each), d.maxBlocks*threads)
-	d.launch("least_squares", tiles(workers, threads), m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most,
-		double(ops.Epsilon[T]()), double(ops.Negligible[T]()), d.reserve(&d.scratch, workers*each), workers)
+	scratch := d.reserve(&d.scratch, workers*(each+progress)+8)
+	unfinished, fuel := scratch+workers*(each+progress), d.limit.run/16
+	short := tiles(m.rows, max(1, workers))*4*m.cols*m.cols*m.cols <= d.limit.run // as for two dozen factorizations a row
+	if short {
+		fuel = math.MaxInt
+	}
+	for resumes := false; ; resumes = true {
+		d.clear(unfinished, 8*flag(!short))
+		d.launch("least_squares", tiles(workers, threads), m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols, p.l1, p.signed, p.least, p.most,
+			double(ops.Epsilon[T]()), double(ops.Negligible[T]()), scratch, workers, fuel, flag(resumes), scratch+workers*each, unfinished)
+		if answer := d.staging(1); short || d.receive(hostmem.Bytes(answer), unfinished) != nil || hostmem.Bytes(answer)[0] == 0 {
+			return
+		}
+	}
 }
 
 func (d *device[T]) Product(dst, a ops.Matrix, g ops.Sums) {
@@ -89,21 +88,28 @@ func (d *device[T]) Multiplicative(dst, a, m, p ops.Matrix, l1 float64) {
 
 func (d *device[T]) Simplex(a ops.Matrix, total float64) {
 	m := d.written(a)
-	d.launch("simplex", tiles(m.rows, threads), m.at, m.rows, m.cols, double(total))
+	d.launchThreads("simplex", m.rows, m.cols*min(m.cols, 16), append(d.fields[:0], m.at, m.rows, m.cols, double(total))) // its rounds are few
 }
 
+// ProjectColumns pools as many columns at once as it has room for, a stretch of their rows in each launch.
 func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.ColumnSet) {
-	m, weights, pools, cuts, matrices := d.written(a), 0, 0, 0, 1
+	m, pools, cuts, matrices := d.written(a), 0, 0, 1
 	if set.Cuts.Len > 0 {
 		cuts, matrices = sumsAt(set.Cuts), set.Cuts.Len-1
 	}
-	blocks := (hi - lo) * matrices
-	if metric != nil {
-		weights = d.Advance(read(metric).at, lo*m.rows)
-	}
+	together, turns, stretch := hi-lo, 1, max(1, d.limit.run/4)
 	if each := 8 * isotonic.Room * m.rows; set.Kind >= ops.Unimodal {
-		blocks = min(blocks, max(1, solverBytes/each))
-		pools = d.reserve(&d.scratch, blocks*each)
+		together, turns = min(together, max(1, solverBytes/each)), 2*m.rows
+		pools = d.reserve(&d.scratch, together*each)
 	}
-	d.launch("project_columns", blocks, d.Advance(m.at, lo*m.rows), weights, m.rows, hi-lo, int(set.Kind), double(set.Size), double(ops.Negligible[T]()), pools, cuts, matrices)
+	for ; lo < hi; lo += together {
+		count, weights := min(together, hi-lo), 0
+		if metric != nil {
+			weights = d.Advance(read(metric).at, lo*m.rows)
+		}
+		for turn := 0; turn < turns; turn += stretch {
+			d.launch("project_columns", count*matrices, d.Advance(m.at, lo*m.rows), weights, m.rows, count, int(set.Kind), double(set.Size),
+				double(ops.Negligible[T]()), pools, cuts, matrices, turn, turn+stretch)
+		}
+	}
 }

@@ -103,12 +103,15 @@ func (d *device[T]) multiply(dst address, x *dense, summed modes, first, rows, r
 	if summed == along {
 		start *= x.pitch
 	}
-	plan, out := d.product(mttkrpKernels, rows, depth, rank, summed == along), dst
+	plan, out := d.forProducts().product(mttkrpKernels, rows, depth, rank, summed == along), dst
 	if plan.parts > 1 {
 		out = d.reserve(&d.scratch, plan.parts*rows*rank*d.width)
 	}
-	d.launch(plan.kernel, plan.blocks, out, x.at+start*d.width, x.pitch, rows, depth, rank, plan.span,
-		x.factorsAt(summed), summed.count())
+	fields := append(d.fields[:0], out, x.at+start*d.width, x.pitch, rows, depth, rank, plan.span, x.factorsAt(summed), max(0, summed.count()-2))
+	if summed.count() == 1 {
+		fields = append(fields, 0, 0)
+	}
+	d.launchPortions(plan.kernel, plan.portions, append(fields, x.entries[2*max(summed.first, summed.end-2):2*summed.end]...))
 	if plan.parts > 1 {
 		d.reduce("mttkrp_reduce", dst, rows, rows, rank, plan.parts, false)
 	}

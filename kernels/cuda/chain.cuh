@@ -23,6 +23,7 @@ struct Multiply {
   Index rows, depth, columns, span;
   Axis x_rows, x_depth, u_depth, out_rows;
   Index u_column, out_column;
+  Portion portion;
 };
 
 // Calls finish with each entry of the product and its offset in out.
@@ -34,7 +35,7 @@ DEVICE void each_product(const Multiply<T>& p, Finish finish) {
   const Index column_tiles = tiles(p.columns, kWidth), row_tiles = tiles(p.rows, Tile::kRows);
   const int term = thread() % kDepth, group = thread() / kDepth;
 
-  FOR_BLOCKS(item, column_tiles * row_tiles * tiles(p.depth, p.span)) {
+  FOR_PORTION(item, p.portion) {
     Index part = item;
     const Index column0 = take_digit(part, column_tiles) * kWidth, row0 = take_digit(part, row_tiles) * Tile::kRows;
     const Index end = least((part + 1) * p.span, p.depth);
@@ -75,8 +76,8 @@ DEVICE void multiply(const Multiply<T>& p) {
 // The product is a model of the tensor that lies at its out. Its sum is not split.
 template <class T>
 struct Compare {
-  Multiply<T> product;
   Comparison<T> with;
+  Multiply<T> product;
 };
 
 template <class T, bool kAlong>
@@ -87,5 +88,5 @@ DEVICE void compare(const Compare<T>& p) {
     misfit += (x - model) * (x - model);
     filled += x * x;
   });
-  report(p.with, misfit, filled);
+  report(p.with, p.product.portion, misfit, filled);
 }

@@ -72,6 +72,24 @@ DEVICE void rescale(T* v, Index rows, double total, double negligible) {
   FOR_ROWS(i, rows) v[i] = sum > negligible ? v[i] * (total / sum) : total / rows;
 }
 
+// The pooling is sequential: the block's first thread has the rising side, and its second the falling one. Each takes
+// a turn for every row on its way out, and another on its way back. A launch has the turns from begin to end - 1.
+template <class T>
+DEVICE void onto_shape(T* v, const T* weights, Index rows, bool rises, bool falls, Pool* pools, double negligible, Index begin, Index end) {
+  const auto side = [&](bool up) { return Side<T>{v, weights, up ? 0 : rows - 1, up ? 1 : -1, up ? pools : pools + rows}; };
+  if (thread() == 0 ? rises : thread() == 1 && falls) side(thread() == 0).fit_prefixes(begin, least(end, rows), negligible);
+  barrier();
+  if (end <= rows || begin >= 2 * rows) return;
+  Index rising = rises ? rows : 0;
+  if (rises && falls) {  // the first of the best peaks, unless none is better than no fall at all
+    const auto fit = [&](Index k) { return -(side(true).misfit(k) + side(false).misfit(rows - k)); };
+    double best = fit(rows);
+    FOR_ROWS(k, rows) if (fit(k) > best) best = fit(k), rising = k;
+    rising = -largest_for_all(largest_for_all(best) > best ? -rows : -rising);
+  }
+  if (thread() < 2) side(thread() == 0).write(2 * rows - least(end, 2 * rows), least(thread() == 0 ? rising : rows - rising, 2 * rows - begin));
+}
+
 enum ColumnKind { kBall, kColumnSimplex, kProportions, kUnimodal, kIncreasing, kDecreasing };
 
 template <class T>
@@ -80,9 +98,10 @@ struct ProjectColumns {
   const T* metric;  // or null
   Index rows, count, kind;
   double size, negligible;
-  Pool* pools;  // two for each row and block, for the last three kinds
+  Pool* pools;  // two for each entry, for the last three kinds
   const double* cuts;  // or null
   Index matrices;
+  Index begin, end;  // the turns of onto_shape
 };
 
 template <class T>
@@ -96,7 +115,7 @@ DEVICE void project_columns(const ProjectColumns<T>& p) {
     if (p.kind == kColumnSimplex && !weights) onto_simplex(v, rows, p.size);
     if (p.kind == kColumnSimplex && weights) onto_weighted_simplex(v, weights, rows, p.size, p.negligible);
     if (p.kind == kProportions) rescale(v, rows, p.size, p.negligible);
-    if (p.kind >= kUnimodal) onto_shape(v, weights, rows, p.kind != kDecreasing, p.kind != kIncreasing, p.pools + 2 * p.rows * block(), p.negligible);
+    if (p.kind >= kUnimodal) onto_shape(v, weights, rows, p.kind != kDecreasing, p.kind != kIncreasing, p.pools + 2 * (j * p.rows + lo), p.negligible, p.begin, p.end);
   }
 }
 

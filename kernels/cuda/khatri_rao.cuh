@@ -15,19 +15,33 @@ struct KhatriRao {
   Index count;
 };
 
-// Multiplies w[j] by the entry at (row, column + j * step). In place of a column past the rank it
-// reads one that exists, which spares a branch around each load; the caller discards those.
+// Loads every step'th column of a factor with so many rows, from an entry on, as far as columns lie ahead.
+template <class T, int n>
+DEVICE void load_columns(T (&w)[n], const T* entry, Index rows, int step, int ahead) {
+  UNROLL for (int j = 0; j < n; j++, entry += step * rows)
+    if (j == 0 || j * step < ahead) w[j] = *entry;
+}
+
+// Some columns of a row of the product, as they come from its two fastest factors. A thread waits for a load only
+// when it uses the value, so it can do other work before it multiplies them.
+template <class T, int n>
+struct RowInFlight {
+  T fast[n], slow[n];
+
+  METHOD void multiply() {
+    UNROLL for (int j = 0; j < n; j++) fast[j] *= slow[j];
+  }
+};
+
+// Multiplies w[j] by the entry at (row, column + j * step). The caller discards those past the rank.
 template <class T, int n>
 DEVICE void multiply_by_row(T (&w)[n], KhatriRao<T> product, Index row, Index column, int step, Index rank) {
-  const int ahead = rank - column;
   NO_UNROLL for (int mode = product.count - 1; mode >= 0; mode--) {
     const Factor<T> factor = product.factors[mode];
     const Index i = mode > 0 ? take_digit(row, factor.rows) : row;
-    const T* entry = factor.data + least(column, rank - 1) * factor.rows + i;
-    UNROLL for (int j = 0; j < n; j++) {
-      w[j] *= *entry;
-      if ((j + 1) * step < ahead) entry += step * factor.rows;
-    }
+    T entries[n] = {};
+    load_columns(entries, factor.data + least(column, rank - 1) * factor.rows + i, factor.rows, step, rank - column);
+    UNROLL for (int j = 0; j < n; j++) w[j] *= entries[j];
   }
 }
 

@@ -3,6 +3,13 @@
 #pragma once
 #include "update.cuh"
 
+// Where a worker has got to. Each round of a row frees some entries, and then takes steps until no corner stops one.
+struct Progress {
+  Index row, round;  // the latter counts those begun
+  Index entry;       // the next to include in the step, or -1 between rounds
+  Index free, factored;
+};
+
 template <class T>
 struct LeastSquares {
   T* a;  // updated in place
@@ -11,6 +18,10 @@ struct LeastSquares {
   double epsilon, negligible;
   double* scratch;  // rank * (rank + 3) numbers for each worker, interleaved
   Index workers;    // the threads that take rows
+  Index fuel;       // about how many products each may form in this launch
+  Index resumes;
+  Progress* progress;  // of each
+  Index* unfinished;   // set if any has rows left
 };
 
 template <class T>
@@ -79,22 +90,26 @@ struct RowSolver {
     l(n, n) = __builtin_sqrt(pivot > 64 * p.epsilon * g(j, j) ? pivot : large);
   }
 
-  // Steps towards the minimum over the free entries. Returns whether a corner stopped it. The first
-  // factored rows of the factor are kept for as long as the same entries are free.
-  METHOD bool newton(Index& factored) const {
-    Index n = 0;
-    NO_UNROLL for (Index j = 0; j < p.b.rank; j++) {
-      if (const Penalty s = segment(a(j)); s.least == s.most || g(j, j) <= p.negligible) continue;
-      if (n >= factored || free(n) != j) {
-        free(n) = j;
-        factored = n + 1;
-        factor(n, j);
-      }
-      double sum = pull(j) - (a(j) < 0 ? -p.penalty.l1 : p.penalty.l1);
-      NO_UNROLL for (Index k = 0; k < n; k++) sum = mad(-l(n, k), step(k), sum);
-      step(n) = sum / l(n, n);
-      n++;
+  // Adds entry j, if it is free, to the n of the step that is being formed. The first factored rows of the
+  // factor are kept for as long as the same entries are free. Returns about how many products that took.
+  METHOD Index include(Index j, Index& n, Index& factored) const {
+    if (const Penalty s = segment(a(j)); s.least == s.most || g(j, j) <= p.negligible) return 1;
+    Index work = p.b.rank + n;
+    if (n >= factored || free(n) != j) {
+      free(n) = j;
+      factored = n + 1;
+      factor(n, j);
+      work += n * n / 2;
     }
+    double sum = pull(j) - (a(j) < 0 ? -p.penalty.l1 : p.penalty.l1);
+    NO_UNROLL for (Index k = 0; k < n; k++) sum = mad(-l(n, k), step(k), sum);
+    step(n) = sum / l(n, n);
+    n++;
+    return work;
+  }
+
+  // Steps towards the minimum over the n free entries. Returns whether a corner stopped it.
+  METHOD bool newton(Index n) const {
     double length = 1, corner = 0;
     Index blocker = -1;
     NO_UNROLL for (Index k = n - 1; k >= 0; k--) {
@@ -111,16 +126,39 @@ struct RowSolver {
   }
 };
 
+// Returns whether the worker has finished its rows. If its fuel runs out first, it can go on from where it is.
+template <class T>
+DEVICE bool solve_rows(const LeastSquares<T>& p, Index worker, Progress& at) {
+  const Index rank = p.b.rank;
+  NO_UNROLL for (Index fuel = p.fuel; at.row < p.b.rows; at.row += p.workers, at.round = 0) {
+    const RowSolver<T> s{p, worker, at.row};
+    if (at.round == 0) NO_UNROLL for (Index j = 0; j < rank; j++) s.a(j) = p.a[j * p.b.rows + at.row];
+    NO_UNROLL for (;; at.entry = -1) {
+      if (at.entry < 0) {
+        if (fuel <= 0) return false;
+        fuel -= rank * rank;
+        if (at.round >= 10 + 3 * rank || !(s.release() || at.round == 0)) break;
+        at.round++, at.entry = at.free = 0;
+      }
+      NO_UNROLL for (bool stopped = true; stopped; at.entry = at.free = 0) {
+        NO_UNROLL for (; at.entry < rank; at.entry++) {
+          if (fuel <= 0) return false;
+          fuel -= s.include(at.entry, at.free, at.factored);
+        }
+        stopped = s.newton(at.free);
+      }
+    }
+    NO_UNROLL for (Index j = 0; j < rank; j++) p.a[j * p.b.rows + at.row] = s.a(j);
+  }
+  return true;
+}
+
 template <class T>
 DEVICE void least_squares(const LeastSquares<T>& p) {
   FOR_THREADS(worker, p.workers) {
-    Index factored = 0;
-    NO_UNROLL for (Index i = worker; i < p.b.rows; i += p.workers) {
-      const RowSolver<T> s{p, worker, i};
-      NO_UNROLL for (Index j = 0; j < p.b.rank; j++) s.a(j) = p.a[j * p.b.rows + i];
-      NO_UNROLL for (Index round = 0; round < 10 + 3 * p.b.rank && (s.release() || round == 0); round++)
-        while (s.newton(factored)) continue;
-      NO_UNROLL for (Index j = 0; j < p.b.rank; j++) p.a[j * p.b.rows + i] = s.a(j);
-    }
+    Progress at = {worker, 0, -1, 0, 0};
+    if (p.resumes) at = p.progress[worker];
+    if (!solve_rows(p, worker, at)) *p.unfinished = 1;
+    p.progress[worker] = at;
   }
 }

@@ -1,41 +1,14 @@
 // One entry's loss and its slopes. Package internal/ops defines the losses, and numbers them in the same order.
+//
+// All is in working precision. Where the model is close to the entry, a loss is formed from their difference, so
+// that it keeps its relative accuracy however small it is.
 #pragma once
+#include "elementary.cuh"
 #include "entrywise.cuh"
-
-// The logarithm of a positive normal number; of 0, something finite. With v = 2^e m and m from
-// sqrt(1/2) to sqrt(2), it is e log 2 + 2s (1 + s^2/3 + s^4/5 + ...) for s = (m - 1)/(m + 1).
-DEVICE double logarithm(double v) {
-  constexpr unsigned long long kOne = 0x3ff0000000000000, kRoot = 0x3fe6a09e667f3bcd;
-  const unsigned long long bits = __builtin_bit_cast(unsigned long long, v) + (kOne - kRoot);
-  const double m = __builtin_bit_cast(double, (bits & ((1ull << 52) - 1)) + kRoot), s = (m - 1) / (m + 1);
-  double series = 0;
-  UNROLL for (int k = 10; k >= 0; k--) series = mad(series, s * s, 2.0 / (2 * k + 1));
-  return mad(double(int(bits >> 52) - 1023), 0.6931471805599453, s * series);
-}
-
-DEVICE double at_least(double v, double floor) { return v > floor ? v : floor; }
-DEVICE double at_most(double v, double ceiling) { return v < ceiling ? v : ceiling; }
-
-// v^exponent, kept within a factor of e^550 of 1. Its logarithm is e log 2 + r for a whole e, which adding
-// kWhole leaves in the last bits.
-DEVICE double power(double v, double exponent) {
-  constexpr double kWhole = 0x1.8p52, kShort = 355.0 / 512;
-  const double log = at_most(at_least(exponent * logarithm(v), -550), 550), bits = mad(log, 1.4426950408889634, kWhole);
-  const double r = mad(bits - kWhole, 2.1219444005469058e-4, mad(bits - kWhole, -kShort, log));
-  double series = 1;
-  UNROLL for (int k = 13; k > 0; k--) series = mad(series, r * (1.0 / k), 1.0);
-  return __builtin_bit_cast(double, __builtin_bit_cast(unsigned long long, series) + (__builtin_bit_cast(unsigned long long, bits) << 52));
-}
-
-// log(above/below), without the rounding of a ratio near 1.
-DEVICE double log_ratio(double above, double below, double difference) {
-  const double ratio = above / below;
-  return logarithm(ratio) + mad(below, 1 - ratio, difference) / above;
-}
 
 template <class T>
 DEVICE T quotient(T x, T model, double negligible) {
-  return x / (model > T(negligible) ? model : T(negligible));
+  return x / no_less(model, T(negligible));
 }
 
 enum LossKind { kKullbackLeibler, kItakuraSaito, kBeta, kBinomial, kBernoulli, kSquares, kHuber, kStandardHuber };
@@ -46,62 +19,98 @@ struct Slopes {
   Index kind;
   double parameter, slack, negligible, least;  // the last is the root of the one before
   Index curved;
-  const T* weights;    // or null
+  const T* weights;     // or null
   T *firsts, *seconds;  // likewise; all three are laid out as the entries
 };
 
-// The two slopes of a loss's kind.
+// x log(x/m) - x + m, for the difference x - m.
 template <class T>
-DEVICE void two_slopes(const Slopes<T>& p, T x, T model, T knee, T& first, T& second) {
-  const T m = model > T(p.least) ? model : T(p.least), theta = p.parameter, size = x > model ? x - model : model - x;
-  T u = 1 / m;
-  if (p.kind == kItakuraSaito) u *= u;
-  if (p.kind == kBeta) u = at_most(power(m, p.parameter - 2), 1 / p.negligible);
-  if (p.kind == kBinomial) u *= theta / (m + theta);
-  if (p.kind == kBernoulli) u /= 1 + m;
-  first = x * u, second = p.kind == kBernoulli ? (1 - x) * m * u : m * u;
-  if (p.kind == kKullbackLeibler) first = quotient(x, model, p.negligible), second = 1;
-  if (p.kind >= kSquares) second = p.kind > kSquares && size > knee ? knee / size : 1, first = second * (x - model);
+DEVICE T divergence(T x, T difference, LogRatio<T> log) {
+  return !(x > 0) ? -difference : log.near ? mad(difference, log.s, x * log.tail) : mad(x, log.value, -difference);
+}
+
+// The beta divergence over m^b, for a small t = log(x/m): the sum from n = 2 of (1 + b + ... + b^(n - 2)) t^n/n!.
+template <class T>
+DEVICE T beta_series(T t, T b) {
+  T term = t, coefficient = 0, sum = 0;
+  UNROLL for (int n = 2; n <= (sizeof(T) == 4 ? 10 : 17); n++) {
+    term *= t * T(1.0 / n), coefficient = mad(coefficient, b, T(1));
+    sum = mad(coefficient, term, sum);
+  }
+  return sum;
 }
 
 template <class T>
-DEVICE double loss_value(const Slopes<T>& p, double x, double model, double knee) {
-  const double b = p.parameter, floor = p.kind == kKullbackLeibler ? p.negligible : p.least, m = x > 0 ? at_least(model, floor) : model;
-  if (p.kind >= kSquares) {
-    const double size = x > model ? x - model : model - x, bend = p.kind > kSquares ? at_most(size, knee) : size;
-    return bend * (size - bend / 2);
+struct Loss {
+  const int kind;
+  const bool curved;
+  const T parameter, negligible, least, slack, most;
+
+  METHOD explicit Loss(const Slopes<T>& p)
+      : kind(p.kind), curved(p.curved), parameter(p.parameter), negligible(p.negligible), least(p.least),
+        slack(no_less(T(p.slack), least)), most(1 / negligible) {}
+
+  // How much of a residual of this size lies where the loss is still a parabola.
+  METHOD T bend(T size, T weight) const {
+    if (kind == kSquares) return size;
+    return no_more(size, kind == kStandardHuber && weight > 0 ? parameter / root(weight) : parameter);
   }
-  if (p.kind == kBeta) {
-    double sum = 0;
-    NO_UNROLL for (int term = 0; term < 2; term++)
-      if (const double v = term ? m : x; v > 0) sum += power(v, b) * (term ? b - 1 - b * x / m : 1);
-    return sum / (b * (b - 1));
+
+  // The two of an observed entry, times its weight.
+  METHOD void slopes(T x, T model, T weight, T& first, T& second) const {
+    if (kind >= kSquares) {
+      const T size = magnitude(x - model), bent = bend(size, weight);
+      second = bent < size ? weight * (bent / size) : weight, first = second * (x - model);
+      return;
+    }
+    const T m = no_less(model, least);
+    T pull, push = weight;
+    if (kind == kKullbackLeibler) {
+      pull = weight * (x / no_less(model, negligible));
+    } else {
+      T u = 1 / m;
+      if (kind == kItakuraSaito) u *= u;
+      if (kind == kBeta) u = no_more(power(m, parameter - 2), most);
+      if (kind == kBinomial || kind == kBernoulli) u *= kind == kBinomial ? parameter / (m + parameter) : 1 / (1 + m);
+      pull = weight * (x * u), push *= kind == kBernoulli ? (1 - x) * m * u : m * u;
+    }
+    first = pull, second = push;
+    if (curved) first = pull - push, second = no_more(pull / m + no_less(push - pull, T(0)) / no_less(model, slack), most);
   }
-  // The rest are made of log(x/m) and of a second logarithm.
-  const double own = x > 0 && p.kind != kBernoulli ? log_ratio(x, m, x - m) : 0;
-  if (p.kind == kKullbackLeibler) return mad(x, own, m - x);
-  if (p.kind == kItakuraSaito) return (x - m) / m - own;
-  const bool odds = p.kind == kBernoulli;
-  const double other = log_ratio(odds ? 1 + m : x + b, !odds ? m + b : x > 0 ? m : 1, !odds ? x - m : x > 0 ? 1 : m);
-  return odds ? other : x * own - (x + b) * other;
-}
+
+  // The loss of an observed entry, before its weight.
+  METHOD T value(T x, T model, T weight) const {
+    if (kind >= kSquares) {
+      const T size = magnitude(x - model), bent = bend(size, weight);
+      return bent * (size - bent / 2);
+    }
+    const T m = x > 0 ? no_less(model, kind == kKullbackLeibler ? negligible : least) : model, b = parameter;
+    T above = x, below = m, difference = x - m, growth = 1;
+    if (kind == kBernoulli) above = 1 + m, below = x > 0 ? m : 1, difference = x > 0 ? 1 : m;
+    // The binomial's is the divergence of the pair (x, b) from the multiple of (m, b) that has the same sum.
+    if (kind == kBinomial) growth = (x + b) / (m + b), below *= growth, difference *= b / (m + b);
+    const LogRatio<T> log = log_ratio(above, below, difference);
+
+    if (kind == kBernoulli) return log.value;
+    if (kind == kItakuraSaito) return log.near ? mad(difference / m, log.s, -log.tail) : difference / m - log.value;
+    if (kind == kBeta) {
+      const T lower = power(m, b - 1);
+      if (x > 0 && magnitude(log.value) * no_less(magnitude(b), T(1)) < T(0.5)) return m * lower * beta_series(log.value, b);
+      return mad(x, power(x, b - 1), lower * mad(b - 1, m, -b * x)) / (b * (b - 1));
+    }
+    const T own = divergence(x, difference, log);
+    return kind == kBinomial ? own + divergence(b, -difference, log_ratio(b, b * growth, -difference)) : own;
+  }
+};
 
 // Stores the slopes of an entry, which is a hole unless it is observed. Returns its weighted loss, if that is wanted.
 template <class T>
 DEVICE double differentiate(const Slopes<T>& p, Index at, bool observed, T x, T model, bool scores) {
+  const Loss<T> loss(p);
   const T weight = !observed ? 0 : p.weights ? p.weights[at] : 1;
-  T knee = p.parameter, first = 0, second = 0;
-  if (p.kind == kStandardHuber && weight > 0) knee /= __builtin_sqrt(double(weight));
-  if (p.firsts && observed) {
-    two_slopes(p, x, model, knee, first, second);
-    first *= weight, second *= weight;
-    if (p.curved && p.kind < kSquares) {
-      const T pull = first, excess = second > pull ? second - pull : 0;
-      first -= second;
-      second = at_most(quotient(pull, model, p.least) + quotient(excess, model, at_least(p.slack, p.least)), 1 / p.negligible);
-    }
-  }
+  T first = 0, second = 0;
+  if (p.firsts && observed) loss.slopes(x, model, weight, first, second);
   if (p.firsts) p.firsts[at] = first;
   if (p.seconds) p.seconds[at] = second;
-  return scores && observed ? weight * loss_value(p, x, model, knee) : 0;
+  return scores && observed ? weight * loss.value(x, model, weight) : 0;
 }

@@ -16,8 +16,22 @@ constexpr int kThreads = 128;
 #define UNROLL_BY_4 _Pragma("unroll 4")
 #define NO_UNROLL _Pragma("nounroll")
 // Unless it is told how many blocks have to fit, ptxas spills a few registers to fit one more.
-#define ENTRY(name, Arguments, ...) \
-  extern "C" __attribute__((global, launch_bounds(kThreads, 2))) void name(const Arguments a) { __VA_ARGS__(a); }
+#define ENTRY(name, resident, Arguments, ...) \
+  extern "C" __attribute__((global, launch_bounds(kThreads, resident))) void name(const Arguments a) { __VA_ARGS__(a); }
+
+// Hides where a number came from. Otherwise what follows from it is worked out ahead of a loop, and takes up registers.
+DEVICE Index afresh(Index v) {
+  asm volatile("" : "+l"(v));
+  return v;
+}
+
+// The value of one lane, within each group of so many. The whole warp calls it.
+DEVICE float from_lane(float v, int lane, int lanes) { return __nvvm_shfl_sync_idx_f32(~0u, v, lane, (32 - lanes) << 8 | 31); }
+DEVICE double from_lane(double v, int lane, int lanes) {
+  const auto half = [&](unsigned bits) -> unsigned long long { return unsigned(__nvvm_shfl_sync_idx_i32(~0u, bits, lane, (32 - lanes) << 8 | 31)); };
+  const auto bits = __builtin_bit_cast(unsigned long long, v);
+  return __builtin_bit_cast(double, half(bits >> 32) << 32 | half(bits));
+}
 
 DEVICE int thread() {
   const int t = __nvvm_read_ptx_sreg_tid_x();

@@ -4,6 +4,7 @@
 // either along the lines, one for each row of P, or across them.
 #pragma once
 #include "khatri_rao.cuh"
+#include "portion.cuh"
 
 template <class T>
 struct Product {
@@ -12,7 +13,10 @@ struct Product {
   Index pitch;  // entries from one line to the next
   Index rows, depth, rank;
   Index span;  // how much of the depth one block sums: a multiple of Tile::kDepth
-  KhatriRao<T> w;
+  // W's factors. The last two come with the launch, so that no load has to wait for another.
+  KhatriRao<T> slower;
+  Factor<T> slow, fast;  // with only one, slow has no data
+  Portion portion;
 };
 
 // A block forms kRows x kWidth of P, kDepth terms at a time. Each warp has 32 of the rows, and its
@@ -34,7 +38,9 @@ struct Tile {
   static constexpr int kPacks = kLines / kLineStep, kWeights = (kWidth + kColumnStep - 1) / kColumnStep;
   struct Fetched {
     Pack<T> x[kPacks];
-    T w[kWeights];
+    RowInFlight<T, kWeights> w;
+    Index slower;  // the row of those factors
+    int column;
   };
 
   // Where a thread's sum (i, j) lies in the tile.
@@ -49,15 +55,23 @@ struct Tile {
     const Index offset = (kAlong ? k0 : row0) + thread() % kPacksInLine * V;
     const int lines = offset < (kAlong ? end : p.rows) ? least((kAlong ? p.rows : end) - line, kLines) : 0;
     Index at = line * p.pitch + offset;
-    UNROLL for (int n = 0; n < kPacks; n++, at += kLineStep * p.pitch)
+    UNROLL for (int n = 0; n < kPacks; n++, at = afresh(at + kLineStep * p.pitch))
       next.x[n] = n * kLineStep < lines ? load_pack(p.x + at) : Pack<T>{};
-    form_row(next.w, p.w, k0 + thread() % kDepth, end, column0 + thread() / kDepth, kColumnStep, p.rank);
+
+    // X is zero past the end, so any row of W will do there.
+    const int column = next.column = least(column0 + thread() / kDepth, p.rank - 1);
+    next.slower = least(k0 + thread() % kDepth, end - 1);
+    load_columns(next.w.fast, p.fast.data + column * p.fast.rows + take_digit(next.slower, p.fast.rows), p.fast.rows, kColumnStep, p.rank - column);
+    if (!p.slow.data) return;
+    load_columns(next.w.slow, p.slow.data + column * p.slow.rows + take_digit(next.slower, p.slow.rows), p.slow.rows, kColumnStep, p.rank - column);
   }
 
-  DEVICE void stage(Staged& s, const Fetched& next) {
+  DEVICE void stage(Staged& s, Fetched& next, const Product<T>& p) {
     UNROLL for (int n = 0; n < kPacks; n++)
       store_pack(&s.x[thread() / kPacksInLine + n * kLineStep][thread() % kPacksInLine * V], next.x[n]);
-    stage_weights(s, next.w);
+    if (p.slow.data) next.w.multiply();
+    multiply_by_row(next.w.fast, p.slower, next.slower, next.column, kColumnStep, p.rank);
+    stage_weights(s, next.w.fast);
   }
 
   DEVICE void stage_weights(Staged& s, const T (&w)[kWeights]) {
@@ -100,7 +114,7 @@ DEVICE void product(const Product<T>& p) {
   const Index column_tiles = tiles(p.rank, kWidth), row_tiles = tiles(p.rows, Tile::kRows);
 
   // Neighbouring blocks differ in their columns, so above rank kWidth they meet the same X in cache.
-  FOR_BLOCKS(item, column_tiles * row_tiles * tiles(p.depth, p.span)) {
+  FOR_PORTION(item, p.portion) {
     Index part = item;
     const Index column0 = take_digit(part, column_tiles) * kWidth, row0 = take_digit(part, row_tiles) * Tile::kRows;
     const Index end = least((part + 1) * p.span, p.depth);
@@ -110,7 +124,7 @@ DEVICE void product(const Product<T>& p) {
     typename Tile::Fetched next = {};
     Tile::accumulate(
         sum, staged, part * p.span, end, rows, [&](Index k0) { Tile::fetch(next, p, row0, column0, k0, end); },
-        [&] { Tile::stage(staged, next); });
+        [&] { Tile::stage(staged, next, p); });
 
     UNROLL for (int j = 0; j < Tile::kColumns; j++) {
       const Index column = column0 + Tile::column(j);

@@ -1,11 +1,11 @@
 // The squared distance from the tensor to a model, entry by entry, and the filling of its holes.
 #pragma once
-#include "losses.cuh"
 #include "khatri_rao.cuh"
+#include "portion.cuh"
 
 template <class T>
 struct Comparison {
-  double* out;    // 1 + refill numbers for each block of the grid
+  double* out;    // 1 + refill numbers for each block
   const T* mask;  // laid out as the tensor, with 0 for a hole; or null
   Index refill;
 };
@@ -19,12 +19,13 @@ DEVICE T observe(const Comparison<T>& c, T* x, Index at, T model) {
 }
 
 template <class T>
-DEVICE void report(const Comparison<T>& c, double misfit, double filled) {
+DEVICE void report(const Comparison<T>& c, Portion portion, double misfit, double filled) {
+  double* out = c.out + (portion.earlier + block()) * (1 + c.refill);
   misfit = block_sum(misfit, 1);
-  if (thread() == 0) c.out[block() * (1 + c.refill)] = misfit;
+  if (thread() == 0) out[0] = misfit;
   if (!c.refill) return;
   filled = block_sum(filled, 1);
-  if (thread() == 0) c.out[block() * 2 + 1] = filled;
+  if (thread() == 0) out[1] = filled;
 }
 
 // The CP model of entry e of line l is the sum over r of u(l, r) v(e, r).
@@ -34,37 +35,12 @@ struct Residual {
   T* x;  // laid out as for Product
   Index pitch, lines, length, rank;
   KhatriRao<T> u, v;
-  Slopes<T> slopes;  // with which the second sum is the loss, and with.out may be null
+  Portion portion;
 };
-
-// Takes an entry for Slopes.
-template <class T>
-DEVICE void measure(const Comparison<T>& c, const Slopes<T>& slopes, const T* x, Index at, T model, double& misfit, double& loss) {
-  const bool observed = !c.mask || c.mask[at] != 0;
-  const double difference = observed ? x[at] - model : 0;
-  misfit = mad(difference, difference, misfit);
-  loss += differentiate(slopes, at, observed, x[at], model, c.out != nullptr);
-}
-
-// The same for a model that has been written out, which the first slopes may replace.
-template <class T>
-struct ModelSlopes {
-  Comparison<T> with;
-  const T *x, *model;
-  Index count;
-  Slopes<T> slopes;
-};
-
-template <class T>
-DEVICE void model_slopes(const ModelSlopes<T>& p) {
-  double misfit = 0, loss = 0;
-  FOR_THREADS(at, p.count) measure(p.with, p.slopes, p.x, at, p.model[at], misfit, loss);
-  if (p.with.out) report(p.with, misfit, loss);
-}
 
 // A block takes 32 lines by kThreads entries at a time: 8 lines to a warp, 4 entries to a lane.
 // Without holes the sums start from the tensor, whose loads the model then hides.
-template <class T, bool kHoles, bool kSlopes = false>
+template <class T, bool kHoles>
 DEVICE void residual(const Residual<T>& p) {
   constexpr int V = kPack<T>, kLines = 32, kOwnLines = 8, kOwnPacks = 4 / V, kChunk = 8;
   constexpr int kShare = kChunk * kLines / kThreads;
@@ -74,7 +50,7 @@ DEVICE void residual(const Residual<T>& p) {
   const Index tiles_in_line = tiles(p.length, kThreads);
 
   double misfit = 0, filled = 0;
-  FOR_BLOCKS(item, tiles_in_line * tiles(p.lines, kLines)) {
+  FOR_PORTION(item, p.portion) {
     Index rest = item;
     const Index entry0 = take_digit(rest, tiles_in_line) * kThreads, line0 = rest * kLines;
     const int lines = least(p.lines - line0, kLines), length = least(p.length - entry0, kThreads);
@@ -107,15 +83,6 @@ DEVICE void residual(const Residual<T>& p) {
         }
     }
 
-    if constexpr (kSlopes) {  // by way of shared memory, so that the losses' code is not repeated for each entry
-      SHARED T models[4 * kOwnLines][kThreads];
-      UNROLL for (int k = 0; k < 4 * kOwnLines; k++) models[k][thread()] = -gap[k / 4][k % 4 / V][k % V];
-      NO_UNROLL for (int k = 0; k < 4 * kOwnLines; k++)
-        if (const int l = line + k / 4, e = entry + 32 * V * (k % 4 / V) + k % V; l < lines && e < length)
-          measure(p.with, p.slopes, p.x, (line0 + l) * p.pitch + entry0 + e, models[k][thread()], misfit, filled);
-      continue;
-    }
-
     T squares = 0, filled_squares = 0;
     UNROLL for (int l = 0; l < kOwnLines; l++)
       UNROLL for (int n = 0; n < kOwnPacks; n++)
@@ -131,5 +98,5 @@ DEVICE void residual(const Residual<T>& p) {
     misfit += squares;
     filled += filled_squares;
   }
-  if (!kSlopes || p.with.out) report(p.with, misfit, filled);
+  report(p.with, p.portion, misfit, filled);
 }

@@ -1,6 +1,7 @@
 // Kernels in which a thread has one row of a factor, and shares nothing with the others.
 #pragma once
 #include "entrywise.cuh"
+#include "portion.cuh"
 
 // The column that holds the product of columns j and k, for k <= j.
 DEVICE Index pair(Index j, Index k) { return j * (j + 1) / 2 + k; }
@@ -18,32 +19,6 @@ DEVICE void pairs(const Pairs<T>& p) {
     Index j = item;
     const Index i = take_digit(j, p.rows);
     for (Index k = p.squares ? j : 0; k <= j; k++) p.out[(p.squares ? j : pair(j, k)) * p.rows + i] = p.a[item] * p.a[k * p.rows + i];
-  }
-}
-
-template <class T>
-struct RowHals {
-  T* a;  // updated in place
-  const T *grams, *m;
-  const double* ridge;
-  Index count, pitch, rows, rank;  // it takes count rows; the columns of grams are pitch apart
-  Penalty penalty;
-  Index passes;
-  double negligible;
-};
-
-template <class T>
-DEVICE void row_hals(const RowHals<T>& p) {
-  FOR_THREADS(i, p.count) {
-    const auto g = [&](Index j, Index k) { return p.grams[pair(j, k) * p.pitch + i]; };
-    NO_UNROLL for (Index pass = 0; pass < p.passes; pass++)
-      NO_UNROLL for (Index j = 0; j < p.rank; j++) {
-        T pull = p.m[j * p.rows + i], &a = p.a[j * p.rows + i];
-        for (Index k = 0; k < j; k++) pull = mad(-g(j, k), p.a[k * p.rows + i], pull);
-        for (Index k = j + 1; k < p.rank; k++) pull = mad(-g(k, j), p.a[k * p.rows + i], pull);
-        const T curvature = g(j, j) + T(p.ridge[j]);
-        a = curvature > T(p.negligible) ? prox(pull / curvature, T(p.penalty.l1) / curvature, p.penalty) : bound(p.penalty.l1 > 0 ? T(0) : a, p.penalty);
-      }
   }
 }
 
@@ -72,12 +47,13 @@ struct Simplex {
   T* a;  // updated in place
   Index rows, rank;
   double total;
+  Portion portion;
 };
 
 // Michelot's method, on the entries less the largest.
 template <class T>
 DEVICE void simplex(const Simplex<T>& p) {
-  FOR_THREADS(i, p.rows) {
+  FOR_THREADS_OF(i, p.rows, p.portion) {
     const auto a = [&](Index j) -> T& { return p.a[j * p.rows + i]; };
     double top = a(0), threshold = -p.total;
     for (Index j = 1; j < p.rank; j++) top = a(j) > top ? a(j) : top;

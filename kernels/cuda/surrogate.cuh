@@ -35,11 +35,12 @@ struct Diagonals {
   T* out;
   Surrogate<T> s;
   double times, plus;
+  Portion portion;
 };
 
 template <class T>
 DEVICE void diagonals(const Diagonals<T>& p) {
-  FOR_THREADS(item, p.s.rows * p.s.rank) {
+  FOR_THREADS_OF(item, p.s.rows * p.s.rank, p.portion) {
     Index j = item;
     const Index i = take_digit(j, p.s.rows);
     p.out[item] = mad(T(p.times), p.s.curvature(i, j, j), T(p.plus));
@@ -47,29 +48,16 @@ DEVICE void diagonals(const Diagonals<T>& p) {
 }
 
 template <class T>
-struct DescendRows {
-  T* a;  // updated in place
-  Surrogate<T> s;
-  Index lo, hi, passes;
-};
-
-template <class T>
-DEVICE void descend_rows(const DescendRows<T>& p) {
-  FOR_THREADS(i, p.s.rows)
-    NO_UNROLL for (Index pass = 0; pass < p.passes; pass++)
-      NO_UNROLL for (Index j = p.lo; j < p.hi; j++) p.a[j * p.s.rows + i] = p.s.step(p.a, i, j, p.s.curvature(i, j, j));
-}
-
-template <class T>
 struct StepRows {
   T* out;
   Surrogate<T> s;
   const T *a, *metric;
+  Portion portion;
 };
 
 template <class T>
 DEVICE void step_rows(const StepRows<T>& p) {
-  FOR_THREADS(item, p.s.rows * p.s.rank) {
+  FOR_THREADS_OF(item, p.s.rows * p.s.rank, p.portion) {
     Index j = item;
     const Index i = take_digit(j, p.s.rows);
     p.out[item] = p.s.step(p.a, i, j, p.metric[item]);
@@ -82,6 +70,8 @@ struct TradeRows {
   Surrogate<T> s;
   Index most, passes;
   double slack;  // a share of a curvature or a gain that rounding could make
+  Index lo, hi;  // the entries that a pass of keep_few takes
+  Portion portion;
 };
 
 template <class T>
@@ -104,7 +94,7 @@ template <class T>
 DEVICE void keep_few(const TradeRows<T>& p, Index i) {
   const Surrogate<T>& s = p.s;
   const auto a = [&](Index j) -> T& { return p.a[j * s.rows + i]; };
-  NO_UNROLL for (Index j = 0; j < s.rank; j++) {
+  NO_UNROLL for (Index j = p.lo; j < p.hi; j++) {
     const T g = s.curvature(i, j, j), own = s.descent(p.a, i, j) - T(s.penalty.l1);
     if (!(g > T(s.negligible))) continue;
     Index count = 0, leaver = -1;
@@ -127,7 +117,7 @@ DEVICE void keep_few(const TradeRows<T>& p, Index i) {
 
 template <class T>
 DEVICE void trade_rows(const TradeRows<T>& p) {
-  FOR_THREADS(i, p.s.rows)
+  FOR_THREADS_OF(i, p.s.rows, p.portion)
     NO_UNROLL for (Index pass = 0; pass < p.passes; pass++) p.most == 0 ? keep_sum(p, i) : keep_few(p, i);
 }
 
@@ -135,12 +125,13 @@ template <class T>
 struct KeepLargest {
   T* a;  // updated in place
   Index rows, rank, most;
+  Portion portion;
 };
 
 // It drops the least of a row until few enough are left.
 template <class T>
 DEVICE void keep_largest(const KeepLargest<T>& p) {
-  FOR_THREADS(i, p.rows)
+  FOR_THREADS_OF(i, p.rows, p.portion)
     NO_UNROLL for (Index count = p.most + 1; count > p.most; count--) {
       Index lowest = -1;
       count = 0;

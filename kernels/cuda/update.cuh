@@ -2,6 +2,7 @@
 // time in registers, so the rank has no limit and each entry that is loaded is used kPanel times.
 #pragma once
 #include "entrywise.cuh"
+#include "portion.cuh"
 
 constexpr int kPanel = 8;
 
@@ -40,57 +41,13 @@ DEVICE void add_panel(S (&sum)[kPanel], const Problem<T>& b, Index i, Index j0, 
 }
 
 template <class T>
-struct Hals {
-  T* a;  // updated in place
-  Problem<T> b;
-  Penalty penalty;
-  Index passes;
-  double negligible;  // columns of at most this curvature are left alone
-};
-
-// Rows are independent, so one launch makes all the passes. Within a panel, each column's change
-// corrects the gradient of those after it.
-template <class T>
-DEVICE void hals(const Hals<T>& p) {
-  SHARED T corner[kPanel][kPanel];  // G on the panel's rows and columns
-  SHARED T inverse[kPanel];         // of its diagonal; 0 for a column that is left alone or is past the rank
-  const Problem<T>& b = p.b;
-  FOR_BLOCKS(item, tiles(b.rows, kThreads)) {
-    const Index i = item * kThreads + thread();
-    NO_UNROLL for (Index pass = 0; pass < p.passes; pass++)
-      NO_UNROLL for (Index j0 = 0; j0 < b.rank; j0 += kPanel) {
-        T old[kPanel] = {}, gradient[kPanel] = {};
-        if (i < b.rows) UNROLL for (int j = 0; j < kPanel; j++) {
-          const Index at = least(j0 + j, b.rank - 1) * b.rows + i;
-          old[j] = p.a[at];
-          gradient[j] = -b.m[at];
-        }
-        add_panel(gradient, b, i, j0, [&](Index at) { return p.a[at]; });
-
-        stage_g(corner, b, j0, kPanel, j0);
-        if (thread() < kPanel) {
-          const double curvature = j0 + thread() < b.rank ? b.g[(j0 + thread()) * (b.rank + 1)] : 0;
-          inverse[thread()] = curvature > p.negligible ? 1 / curvature : 0;
-        }
-        barrier();
-        if (i < b.rows) UNROLL for (int j = 0; j < kPanel; j++) {
-          const T step = inverse[j];
-          if (j0 + j >= b.rank) break;
-          const T v = step == 0 ? bound(old[j], p.penalty) : prox(mad(-step, gradient[j], old[j]), T(p.penalty.l1) * step, p.penalty);
-          p.a[(j0 + j) * b.rows + i] = v;
-          UNROLL for (int k = j + 1; k < kPanel; k++) gradient[k] = mad(v - old[j], corner[j][k], gradient[k]);
-        }
-      }
-  }
-}
-
-template <class T>
 struct ProxGradient {
   T* out;
   const T *a, *previous;
   Problem<T> b;
   Penalty penalty;
   double omega, step;  // step is 1/L
+  Portion portion;
 };
 
 template <class T>
@@ -99,7 +56,7 @@ DEVICE void prox_gradient(const ProxGradient<T>& p) {
   const T omega = p.omega, step = p.step, threshold = p.penalty.l1 * p.step;
   const auto extrapolated = [&](Index at) { return mad(omega, p.a[at] - p.previous[at], p.a[at]); };
   const Index panels = tiles(b.rank, kPanel);
-  FOR_BLOCKS(item, panels * tiles(b.rows, kThreads)) {
+  FOR_PORTION(item, p.portion) {
     Index rest = item;
     const Index j0 = take_digit(rest, panels) * kPanel, i = rest * kThreads + thread();
     T sum[kPanel] = {};

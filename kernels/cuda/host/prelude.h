@@ -7,8 +7,14 @@
 #define UNROLL
 #define UNROLL_BY_4
 #define NO_UNROLL
-#define ENTRY(name, Arguments, ...) \
+#define ENTRY(name, resident, Arguments, ...) \
   extern "C" void name(const void* a) { __VA_ARGS__(Arguments(*static_cast<const Arguments*>(a))); }
+
+inline long long afresh(long long v) { return v; }
+
+double exchange(double v, int lane, int lanes);
+template <class T>
+T from_lane(T v, int lane, int lanes) { return exchange(v, lane, lanes); }
 
 int thread();
 long long block();

@@ -157,7 +157,9 @@ func (g *gpu[T]) withDevice(job ops.Job, use func(*device[T]) error) error {
 	}
 	return g.inContext(func() (err error) {
 		d := newDevice(g, job)
-		d.maxBlocks = cmp.Or(job.Blocks, d.maxBlocks)
+		if job.Blocks > 0 {
+			d.maxBlocks, d.limit = job.Blocks, limits{work: 1, run: 256}
+		}
 		defer func() { err = cmp.Or(err, d.finish()) }()
 		return use(d)
 	})

@@ -220,6 +220,11 @@ func (t *trial) requireSymmetric(g []float64, rank int) {
 }
 
 func hadamard(t *trial) {
+	vector := func() ops.Sums { return t.sums(t.draw(t.rank)) }
+	product := vector()
+	t.Hadamard(product, []ops.Sums{vector(), {}, vector(), vector()}, 1, ops.Sums{})
+	t.recordSums(product)
+
 	grams := make([]ops.Sums, len(t.shape))
 	for n := range grams {
 		grams[n] = t.sums(t.draw(t.rank * t.rank))

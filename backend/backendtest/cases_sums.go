@@ -15,7 +15,5 @@ func onSums(t *trial) {
 	t.recordSums(packed)
 
 	t.CombineSums(g, 0.5, g, -3, t.sums(t.draw(g.Len)))
-	t.Hadamard(steps, []ops.Sums{t.sums(t.draw(t.rank)), {}, t.sums(t.draw(t.rank)), t.sums(t.draw(t.rank))}, 1, ops.Sums{})
 	t.recordSums(g)
-	t.recordSums(steps)
 }

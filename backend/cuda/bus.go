@@ -3,11 +3,13 @@
 package cuda
 
 import (
+	"fmt"
 	"unsafe"
 
 	"gorgonia.org/cu"
 
 	"github.com/ntf-gpu/ntf/backend/cuda/internal/shim"
+	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 )
 
 // A bus carries slabs from pinned memory to two landings in turn. Its stream does not wait
@@ -33,7 +35,11 @@ func (d *device[T]) Buffer(entries int) []T {
 		return nil
 	}
 	at, code := shim.AllocatePinned(entries * d.width)
-	if code != 0 {
+	if code == codeOutOfMemory {
+		d.err = fmt.Errorf("%w to pin %s of the host's memory (out of memory); free some, or try a lower `Options.Memory` or `auto.Open(\"cpu\")`",
+			ErrFailed, hostmem.Format(float64(entries*d.width)))
+		return nil
+	} else if code != 0 {
 		d.err = failure("pin the host's memory", code)
 		return nil
 	}

@@ -122,7 +122,7 @@ func (c slopesCall) run(d *device[float32], again int) {
 	var x ops.Tensor
 	if c.frame {
 		x = d.NewFrame(c.shape, 1, as)
-		d.Show(x, d.Keep(slices.Repeat(data.Data(), 2)))
+		d.Show(x, place(d, slices.Repeat(data.Data(), 2)))
 	} else {
 		x = d.Load(data, as)
 	}

@@ -53,7 +53,7 @@ func (d *device[T]) Upload(dst ops.Matrix, src []float64) {
 			host[j*m.rows+i] = T(v)
 		}
 	}
-	d.put(m.at, hostmem.Bytes(host))
+	d.send(m.at, hostmem.Bytes(host))
 }
 
 func (d *device[T]) SetColumn(dst ops.Matrix, j int, src []float64) {

@@ -84,7 +84,7 @@ func TestThreeCardsGiveTheAnswerOfOne(t *testing.T) {
 		return path
 	}
 	x, side := made("x.npy", "--shape", longShape), made("side.npy", "--shape", "36,5")
-	flat, listed := made("flat.npy", "--shape", "4,60,60"), filepath.Join(t.TempDir(), "x.tns")
+	flat, listed := made("flat.npy", "--shape", "4,50,150"), filepath.Join(t.TempDir(), "x.tns")
 	holes := made("holes.npy", "--shape", longShape, "--missing", "0.7")
 	mustRun(t, "", nil, "convert", made("few.npy", "--shape", longShape, "--missing", "0.9"), listed, "--unlisted", "missing")
 	model := filepath.Join(t.TempDir(), "model.npz")
@@ -100,9 +100,9 @@ func TestThreeCardsGiveTheAnswerOfOne(t *testing.T) {
 		"rank1":     {most, []string{"rank1", x}},
 		"nmf":       {most, []string{"nmf", x, "-r", "2", "--unfold", "1"}},
 		"coupled":   {most, []string{"coupled", x, side, "-r", "2", "--share", "1,0"}},
-		"parafac2":  {8 * 4 * 60 * 60 * 95 / 100, []string{"parafac2", flat, "-r", "1"}},
+		"parafac2":  {8 * 4 * 50 * 150 * 95 / 100, []string{"parafac2", flat, "-r", "1"}},
 		"kl":        {most, []string{"cp", x, "-r", "2", "--loss", "kl"}},
-		"holes":     {most, []string{"cp", holes, "-r", "2"}},
+		"holes":     {2 * most, []string{"cp", holes, "-r", "2"}},
 		"weights":   {2 * most, []string{"cp", x, "-r", "2", "--weights", x}},
 		"sparse":    {most / 10 * 60 / 8, []string{"cp", listed, "-r", "2", "--unlisted", "missing"}},
 		"transform": {most, []string{"transform", model, x, "--mode", "1"}},
@@ -187,14 +187,14 @@ func TestAutoChoosesCardsByFreeMemory(t *testing.T) {
 }
 
 func TestAutoCarriesOnAfterAFault(t *testing.T) {
-	x := synthesize(t, "9,10,11", 3)
-	for cards, env := range map[int][]string{1: always, 2: append(cardsOf(21000, 21000), always...)} {
+	x := synthesize(t, "16,17,18", 3)
+	for cards, env := range map[int][]string{1: always, 2: append(cardsOf(90000, 90000), always...)} {
 		fit := []string{"cp", x, "-r", "3", "--method", "apg", "--tol", "0", "--max-iter", "25"}
 		whole := fitOnCards(t, "cuda", env, fit...)
 		if len(whole.working()) != cards {
 			t.Fatalf("%d cards: launches %v", cards, whole.Launched)
 		}
-		got := fitOnCards(t, "cpu", append(env, fmt.Sprint("NTF_TESTDRIVER_FAULT=launch:", whole.driver.Launches*9/10)), fit...)
+		got := fitOnCards(t, "cpu", append(env, fmt.Sprint("NTF_TESTDRIVER_FAULT=launch:", whole.driver.Launches*97/100)), fit...)
 		got.mustMatch(t, whole)
 		if len(got.Warnings) != len(whole.Warnings)+1 || !strings.Contains(fmt.Sprint(got.Warnings), "carrying on from sweep 20, and running on the CPU instead: ") {
 			t.Errorf("%d cards: %q", cards, got.Warnings)

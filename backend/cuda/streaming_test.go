@@ -29,13 +29,21 @@ type roundCounts struct {
 }
 
 // countRound returns the counts of the third round of some operations. The driver reads its
-// environment once, so they run in processes of their own, for which it returns nil.
-func countRound(t *testing.T, job ops.Job, prepare func(d ops.Device[float64]) (round func())) *roundCounts {
+// environment once, so they run in processes of their own, for which it returns nil. Only the first round may take a banned step.
+func countRound(t *testing.T, job ops.Job, prepare func(d ops.Device[float64]) (round func()), banned ...string) *roundCounts {
 	if rounds, err := strconv.Atoi(os.Getenv("NTF_TEST_ROUNDS")); err == nil {
-		if err := mustOpen[float64](t).Run(job, func(d ops.Device[float64]) error {
+		card := mustOpen[float64](t).(*gpu[float64])
+		if err := card.Run(job, func(d ops.Device[float64]) error {
 			round := prepare(d)
-			for range rounds {
+			round()
+			first := card.Launches()
+			for range rounds - 1 {
 				round()
+			}
+			for _, name := range banned {
+				if card.Launches()[name] > first[name] {
+					t.Errorf("a later round takes the step %s", name)
+				}
 			}
 			return ops.Err(d)
 		}); err != nil {
@@ -79,7 +87,7 @@ func cycling(d ops.Device[float64], x ops.Tensor, tucker bool, step func(dst ops
 	return at, func() {
 		for mode, a := range at.Factors {
 			step(products[mode], at, mode)
-			d.Copy(a, products[mode])
+			d.Copy(a, products[mode]) // a step, and so a launch unless it joins others
 		}
 	}
 }
@@ -92,11 +100,11 @@ func TestSparseOperationsNeverWait(t *testing.T) {
 		loss     bool
 		launches int
 	}{
-		{"squares", tensor.UnlistedZero, ops.Input{}, false, 11},
-		{"KL", tensor.UnlistedZero, ops.Input{}, true, 17},
-		{"holes", tensor.UnlistedMissing, ops.Input{Holes: true}, false, 26},
-		{"Tucker", tensor.UnlistedZero, ops.Input{Tucker: true}, false, 22},
-		{"TuckerWithHoles", tensor.UnlistedMissing, ops.Input{Tucker: true, Holes: true}, false, 42},
+		{"squares", tensor.UnlistedZero, ops.Input{}, false, 12},
+		{"KL", tensor.UnlistedZero, ops.Input{}, true, 15},
+		{"holes", tensor.UnlistedMissing, ops.Input{Holes: true}, false, 27},
+		{"Tucker", tensor.UnlistedZero, ops.Input{Tucker: true}, false, 17},
+		{"TuckerWithHoles", tensor.UnlistedMissing, ops.Input{Tucker: true, Holes: true}, false, 34},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			got := countRound(t, ops.Job{}, func(d ops.Device[float64]) func() {
@@ -119,10 +127,9 @@ func TestSparseOperationsNeverWait(t *testing.T) {
 						d.Residual(sums, x, at)
 					}
 				}
-			})
-			if got != nil && (got.Waits+got.Sent+got.Kernels["put_f64"].Launches > 0 || got.Launches != c.launches) {
-				t.Errorf("%d waits, %d bytes sent and %d launches, of which %d put numbers; want only %d launches",
-					got.Waits, got.Sent, got.Launches, got.Kernels["put_f64"].Launches, c.launches)
+			}, "put")
+			if got != nil && (got.Waits+got.Sent > 0 || got.Launches != c.launches) {
+				t.Errorf("%d waits, %d bytes sent and %d launches; want only %d launches", got.Waits, got.Sent, got.Launches, c.launches)
 			}
 		})
 	}

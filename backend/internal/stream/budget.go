@@ -104,18 +104,31 @@ func (t task) inflation() float64 {
 	return most
 }
 
-// slopeArrays returns how many arrays like a dense tensor, or like a slab of it, the machine's Slopes writes.
-func (t task) slopeArrays() float64 { return float64(t.slopes) }
+// forSlopes returns the bytes that the machine's Slopes writes, for a dense tensor or a slab of this shape. The CPU
+// stores each slope. A card has only the parts of sums or, for Tucker, the model and each slope times one factor.
+func (t task) forSlopes(shape []int, split int) float64 {
+	array, slopes := t.array(shape, split), float64(t.slopes)
+	switch {
+	case t.card == nil || t.slopes == 0:
+		return slopes * array
+	case !t.tucker:
+		return t.rounded(array / 16)
+	}
+	thinnest := math.Inf(1)
+	for n, length := range shape {
+		thinnest = min(thinnest, float64(t.ranks[n])/float64(length))
+	}
+	return (1 + slopes) * t.rounded(array*max(1.0/8, thinnest))
+}
 
 // onCard returns what a dense tensor that is loaded whole takes there, given the job's bytes for
 // its mask, slopes and partial products.
 func (t task) onCard(whole float64) float64 {
 	size, split := slab.Size(t.shape), ops.Split(t.shape)
-	arrays := t.frameArrays() + t.slopeArrays()
 	partials := max(0, whole-(t.frameArrays()-t.arrays+float64(t.slopes))*size*t.width)
 	rank := t.rank()
 	if t.rowGrams {
 		rank = ops.PairCount(rank)
 	}
-	return arrays*t.rounded(t.array(t.shape, split)) + t.lump(partials, float64(2+t.slopes)) + t.card.Scratch(size, rank)
+	return t.frameArrays()*t.rounded(t.array(t.shape, split)) + t.forSlopes(t.shape, split) + t.lump(partials, float64(2+t.slopes)) + t.card.Scratch(size, rank)
 }

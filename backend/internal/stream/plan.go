@@ -132,7 +132,8 @@ func (t task) need(p plan) (bytes float64) {
 	take(2, slice*height*t.arrays) // on their way in
 	for _, own := range []int{p.height, t.shape[p.mode] % p.height} {
 		// Each slope has a partial product too.
-		bytes += (t.frameArrays() + t.slopeArrays() + float64(t.slopes)) * t.rounded(t.array(p.shape(t.shape, own), p.split))
+		shape := p.shape(t.shape, own)
+		bytes += (t.frameArrays()+float64(t.slopes))*t.rounded(t.array(shape, p.split)) + t.forSlopes(shape, p.split)
 		if t.tucker { // the products on the way to a partial one, and to the model
 			bytes += t.lump(min(3, float64(len(t.shape)+2)*t.shrinkage(p.mode))*slice*float64(own)*t.width, 3)
 		}

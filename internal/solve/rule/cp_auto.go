@@ -102,7 +102,7 @@ func (s *cpAuto) update(step int) error {
 		d.MTTKRP(b.M, x, e.hat, n) // the holes stay zero for this
 		ridge := b.Ridge
 		if s.tether.pulls() {
-			ridge, err = s.tether.ridge(n, e.hat, e.best.Misfit)
+			ridge = s.tether.ridge(n, e.hat, e.best.Misfit)
 		}
 		d.RowHALS(x, e.hat, n, ops.RowBlock{M: b.M, Ridge: ridge, Penalty: b.Terms.Fused}, halsPasses)
 	default:

@@ -19,10 +19,10 @@ const (
 // Once that has been seen, each row gets a ridge: that of a weak prior, under which the components' entries are
 // like the data's and the noise is like the residual. It vanishes as a fit becomes exact.
 type tether struct {
-	p      *problem.Problem
-	taut   bool
-	host   []float64
-	ridges ops.Sums
+	p       *problem.Problem
+	taut    bool
+	squares []ops.Sums // of each block's columns, in the ledger
+	ridges  ops.Sums
 }
 
 // newTether returns nil where a penalty, or the factors that are held, already decide the components' sizes.
@@ -31,7 +31,11 @@ func newTether(p *problem.Problem, taut bool) *tether {
 		return nil
 	}
 	rank := p.Spec.Vars[0].Cols
-	return &tether{p: p, taut: taut, host: make([]float64, rank), ridges: p.D.NewSums(rank)}
+	t := &tether{p: p, taut: taut, ridges: p.D.NewSums(rank)}
+	for _, b := range p.Blocks {
+		t.squares = append(t.squares, b.Norms.Slice(rank, rank))
+	}
+	return t
 }
 
 // catches reports whether the point last measured is the first to run away.
@@ -39,7 +43,7 @@ func (t *tether) catches() bool {
 	if t == nil || t.taut {
 		return false
 	}
-	for j := range t.host {
+	for j := range t.ridges.Len {
 		peak := 1.0
 		for _, b := range t.p.Blocks {
 			peak *= b.Squares[j] / b.Sums[j] // at most the column's largest magnitude
@@ -52,19 +56,18 @@ func (t *tether) catches() bool {
 func (t *tether) pulls() bool { return t != nil && t.taut }
 
 // ridge returns that of the rows of factor n at a point, for a fit that has reached some misfit.
-func (t *tether) ridge(n int, at []ops.Matrix, misfit float64) (ops.Sums, error) {
+func (t *tether) ridge(n int, at []ops.Matrix, misfit float64) ops.Sums {
 	p := t.p
-	err := p.Measure(at)
-	for j := range t.host {
-		t.host[j] = tension * min(1, misfit/(p.Norm*p.Norm))
-		for m, b := range p.Blocks {
-			if m != n {
-				t.host[j] *= b.Squares[j] / float64(b.Var.Rows)
-			}
+	weight := tension * min(1, misfit/(p.Norm*p.Norm))
+	for m, b := range p.Blocks {
+		if m != n {
+			p.D.ColumnNorms(b.Norms, at[m])
+			weight /= float64(b.Var.Rows)
 		}
 	}
-	p.D.Store(t.ridges, t.host)
-	return t.ridges, err
+	p.D.Hadamard(t.ridges, t.squares, n, ops.Sums{})
+	p.D.CombineSums(t.ridges, weight, t.ridges, 0, t.ridges)
+	return t.ridges
 }
 
 // keep leaves nothing in a checkpoint while the tether is slack.

@@ -6,8 +6,12 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ntf-gpu/ntf/backend/internal/stream"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	kernels "github.com/ntf-gpu/ntf/kernels/cuda"
+	"github.com/ntf-gpu/ntf/tensor"
 )
 
 // heavyWork runs each kernel whose work is limited, on a grid of one block, and returns the matrices that they write.
@@ -29,9 +33,20 @@ func heavyWork(d *device[float32], limit limits) (results []float64) {
 		d.Residual(sums, x, model)
 	}
 
+	_ = stream.Run(d, ops.Job{}, ops.SlabBudget, func(all ops.Device[float32]) error {
+		listed, err := uniformTensor(shape).Sparse(tensor.UnlistedZero)
+		x, model, m := all.Load(listed, ops.Input{Scale: 1}), uniformModel(d, shape, 2, false), d.NewMatrix(rows, 2)
+		all.MTTKRP(m, x, model.Factors, 0)
+		keep(m)
+		all.Residual(sums, x, model)
+		return err
+	})
+
 	a, next, b := uniformMatrix(d, rows, rank), d.NewMatrix(rows, rank), dominantBlock(d, rows, rank)
+	d.Quadratic(sums, a, b)
 	s := ops.Surrogate{Block: b, Centre: b.M}
 	for _, step := range []func(){
+		func() { d.Product(next, a, b.G) },
 		func() { d.HALS(next, a, b, 1) },
 		func() { d.ProxGradient(next, a, a, b, 0, 2) },
 		func() { d.StepRows(next, a, s, b.M) },
@@ -53,7 +68,7 @@ func TestLimitsShortenLaunches(t *testing.T) {
 	reports := countKernels(t, 2, func(d *device[float32], variant int) { heavyWork(d, limit[variant]) })
 	for _, kernel := range []string{
 		"mttkrp_across_4", "chain_along_8", "residual", "compare_across", "slopes", "hals", "prox_gradient", "step_rows",
-		"least_squares", "descend_rows", "keep_largest", "trade_rows", "simplex", "project_columns",
+		"least_squares", "descend_rows", "keep_largest", "trade_rows", "simplex", "project_columns", "quadratic", "sparse_sums", "sparse_compare",
 	} {
 		if whole, cut := reports[0].Kernels[kernel+"_f32"], reports[1].Kernels[kernel+"_f32"]; cut.Launches <= whole.Launches || 3*cut.Longest > 2*whole.Longest {
 			t.Errorf("%s: %+v within small limits, and otherwise %+v", kernel, cut, whole)
@@ -71,6 +86,34 @@ func TestLimitsShortenLaunches(t *testing.T) {
 	}
 	if !slices.Equal(results[0], results[1]) {
 		t.Error("the limits change the results")
+	}
+}
+
+// A step of a batch is cut likewise.
+func TestLimitsShortenSteps(t *testing.T) {
+	const rows, rank = 520, 9
+	card := mustOpen[float64](t).(*gpu[float64])
+	var grams [2][rank * rank]float64
+	for i, limit := range []limits{newLimits(8), {work: 1}} {
+		before := card.Launches()
+		if err := card.withDevice(ops.Job{}, func(d *device[float64]) error {
+			d.maxBlocks, d.limit = 1, limit
+			a, g := d.NewMatrix(rows, rank), d.NewSums(rank*rank)
+			d.Upload(a, uniform[float64](rows*rank))
+			d.Gram(g, a)
+			d.Product(d.NewMatrix(rows, rank), a, g)
+			return d.Fetch(grams[i][:], g)
+		}); err != nil {
+			t.Fatal(err)
+		}
+		for _, step := range []string{"gram", "times_g"} {
+			if n := card.Launches()[step] - before[step]; n == 1 != (i == 0) {
+				t.Errorf("%s takes %d steps within %+v", step, n, limit)
+			}
+		}
+	}
+	if !floats.EqualApprox(grams[0][:], grams[1][:], 1e-13) {
+		t.Error("the limits change the Gram matrix")
 	}
 }
 

@@ -98,12 +98,13 @@ func (e *entries[T]) sum(dst sparse.Slab[address], p sparse.Pass, values address
 		return
 	}
 	tables := e.bind(p)
-	sums := func(out sparse.Slab[address], first int) {
-		d.launch("sparse_sums", tiles((out.Hi-out.Lo)*width, threads), out.At, 0, out.Hi-out.Lo, out.Pitch, out.After,
-			v.segmentStarts+8*first, values, int(w), tables, len(v.others), int(p.Form), width)
+	sums := func(out sparse.Slab[address], first, entries int) {
+		segments := out.Hi - out.Lo
+		d.launchThreads("sparse_sums", segments*width, tiles(entries, max(1, segments))*len(v.others), append(d.fields[:0], out.At, 0, segments, out.Pitch, out.After,
+			v.segmentStarts+8*first, values, int(w), tables, len(v.others), int(p.Form), width))
 	}
 	if v.segments == nil {
-		sums(dst, dst.Lo)
+		sums(dst, dst.Lo, v.starts[dst.Hi]-v.starts[dst.Lo])
 		return
 	}
 	most := d.segmentBytes(e.Listing) / (width * d.width)
@@ -113,7 +114,7 @@ func (e *entries[T]) sum(dst sparse.Slab[address], p sparse.Pass, values address
 		hi = max(hi-1, lo+1)
 		count := v.segments[hi] - first
 		parts := d.reserve(&d.scratch, count*width*d.width)
-		sums(sparse.Slab[address]{At: parts, Hi: count, Pitch: count, After: width}, first)
+		sums(sparse.Slab[address]{At: parts, Hi: count, Pitch: count, After: width}, first, v.starts[hi]-v.starts[lo])
 		d.launch("sparse_totals", tiles((hi-lo)*width, threads), d.Advance(dst.At, (lo-dst.Lo)*dst.After), lo, hi, dst.Pitch, dst.After, parts, v.segmentsAt, width)
 	}
 }
@@ -140,13 +141,13 @@ func (e *entries[T]) compare(tallies ops.Sums, model sparse.Slab[address], p spa
 		return
 	}
 	tables, first, end := e.bind(p), v.starts[model.Lo], v.starts[model.Hi]
-	blocks, parts := d.comparingBlocks(end-first), 0
+	q, parts := d.summing(tiles(end-first, threads), threads*p.Width()*len(v.others)*loadCost), 0
 	if tallies.Len > 0 {
 		parts = sumsAt(tallies)
 	}
 	fields := append(d.fields[:0], parts, model.At, model.Lo, model.Hi, model.Pitch, model.After, first, end, v.rows,
 		v.given, v.working, int(change), tables, len(v.others), int(p.Form), p.Width())
-	d.launchFields("sparse_compare", blocks, len(append(fields, s[:]...)))
+	d.launchPortions("sparse_compare", q, append(fields, s[:]...))
 }
 
 // slopeAt returns the room for one of the two.

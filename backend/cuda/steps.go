@@ -74,7 +74,8 @@ func (d *device[T]) LeastSquares(dst, a ops.Matrix, b ops.Block) {
 
 func (d *device[T]) Product(dst, a ops.Matrix, g ops.Sums) {
 	m := d.written(dst)
-	d.launch("times_g", tiles(m.rows, threads)*tiles(m.cols, panel), m.at, read(a).at, sumsAt(g), 0, m.rows, m.cols)
+	q := d.portions(tiles(m.rows, threads)*tiles(m.cols, panel), threads*panel*m.cols)
+	d.launchPortions("times_g", q, append(d.fields[:0], m.at, read(a).at, sumsAt(g), 0, m.rows, m.cols))
 }
 
 func (d *device[T]) Multiplicative(dst, a, m, p ops.Matrix, l1 float64) {

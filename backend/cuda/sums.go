@@ -28,12 +28,21 @@ func (d *device[T]) reduce(kernel string, dst address, pitch, rows, cols, parts 
 }
 
 // sumRows runs a kernel that sums count numbers over the rows of a, with so
-// many blocks for each span of rows.
+// many blocks for each span of rows. It takes as many rows at a time as the limit on work allows.
 func (d *device[T]) sumRows(kernel string, dst ops.Sums, a *matrix, count, blocks, shortestSpan int) {
-	span := d.span(a.rows, blocks, shortestSpan)
-	parts := tiles(a.rows, span)
-	d.launch(kernel, blocks*parts, d.partsAt(dst, count, parts), a.at, a.rows, a.cols, span)
-	d.addParts(dst, count, parts)
+	most := max(shortestSpan, d.limit.work*d.processors/count)
+	for first := 0; first < a.rows; first += most {
+		rows := min(most, a.rows-first)
+		span := d.span(rows, blocks, shortestSpan)
+		parts := tiles(rows, span)
+		if first == 0 {
+			d.launch(kernel, blocks*parts, d.partsAt(dst, count, parts), a.at, a.rows, rows, a.cols, span)
+			d.addParts(dst, count, parts)
+			continue
+		}
+		d.launch(kernel, blocks*parts, d.reserve(&d.scratch, 8*count*parts), d.Advance(a.at, first), a.rows, rows, a.cols, span)
+		d.reduce("reduce_sums", sumsAt(dst), count, count, 1, parts, true)
+	}
 }
 
 func (d *device[T]) Gram(dst ops.Sums, a ops.Matrix) {
@@ -49,9 +58,10 @@ func (d *device[T]) ColumnNorms(dst ops.Sums, a ops.Matrix) {
 
 func (d *device[T]) Quadratic(dst ops.Sums, a ops.Matrix, b ops.Block) {
 	m := read(a)
-	blocks := min(tiles(m.rows, threads)*tiles(m.cols, panel), d.fill(), d.maxBlocks)
-	d.launch("quadratic", blocks, d.partsAt(dst, 1, blocks), m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols)
-	d.addParts(dst, 1, blocks)
+	q := d.summing(tiles(m.rows, threads)*tiles(m.cols, panel), threads*panel*m.cols*8/d.width) // in float64, at any precision
+	parts := d.partsAt(dst, 1, q.parts())
+	d.launchPortions("quadratic", q, append(d.fields[:0], parts, m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols))
+	d.addParts(dst, 1, q.parts())
 }
 
 // Hadamard multiplies two matrices in each step, so one does up to order 3.

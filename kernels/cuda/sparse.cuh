@@ -1,6 +1,7 @@
 // Passes over the entries of a sparse tensor, sorted by one mode. Package backend/internal/sparse
 // defines the terms, and numbers the forms, weights, changes and tallies in the same order.
 #pragma once
+#include "portion.cuh"
 #include "losses.cuh"
 
 enum Form { kEntrywise, kKronecker, kPairs };
@@ -62,13 +63,14 @@ struct SegmentSums {
   const T* values;
   Index weight;
   Pass<T> pass;
+  Portion portion;
 };
 
 // A thread has one column of one segment, so a warp reads along the rows of the tables.
 template <class T>
 DEVICE void segment_sums(const SegmentSums<T>& p) {
   constexpr int kBatch = 4;
-  FOR_THREADS(item, p.out.hi * p.pass.width) {
+  FOR_THREADS_OF(item, p.out.hi * p.pass.width, p.portion) {
     Index segment = item;
     Index column = take_digit(segment, p.pass.width), other = 0;
     T& out = entry(p.out, segment, column);
@@ -128,6 +130,7 @@ struct ListedComparison {
   Index change;
   Pass<T> pass;
   Slopes<T> slopes;  // all zeros unless there is a loss
+  Portion portion;
 };
 
 template <class T>
@@ -172,7 +175,7 @@ DEVICE T tucker_value(const Pass<T>& pass, Index k, const T* own, Index pitch, I
 template <class T>
 DEVICE void compare_listed(const ListedComparison<T>& p) {
   double misfit = 0, squares = 0, hole_squares = 0, loss = 0, total = 0;
-  FOR_THREADS(item, p.end - p.first) {
+  FOR_THREADS_OF(item, p.end - p.first, p.portion) {
     const Index k = p.first + item;
     const T* own = p.model.data + (p.rows[k] - p.model.lo) * p.model.after;
     const T m = p.pass.form == kEntrywise ? cp_value(p.pass, k, own, p.model.pitch)

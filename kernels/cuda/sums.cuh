@@ -36,6 +36,7 @@ template <class T>
 struct RowSums {
   double* out;  // one result for each span of rows
   const T* a;
+  Index pitch;  // entries from one column of a to the next
   Index rows, rank, span;
 };
 
@@ -61,8 +62,8 @@ DEVICE void gram(const RowSums<T>& p) {
       barrier();
       UNROLL for (int n = 0; n < kSide; n += kThreads / kDepth) {
         const int c = n + thread() / kDepth;
-        left[c][i] = i < depth && j0 + c < p.rank ? p.a[(j0 + c) * p.rows + i0 + i] : 0;
-        right[c][i] = i < depth && k0 + c < p.rank ? p.a[(k0 + c) * p.rows + i0 + i] : 0;
+        left[c][i] = i < depth && j0 + c < p.rank ? p.a[(j0 + c) * p.pitch + i0 + i] : 0;
+        right[c][i] = i < depth && k0 + c < p.rank ? p.a[(k0 + c) * p.pitch + i0 + i] : 0;
       }
       barrier();
       if (!wanted) continue;
@@ -88,7 +89,7 @@ DEVICE void column_norms(const RowSums<T>& p) {
     const Index j = take_digit(part, p.rank), end = least((part + 1) * p.span, p.rows);
     double magnitudes = 0, squares = 0;
     for (Index i = part * p.span + thread(); i < end; i += kThreads) {
-      const double v = p.a[j * p.rows + i];
+      const double v = p.a[j * p.pitch + i];
       magnitudes += __builtin_fabs(v);
       squares = mad(v, v, squares);
     }

@@ -72,13 +72,14 @@ struct TimesG {
   T* out;
   const T* a;
   Problem<T> b;  // without its m
+  Portion portion;
 };
 
 template <class T>
 DEVICE void times_g(const TimesG<T>& p) {
   const Problem<T>& b = p.b;
   const Index panels = tiles(b.rank, kPanel);
-  FOR_BLOCKS(item, panels * tiles(b.rows, kThreads)) {
+  FOR_PORTION(item, p.portion) {
     Index rest = item;
     const Index j0 = take_digit(rest, panels) * kPanel, i = rest * kThreads + thread();
     T sum[kPanel] = {};
@@ -90,9 +91,10 @@ DEVICE void times_g(const TimesG<T>& p) {
 
 template <class T>
 struct Quadratic {
-  double* out;  // one number for each block of the grid
+  double* out;  // one number for each block of each launch
   const T* a;
   Problem<T> b;
+  Portion portion;
 };
 
 // All in float64: the caller takes the small difference between this and half the data's squared norm.
@@ -101,7 +103,7 @@ DEVICE void quadratic(const Quadratic<T>& p) {
   const Problem<T>& b = p.b;
   const Index panels = tiles(b.rank, kPanel);
   double total = 0;
-  FOR_BLOCKS(item, panels * tiles(b.rows, kThreads)) {
+  FOR_PORTION(item, p.portion) {
     Index rest = item;
     const Index j0 = take_digit(rest, panels) * kPanel, i = rest * kThreads + thread();
     double sum[kPanel] = {};
@@ -110,5 +112,5 @@ DEVICE void quadratic(const Quadratic<T>& p) {
       if (Index at = (j0 + j) * b.rows + i; i < b.rows && j0 + j < b.rank) total += p.a[at] * (sum[j] / 2 - b.m[at]);
   }
   total = block_sum(total, 1);
-  if (thread() == 0) p.out[block()] = total;
+  if (thread() == 0) p.out[p.portion.earlier + block()] = total;
 }

@@ -47,6 +47,10 @@ type counters struct {
 		Loaded  float64 `json:"loaded_bytes"`
 		Sectors float64 `json:"sector_bytes"`
 	} `json:"largest_allocation"`
+	Allocations map[int]struct {
+		Loaded int `json:"loaded_bytes"`
+		Stored int `json:"stored_bytes"`
+	}
 	Kernels map[string]struct {
 		MinBlocks int `json:"min_blocks"`
 		Conflicts int `json:"bank_conflicts"`

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -52,6 +53,7 @@ func TestSteadySweepsOfEachModelAndLoss(t *testing.T) {
 	for _, command := range []string{
 		"cp four.npy", "cp holes.npy", "cp counts.npy --loss kl", "cp holes.npy --loss kl", "cp four.npy --loss is", "cp x.npy --loss beta:0.5",
 		"cp counts.npy --loss nb:5", "cp coins.npy --loss bernoulli", "cp x.npy --loss huber:0.1", "cp x.npy --weights x.npy", "cp few.tns",
+		"cp few.tns --loss kl", "cp few.tns --unlisted missing",
 		"tucker x.npy", "tucker four.npy", "tucker holes.npy", "tucker few.tns",
 		"parafac2 x.npy", "parafac2 x.npy --constraint nonneg,none,nonneg", "coupled x.npy side.npy --share 0", "coupled counts.npy side.npy --share 0 --loss kl,ls",
 	} {
@@ -69,6 +71,35 @@ func TestSteadySweepsOfEachModelAndLoss(t *testing.T) {
 				t.Errorf("the error is %v, and %v on the CPU", long.RelativeError, want.RelativeError)
 			}
 		})
+	}
+}
+
+// The tensor is known by its size, which in this shape nothing else has.
+func TestASweepUnderAnyLossReadsOnceForEachMode(t *testing.T) {
+	const first, sweeps = 2, 2
+	shape, path := []int{13, 16, 17}, synthesize(t, "13,16,17", 3)
+	x, err := tensorio.Read[float64](path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, v := range x.(*tensor.Dense[float64]).Data() {
+		x.(*tensor.Dense[float64]).Data()[i] = 1 + math.Abs(v)
+	}
+	if err := tensorio.Write(path, x); err != nil {
+		t.Fatal(err)
+	}
+	l := planner{width: 8}.layout(shape)
+	bytes := 8 * l.lines * l.pitch
+	for _, loss := range []string{"kl", "is", "huber:0.1"} {
+		traffic := func(n int) (loaded, stored int) {
+			own := mustRun(t, "cuda", nil, "cp", path, "-r", "3", "--loss", loss, "--backend", "cuda", "--tol", "0", "--max-iter", strconv.Itoa(n)).driver.Allocations[bytes]
+			return own.Loaded, own.Stored
+		}
+		loadedBefore, storedBefore := traffic(first)
+		loaded, stored := traffic(first + sweeps)
+		if reads := float64(loaded-loadedBefore) / float64(sweeps*8*ops.Product(shape)); reads != float64(len(shape)) || stored != storedBefore {
+			t.Errorf("%s: a sweep reads the tensor %g times, and writes %d bytes of it", loss, reads, (stored-storedBefore)/sweeps)
+		}
 	}
 }
 

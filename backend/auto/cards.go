@@ -61,7 +61,7 @@ func namedCards[T tensor.Float](list string) (cards []*card[T], _ error) {
 	for text := range strings.SplitSeq(list, ",") {
 		n, err := strconv.ParseUint(text, 10, 31)
 		if err != nil {
-			return nil, nil //nolint:nilerr // Open says what a name may be
+			return nil, nil // Open says what a name may be
 		} else if slices.Contains(numbers, n) {
 			return nil, fmt.Errorf("%w %q: it names GPU %d twice; name each once, as in cuda:0,1", ErrUnknown, "cuda:"+list, n)
 		}

@@ -11,27 +11,29 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
+func drawListed(t *testing.T, unlisted tensor.Unlisted, holes bool) *tensor.Sparse[float64] {
+	const listed = 6000
+	shape := []int{50, 40, 30}
+	rng, indices, values := rand.New(rand.NewPCG(1, 2)), make([][]int32, len(shape)), make([]float64, listed)
+	for k := range values {
+		for n, length := range shape {
+			indices[n] = append(indices[n], int32(rng.IntN(length-1)))
+		}
+		if values[k] = float64(1 + rng.IntN(9)); holes && k%9 == 0 {
+			values[k] = math.NaN()
+		}
+	}
+	x, err := tensor.NewSparse(shape, indices, values, unlisted)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return x
+}
+
 // TestSparseSlabsGiveTheAnswerInMemory lowers the limit until the fit is refused.
 func TestSparseSlabsGiveTheAnswerInMemory(t *testing.T) {
-	const listed = 6000
-	be, shape := open[float64](t, "", 2), []int{50, 40, 30}
-	draw := func(unlisted tensor.Unlisted, holes bool) *tensor.Sparse[float64] {
-		rng, indices, values := rand.New(rand.NewPCG(1, 2)), make([][]int32, len(shape)), make([]float64, listed)
-		for k := range values {
-			for n, length := range shape {
-				indices[n] = append(indices[n], int32(rng.IntN(length-1)))
-			}
-			if values[k] = float64(1 + rng.IntN(9)); holes && k%9 == 0 {
-				values[k] = math.NaN()
-			}
-		}
-		x, err := tensor.NewSparse(shape, indices, values, unlisted)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return x
-	}
-	counts, gappy, ratings := draw(tensor.UnlistedZero, false), draw(tensor.UnlistedZero, true), draw(tensor.UnlistedMissing, false)
+	be := open[float64](t, "", 2)
+	counts, gappy, ratings := drawListed(t, tensor.UnlistedZero, false), drawListed(t, tensor.UnlistedZero, true), drawListed(t, tensor.UnlistedMissing, false)
 	for i, c := range []struct {
 		x      *tensor.Sparse[float64]
 		tucker bool

@@ -27,14 +27,15 @@ func (s *sum) form(p *Problem, n int, at []ops.Matrix, compare bool) {
 	b.SetRidge(b.G)
 	for k, t := range p.Parts {
 		i := slices.Index(t.Term.Vars, n)
-		if i < 0 && compare {
-			p.comparePart(k, at, false)
-		}
-		if i < 0 {
+		switch {
+		case i < 0:
+			if compare {
+				p.comparePart(k, at, false)
+			}
 			continue
-		} else if compare {
+		case compare:
 			t.Former.(Comparer).FormAndCompare(i, t.Own(at), &s.share, p.Ledger.Slice(2*k, 2))
-		} else {
+		default:
 			t.Former.Form(i, i, t.Own(at), &s.share)
 		}
 		if p.D.Combine(b.M, earlier, b.M, t.weight, s.share.M, ops.Linear); b.H != nil {

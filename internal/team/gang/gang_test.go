@@ -216,7 +216,10 @@ func TestCardsWorkAtTheSameTime(t *testing.T) {
 		}
 		return nil
 	}), plenty, plenty, plenty)
-	must(0, be.Run(ops.Job{}, func(d ops.Device[float64]) error { sweeper(d, ops.Input{Scale: 1})(); return ops.Err(d) }))
+	if err := be.Run(ops.Job{}, func(d ops.Device[float64]) error { sweeper(d, ops.Input{Scale: 1})(); return ops.Err(d) }); err != nil {
+		t.Error(err)
+	}
+	begun.Wait() // so each has had a product
 }
 
 func TestASweepAllocatesNothing(t *testing.T) {
@@ -248,7 +251,7 @@ func TestAnyCardMayFailAtAnyStep(t *testing.T) {
 				sweeper(d, ops.Input{Scale: 1, Holes: true})()
 				return nil
 			})
-			if failed = left < 0; failed != (err != nil) || failed && !(strings.HasPrefix(err.Error(), "card 1: ") && errors.Is(err, broke) != panics) {
+			if failed = left < 0; failed != (err != nil) || failed && (!strings.HasPrefix(err.Error(), "card 1: ") || errors.Is(err, broke) == panics) {
 				t.Fatalf("step %d: %v", step, err)
 			}
 		}

@@ -26,7 +26,7 @@ type task struct {
 // start returns a worker that has yet to be awaited.
 func start[T tensor.Float](card Card[T], job ops.Job) *worker {
 	w := &worker{name: card.Name, tasks: make(chan task), done: make(chan struct{})}
-	serve := func(d ops.Device[T]) error {
+	serve := func(d ops.Device[T]) error { //nolint:unparam // it is Run's work, whose failures stay in w.err
 		w.d = d
 		w.done <- struct{}{}
 		for t := range w.tasks {

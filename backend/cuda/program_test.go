@@ -18,6 +18,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	kernels "github.com/ntf-gpu/ntf/kernels/cuda"
 	"github.com/ntf-gpu/ntf/tensor"
 	"github.com/ntf-gpu/ntf/tensor/tensorio"
 )
@@ -66,6 +67,7 @@ type outcome struct {
 	Iterations, Slabs int
 	RelativeError     float64 `json:"relative_error"`
 	Warnings          []string
+	Backends          []struct{ Unreached []string }
 }
 
 // run also fails the test if the driver saw a violation or a leak.
@@ -310,9 +312,16 @@ func TestBenchDoesNotTimeTheTestDriver(t *testing.T) {
 	}
 }
 
+// This is the whole conformance suite, so make test-cuda leaves TestConformance to the sanitizer.
 func TestBackendsCheck(t *testing.T) {
-	if o := run(t, nil, "backends", "--check", "--backend", "cuda"); o.status != 0 || o.driver.Launches == 0 {
-		t.Errorf("status %d: %s", o.status, o.stderr)
+	o := run(t, nil, "backends", "--check", "--backend", "cuda")
+	if o.status != 0 || len(o.Backends) != 1 || o.Backends[0].Unreached != nil {
+		t.Fatalf("status %d, %+v: %s", o.status, o.Backends, o.stderr)
+	}
+	for _, name := range kernels.Names() {
+		if o.driver.Kernels[name+"_f32"].MinBlocks == 0 || o.driver.Kernels[name+"_f64"].MinBlocks == 0 {
+			t.Errorf("the check does not launch %s in both precisions", name)
+		}
 	}
 	if o := run(t, []string{"NTF_TESTDRIVER_FAULT=launch:100"}, "backends", "--check", "--backend", "cuda"); o.status != 1 {
 		t.Errorf("status %d on a faulty card", o.status)

@@ -42,7 +42,7 @@ ptx: ## regenerate the kernels' PTX and the list of driver symbols
 
 test-cuda: cuda test-driver ## test the CUDA backend and the fallback on the test driver
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' NTF_CUDA_BIN='$(abspath $(CUDA_BIN))' NTF_BACKEND=cuda \
-		$(GO) test -trimpath -tags cuda -count=1 $(TESTFLAGS) ./backend ./backend/cuda/... ./backend/auto
+		$(GO) test -trimpath -tags cuda -count=1 -skip '^TestConformance$$' $(TESTFLAGS) ./backend ./backend/cuda/... ./backend/auto
 	$(CUDA_ENV) LD_LIBRARY_PATH='$(CURDIR)/build/testdriver' \
 		$(GO) test -trimpath -tags cuda -count=1 -run '^TestIterates' ./core -backend cuda
 

@@ -112,7 +112,7 @@ func TestThreeCardsGiveTheAnswerOfOne(t *testing.T) {
 		"streamed coupled": {longBytes / 3, []string{"coupled", x, side, "-r", "2", "--share", "1,0"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			args := append(c.args, "--max-iter", "2", "--backend")
+			args := slices.Concat(c.args, []string{"--max-iter", "2", "--backend"})
 			got := fitOnCards(t, "cuda", cardsOf(c.room, c.room, c.room), append(args, "cuda:all")...)
 			got.mustMatch(t, fitOnCards(t, "cuda", nil, append(args, "cuda")...))
 			if len(got.working()) != 3 || got.driver.Pinned > 0 != strings.HasPrefix(name, "streamed") {

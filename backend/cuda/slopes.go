@@ -134,11 +134,12 @@ func (d *device[T]) tuckerSlopes(s ops.Slopes, sums ops.Sums, x *dense, models [
 			}
 		}
 		f.widths[o], own.factors[o] = c.Factors[thin].Cols, c.Factors[thin].At
-		if direct && o > 0 && m.Core.Matrix == models[0].Core.Matrix && slices.Equal(m.Factors, models[0].Factors) {
+		switch {
+		case direct && o > 0 && m.Core.Matrix == models[0].Core.Matrix && slices.Equal(m.Factors, models[0].Factors):
 			fast.factors[o] = fast.factors[0]
-		} else if o == 0 || direct {
+		case o == 0 || direct:
 			fast.factors[o] = c.Expand(read(m.Core.Matrix).at, thin)
-		} else {
+		default:
 			f.dst[o-1] = c.Begin(thin, mode)
 		}
 	}

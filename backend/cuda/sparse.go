@@ -108,14 +108,15 @@ func (e *entries[T]) sum(dst sparse.Slab[address], p sparse.Pass, values address
 		return
 	}
 	most := d.segmentBytes(e.Listing) / (width * d.width)
-	for lo, hi := dst.Lo, 0; lo < dst.Hi; lo = hi {
+	for lo := dst.Lo; lo < dst.Hi; {
 		first := v.segments[lo]
-		hi, _ = slices.BinarySearch(v.segments[:dst.Hi+1], first+most+1)
+		hi, _ := slices.BinarySearch(v.segments[:dst.Hi+1], first+most+1)
 		hi = max(hi-1, lo+1)
 		count := v.segments[hi] - first
 		parts := d.reserve(&d.scratch, count*width*d.width)
 		sums(sparse.Slab[address]{At: parts, Hi: count, Pitch: count, After: width}, first, v.starts[hi]-v.starts[lo])
 		d.launch("sparse_totals", tiles((hi-lo)*width, threads), d.Advance(dst.At, (lo-dst.Lo)*dst.After), lo, hi, dst.Pitch, dst.After, parts, v.segmentsAt, width)
+		lo = hi
 	}
 }
 

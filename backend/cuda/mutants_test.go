@@ -84,17 +84,18 @@ var (
 func corrupt(guard, opcode string, operands []string) string {
 	dot := strings.LastIndex(opcode, ".")
 	operation, kind := opcode[:max(dot, 0)], opcode[dot+1:]
-	if opposite, ok := opposites[operation]; ok {
-		opcode = opposite + "." + kind
-	} else if opposite, ok := opposites[strings.TrimSuffix(operation, ".rn")]; ok {
-		opcode = opposite + ".rn." + kind
-	} else if operation == "fma.rn" || operation == "mad.lo" {
+	switch rounded := opposites[strings.TrimSuffix(operation, ".rn")]; {
+	case opposites[operation] != "":
+		opcode = opposites[operation] + "." + kind
+	case rounded != "":
+		opcode = rounded + ".rn." + kind
+	case operation == "fma.rn" || operation == "mad.lo":
 		opcode, operands = "mul"+opcode[3:], operands[:3]
-	} else if operation == "selp" {
+	case operation == "selp":
 		operands[1], operands[2] = operands[2], operands[1]
-	} else if guard != "" {
+	case guard != "":
 		guard = strings.Replace("@!"+guard[1:], "!!", "", 1)
-	} else {
+	default:
 		return overwritten(operands)
 	}
 	return guard + opcode + " " + strings.Join(operands, ", ") + ";"

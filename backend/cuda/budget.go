@@ -33,6 +33,9 @@ func (d *device[T]) Free() float64 {
 // No plan knows of them, so they come out of the margin: a quarter of it, which rounding at most doubles.
 func (d *device[T]) solverBytes() int {
 	const most = 64 << 20
+	if d.margin == 0 { // as on the solver's device of several cards, which loads nothing
+		d.Free()
+	}
 	return min(most, max(d.scratch.bytes, int(cmp.Or(d.margin/4, most))))
 }
 

@@ -124,7 +124,7 @@ func TestThreeCardsGiveTheAnswerOfOne(t *testing.T) {
 
 // The first card's solver loads no tensor, and so makes no plan. Its scratch must fit beside the slab all the same.
 func TestALSOnSeveralCardsThatAreNearlyFull(t *testing.T) {
-	fit := []string{"cp", synthesize(t, "400,3,3", 2), "-r", "16", "--method", "als", "--max-iter", "1", "--init", "random", "--backend"}
+	fit := []string{"cp", synthesize(t, "400,5,5", 16), "-r", "16", "--method", "als", "--max-iter", "1", "--init", "random", "--backend"}
 	got, want := fitOnCards(t, "cuda", cardsOf(1_200_000, 1_200_000), append(fit, "cuda:all")...), fitOnCards(t, "cpu", nil, append(fit, "cpu")...)
 	if !(math.Abs(got.RelativeError-want.RelativeError) < 1e-6) {
 		t.Errorf("the error is %v, and %v on the CPU", got.RelativeError, want.RelativeError)

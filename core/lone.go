@@ -41,14 +41,15 @@ func (r *answer) loneIn(a *mat.Dense, mode int) []string {
 	// An index counts for the square of its entry under least squares, but for the entry itself among counts.
 	squared := r.Spec.Data[0].Loss.Traits().Degree > 1
 	var components, indices []int
-	for j, share := range largestShares(a, squared) {
-		if share < loneShare {
+	sizes := columnSizes(a)
+	for j, size := range sizes {
+		if !size.isLone(squared) {
 			continue
 		} else if column := magnitudesOf(a, j); !hasShoulders(column) {
 			components, indices = append(components, j), append(indices, floats.MaxIdx(column))
 		}
 	}
-	if components == nil || !likeScores(a) {
+	if components == nil || !likeScores(a, sizes) {
 		return nil
 	}
 	return []string{describeLone(mode, components, indices, r.request.model != "parafac2" && r.request.model != "coupled")}
@@ -67,26 +68,30 @@ func withoutExcluded(a *mat.Dense, mode int, excluded []Slices) *mat.Dense {
 	return a
 }
 
-// largestShares returns that of each column's largest entry in the sum of its magnitudes, or of its squares. It is 0 for zeros.
-func largestShares(a *mat.Dense, squared bool) []float64 {
+// columnSize sums up a column's magnitudes.
+type columnSize struct{ largest, sum, squares float64 }
+
+// columnSizes reads a factor once, by rows.
+func columnSizes(a *mat.Dense) []columnSize {
 	rows, cols := a.Dims()
-	largest, sums := make([]float64, cols), make([]float64, cols)
+	sizes := make([]columnSize, cols)
 	for i := range rows {
 		for j, v := range a.RawRowView(i) {
-			if v = math.Abs(v); squared {
-				v *= v
-			}
-			if sums[j] += v; v > largest[j] {
-				largest[j] = v
+			s, v := &sizes[j], math.Abs(v)
+			if s.sum, s.squares = s.sum+v, s.squares+v*v; v > s.largest {
+				s.largest = v
 			}
 		}
 	}
-	for j, sum := range sums {
-		if largest[j] /= sum; math.IsNaN(largest[j]) {
-			largest[j] = 0
-		}
+	return sizes
+}
+
+// isLone reports whether the largest entry has loneShare of the sum of the magnitudes, or of the squares.
+func (s columnSize) isLone(squared bool) bool {
+	if squared {
+		return s.largest*s.largest/s.squares >= loneShare
 	}
-	return largest
+	return s.largest/s.sum >= loneShare
 }
 
 func magnitudesOf(a *mat.Dense, j int) []float64 {
@@ -106,13 +111,14 @@ func hasShoulders(column []float64) bool {
 
 // likeScores reports whether some of a factor's columns are spread over many indices, unlike a few lines, and most of
 // those are rough, unlike bands.
-func likeScores(a *mat.Dense) bool {
+func likeScores(a *mat.Dense, sizes []columnSize) bool {
 	const leastSpread, leastShare, smooth = 5, 0.05, 0.5
-	rows, cols := a.Dims()
+	rows, _ := a.Dims()
 	spread, rough := 0, 0
-	for j := range cols {
-		column := mat.Col(nil, j, a)
-		if indices := math.Pow(floats.Norm(column, 1)/floats.Norm(column, 2), 2); indices >= max(leastSpread, leastShare*float64(rows)) {
+	column := make([]float64, rows)
+	for j, size := range sizes {
+		if indices := size.sum * size.sum / size.squares; indices >= max(leastSpread, leastShare*float64(rows)) {
+			mat.Col(column, j, a)
 			if spread++; stat.Correlation(column[1:], column[:rows-1], nil) < smooth {
 				rough++
 			}

@@ -61,7 +61,7 @@ var pages = map[string]page{
 	"report": {want: []string{"report.html"}},
 	"sparse": {
 		given: `ln -s "$NTF_DATA/data/visium" "$NTF_DATA/data/ratings.tns" .`, shared: true,
-		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "--l2 auto", "--l2 20"},
+		swaps: []string{"--loss kl", "--loss kl --method mu --max-iter 10", "--l2 auto", "--l2 20", "cube.tns", "train.tns"},
 		want:  []string{"programs.html", "the 2898×8 shares", "predicted.tns"},
 	},
 	"tables": {swaps: []string{"long.csv", "table2.csv"}, want: []string{"model.xlsx"}},

@@ -12,7 +12,7 @@ const (
 	// bucketEntries, with their indices, fit in the second-level cache.
 	bucketEntries = 1 << 13
 	// More than 2^bucketBits places to write to at once would not.
-	bucketBits = 10
+	bucketBits = 9
 	digitBits  = 11
 )
 
@@ -60,31 +60,46 @@ func indexBits(length int) int { return bits.Len(uint(length - 1)) }
 
 // A sorter keeps its buffers from one bucket to the next.
 type sorter[T Float] struct {
-	order, next []int
-	indices     []int32
-	values      []T
+	// A key has an entry's place in its low bits, and above those its indices in as many modes as fit.
+	keys, next []uint64
+	indices    []int32
+	values     []T
 }
 
 // sort sorts a bucket, in which only so many bits of mode 0 vary.
 func (s *sorter[T]) sort(x Sparse[T], varying int) {
 	size := len(x.values)
-	s.order, s.next = slices.Grow(s.order[:0], size)[:size], slices.Grow(s.next[:0], size)[:size]
-	for k := range s.order {
-		s.order[k] = k
+	s.keys, s.next = slices.Grow(s.keys[:0], size)[:size], slices.Grow(s.next[:0], size)[:size]
+	for k := range s.keys {
+		s.keys[k] = uint64(k)
 	}
+	low := indexBits(max(1, size))
+	used, place := low, uint64(1)<<low-1
 	for n := x.sortedFrom() - 1; n >= 0; n-- {
 		width := indexBits(x.shape[n])
 		if n == 0 {
 			width = varying
 		}
-		for shift := 0; shift < width; shift += digitBits {
-			s.pass(x.indices[n], shift)
+		if used+width > 64 {
+			s.byBits(low, used)
+			used = low
 		}
+		pack(s.keys, x.indices[n], place, used, width)
+		used += width
 	}
+	s.byBits(low, used)
 	for _, index := range x.indices {
-		s.indices = permute(index, s.indices, s.order)
+		s.indices = permute(index, s.indices, s.keys, place)
 	}
-	s.values = permute(x.values, s.values, s.order)
+	s.values = permute(x.values, s.values, s.keys, place)
+}
+
+// pack replaces the bits of each key from some on by the last few of its entry's index.
+func pack(keys []uint64, index []int32, place uint64, from, width int) {
+	below, last := uint64(1)<<from-1, uint64(1)<<width-1
+	for k, key := range keys {
+		keys[k] = key&below | uint64(index[key&place])&last<<(from&63)
+	}
 }
 
 // sortedFrom returns the first mode from which on the entries are in order
@@ -102,29 +117,37 @@ func (x *Sparse[T]) sortedFrom() int {
 	return len(x.shape)
 }
 
-func (s *sorter[T]) pass(keys []int32, shift int) {
-	var starts [1 << digitBits]int
-	digit := func(key int32) int32 { return key >> (shift & 31) & (1<<digitBits - 1) }
-	for _, key := range keys {
-		starts[digit(key)]++
+// byBits sorts the keys by those from lo to hi−1, and is stable.
+func (s *sorter[T]) byBits(lo, hi int) {
+	for passes := (hi - lo + digitBits - 1) / digitBits; passes > 0; passes-- {
+		width := (hi - lo) / passes
+		byDigit(s.next, s.keys, lo, 1<<width-1)
+		s.keys, s.next, lo = s.next, s.keys, lo+width
 	}
-	total := 0
-	for d, n := range starts {
-		starts[d], total = total, total+n
-	}
-	for _, k := range s.order {
-		d := digit(keys[k])
-		s.next[starts[d]] = k
-		starts[d]++
-	}
-	s.order, s.next = s.next, s.order
 }
 
-// permute makes entry k what entry order[k] was, and returns its buffer.
-func permute[E any](entries, buffer []E, order []int) []E {
+func byDigit(dst, keys []uint64, shift int, mask uint64) {
+	var starts [1 << digitBits]int
+	mask &= 1<<digitBits - 1
+	for _, key := range keys {
+		starts[key>>(shift&63)&mask]++
+	}
+	total := 0
+	for d, n := range starts[:mask+1] {
+		starts[d], total = total, total+n
+	}
+	for _, key := range keys {
+		at := &starts[key>>(shift&63)&mask]
+		dst[*at] = key
+		*at++
+	}
+}
+
+// permute makes entry k what the entry of key k was, and returns its buffer.
+func permute[E any](entries, buffer []E, keys []uint64, place uint64) []E {
 	buffer = append(buffer[:0], entries...)
-	for k, from := range order {
-		entries[k] = buffer[from]
+	for k, key := range keys {
+		entries[k] = buffer[key&place]
 	}
 	return buffer
 }

@@ -37,9 +37,13 @@ func (e entryLines) parse(l *format.Listing, chunk []byte, line int) error {
 		l.Indices = make([][]int32, len(e.shape))
 	}
 	resize(l, bytes.Count(chunk, []byte{'\n'}))
+	var room decimals
 	k := 0
 	for ; len(chunk) > 0; line++ {
-		if length := e.parsePlain(l, k, chunk); length > 0 {
+		if length, lines := e.parseBatch(l, k, chunk, &room); lines > 0 {
+			chunk, k, line = chunk[length:], k+lines, line+lines-1
+			continue
+		} else if length := e.parsePlain(l, k, chunk); length > 0 {
 			chunk, k = chunk[length:], k+1
 			continue
 		}

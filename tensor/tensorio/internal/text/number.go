@@ -11,7 +11,7 @@ import (
 
 // Number parses a decimal number, NaN or Inf. The exponent may follow a D, as in Fortran.
 func Number(field []byte) (float64, bool) {
-	var padded [32 + slack]byte
+	var padded [32 + 8]byte
 	if copy(padded[:31], field) == len(field) {
 		if v, n := Leading(padded[:32]); n == len(field) {
 			return v, n > 0
@@ -27,8 +27,8 @@ func Number(field []byte) (float64, bool) {
 	return 0, false
 }
 
-// slack bytes of capacity follow a chunk, so that any place in it can be read as a word.
-const slack = 8
+// Slack bytes of capacity follow a chunk, so that a few vectors can be read from any place in it.
+const Slack = 96
 
 // A Word is eight characters, in which a digit stands as its value. They are looked at
 // all at once, since the number of digits varies too much to branch on.
@@ -54,12 +54,22 @@ func (w Word) Value(n int) uint64 {
 	return uint64(w * (10000<<32 + 1) >> 32)
 }
 
-// powersOfFive are those below 2⁶³.
-var powersOfFive = func() (powers [28]uint64) {
+// Farthest is the largest exponent, either way, that [Scaled] takes: that of the last power of five below 2⁶³.
+const Farthest = 27
+
+var powersOfFive = func() (powers [Farthest + 1]uint64) {
 	for k, power := 0, uint64(1); k < len(powers); k, power = k+1, 5*power {
 		powers[k] = power
 	}
 	return powers
+}()
+
+// inverses[k] is 2¹²⁷ over 5ᵏ shifted to the top of a word, rounded down.
+var inverses = func() (inverses [Farthest + 1]uint64) {
+	for k, five := range powersOfFive[1:] {
+		inverses[k+1], _ = bits.Div64(1<<63, 0, five<<bits.LeadingZeros64(five))
+	}
+	return inverses
 }()
 
 // Leading parses the number that a chunk begins with, and returns its length. That is 0
@@ -95,18 +105,18 @@ func Leading(b []byte) (v float64, length int) {
 			return 0, 0
 		}
 	}
-	if count == 0 || count > 19 || max(exponent, -exponent) >= len(powersOfFive) {
+	if count == 0 || count > 19 || max(exponent, -exponent) > Farthest {
 		return 0, 0
 	}
-	if v = scaled(mantissa, exponent); b[0] == '-' {
+	if v = Scaled(mantissa, exponent); b[0] == '-' {
 		v = -v
 	}
 	return v, length
 }
 
-// scaled rounds mantissa·10^exponent correctly. It finds at least 63 bits of that
+// Scaled rounds mantissa·10^exponent correctly. It finds the leading bits of that
 // exactly, and sets the last if any more follow, so that one conversion rounds it.
-func scaled(mantissa uint64, exponent int) float64 {
+func Scaled(mantissa uint64, exponent int) float64 {
 	if exponent == 0 || mantissa == 0 {
 		return float64(mantissa)
 	}
@@ -121,7 +131,11 @@ func scaled(mantissa uint64, exponent int) float64 {
 		top, rest = bits.Mul64(mantissa, five<<(fiveUp&63))
 		shift += 64 - fiveUp
 	} else {
-		top, rest = bits.Div64(mantissa>>1, mantissa<<63, five<<(fiveUp&63))
+		// This is short of the quotient by under 2, which can reach the bits that decide only through a carry.
+		top, _ = bits.Mul64(mantissa, inverses[-exponent])
+		if rest = 1; top&0x1ff == 0x1ff {
+			top, rest = bits.Div64(mantissa>>1, mantissa<<63, five<<(fiveUp&63))
+		}
 		shift += fiveUp - 63
 	}
 	return float64(int64(top>>1|top&1|min(rest, 1))) * math.Float64frombits(uint64(1023+shift+1)<<52)

@@ -10,15 +10,12 @@ import (
 	"fmt"
 	"io"
 	"regexp"
-	"runtime"
 	"slices"
 	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
-
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
 )
 
 const (
@@ -102,7 +99,7 @@ func (s *Scanner) fill(buffer []byte) bool {
 	end := 0
 	for end == 0 && s.err == nil {
 		old := len(buffer)
-		buffer = slices.Grow(buffer, max(old, chunkBytes)+1+slack)[:old+max(old, chunkBytes)]
+		buffer = slices.Grow(buffer, max(old, chunkBytes)+1+Slack)[:old+max(old, chunkBytes)]
 		n := old
 		for n < len(buffer) && s.err == nil {
 			got, err := s.r.Read(buffer[n:])
@@ -146,46 +143,3 @@ func (s *Scanner) Line() (line []byte, ok bool) {
 
 // Unread takes back the last line.
 func (s *Scanner) Unread() { s.lines, s.Number = s.last, s.Number-1 }
-
-// Parse cuts the remaining lines into chunks, each ending in LF, and parses them side
-// by side; first is the number of a chunk's first line. It merges the results in order.
-// A result is used again once it has been merged.
-func Parse[R any](s *Scanner, parse func(r *R, chunk []byte, first int) error, merge func(*R) error) error {
-	type job struct {
-		result R
-		buffer []byte
-		done   chan error
-	}
-	var queue []*job
-	var failure error
-	finish := func() *job {
-		j := queue[0]
-		queue = queue[1:]
-		if err := <-j.done; failure == nil && err != nil {
-			failure = err
-		} else if failure == nil {
-			failure = merge(&j.result)
-		}
-		return j
-	}
-	for failure == nil {
-		j := &job{done: make(chan error, 1)}
-		if len(queue) > 2*runtime.GOMAXPROCS(0) {
-			j = finish()
-		}
-		if len(s.lines) == 0 && !s.fill(j.buffer) {
-			break
-		}
-		first := s.Number + 1
-		j.buffer, s.lines, s.Number = s.lines, nil, s.Number+bytes.Count(s.lines, []byte{'\n'})
-		go func() { j.done <- parallel.Guard(func() error { return parse(&j.result, j.buffer, first) }) }()
-		queue = append(queue, j)
-	}
-	for len(queue) > 0 {
-		finish()
-	}
-	if failure != nil {
-		return failure
-	}
-	return s.Err()
-}

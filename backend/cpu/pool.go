@@ -25,13 +25,13 @@ type pool[T tensor.Float] struct {
 	wake    chan struct{}
 	started bool
 
-	// task and pieces are read only by a thread that has claimed a piece, so
-	// the caller may change them whenever none is unfinished.
+	// task is read only by a thread that has claimed a piece, so
+	// the caller may change it whenever none is unfinished.
 	task   task[T]
-	pieces int
+	shares []share // one for each thread
 
-	unclaimed, unfinished, asleep counter
-	panicked                      atomic.Pointer[any] // what a piece panicked with
+	tasks, unfinished, asleep counter
+	panicked                  atomic.Pointer[any] // what a piece panicked with
 }
 
 // A counter has a cache line to itself.
@@ -40,8 +40,26 @@ type counter struct {
 	_ [120]byte
 }
 
+// A share is a run of unclaimed pieces: the first in its high half, and the end in its low one. A thread has the same
+// part of every task, and so finds its rows in its own cache. When it has done those, it takes others' from their ends.
+type share struct{ counter }
+
+func (s *share) claim(own bool) (piece int, ok bool) {
+	for {
+		was := s.Load()
+		switch first, end := was>>32, was&(1<<32-1); {
+		case first >= end:
+			return 0, false
+		case own && s.CompareAndSwap(was, was+1<<32):
+			return int(first), true
+		case !own && s.CompareAndSwap(was, was-1):
+			return int(end - 1), true
+		}
+	}
+}
+
 func newPool[T tensor.Float](threads int) *pool[T] {
-	return &pool[T]{scratch: make([][]T, threads), wake: make(chan struct{}, threads)}
+	return &pool[T]{scratch: make([][]T, threads), shares: make([]share, threads), wake: make(chan struct{}, threads)}
 }
 
 // run returns when every piece is done. Each gets scratch numbers to work in.
@@ -64,9 +82,12 @@ func (p *pool[T]) run(t task[T], pieces, scratch int) {
 			go p.serve(thread)
 		}
 	}
-	p.task, p.pieces = t, pieces
+	p.task = t
 	p.unfinished.Store(int64(pieces))
-	p.unclaimed.Store(int64(pieces))
+	for i := range p.shares {
+		p.shares[i].Store(int64(ceilDiv(i*pieces, len(p.shares)))<<32 | int64(ceilDiv((i+1)*pieces, len(p.shares))))
+	}
+	p.tasks.Add(1)
 	for range min(int(p.asleep.Load()), pieces-1) {
 		p.asleep.Add(-1)
 		p.wake <- struct{}{}
@@ -85,15 +106,19 @@ func (p *pool[T]) run(t task[T], pieces, scratch int) {
 // pollsPerYield lets other goroutines in when there are more threads than cores.
 const pollsPerYield = 4096
 
-// drain runs pieces until none is left to claim, and reports whether it ran any.
-func (p *pool[T]) drain(thread int) (worked bool) {
-	for left := p.unclaimed.Load(); left > 0; left = p.unclaimed.Load() {
-		if p.unclaimed.CompareAndSwap(left, left-1) {
-			p.runPiece(p.pieces-int(left), thread)
-			worked = true
+// drain runs pieces until none is left to claim.
+func (p *pool[T]) drain(thread int) {
+	var done int64
+	for i := range p.shares {
+		s := &p.shares[(thread+i)%len(p.shares)]
+		for piece, ok := s.claim(i == 0); ok; piece, ok = s.claim(i == 0) {
+			p.runPiece(piece, thread)
+			done++
 		}
 	}
-	return worked
+	if done > 0 {
+		p.unfinished.Add(-done)
+	}
 }
 
 // runPiece leaves a panic to the caller of run, once no thread is at work. Reading a mapped
@@ -103,7 +128,6 @@ func (p *pool[T]) runPiece(piece, thread int) {
 		if cause := recover(); cause != nil {
 			p.panicked.Store(new(cause))
 		}
-		p.unfinished.Add(-1)
 	}()
 	p.task.run(piece, p.scratch[thread])
 }
@@ -112,11 +136,13 @@ func (p *pool[T]) runPiece(piece, thread int) {
 // which is harmless: the caller waits for pieces, not for workers.
 func (p *pool[T]) serve(thread int) {
 	debug.SetPanicOnFault(true)
+	var seen int64
 	for open := true; open; _, open = <-p.wake {
-		for busy := time.Now(); time.Since(busy) < patience || p.unclaimed.Load() > 0; runtime.Gosched() {
+		for busy := time.Now(); time.Since(busy) < patience || p.tasks.Load() > seen; runtime.Gosched() {
 			for range pollsPerYield {
-				if p.unclaimed.Load() > 0 && p.drain(thread) {
-					busy = time.Now()
+				if latest := p.tasks.Load(); latest > seen {
+					p.drain(thread)
+					seen, busy = latest, time.Now()
 				}
 			}
 		}

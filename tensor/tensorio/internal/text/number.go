@@ -64,14 +64,6 @@ var powersOfFive = func() (powers [Farthest + 1]uint64) {
 	return powers
 }()
 
-// inverses[k] is 2¹²⁷ over 5ᵏ shifted to the top of a word, rounded down.
-var inverses = func() (inverses [Farthest + 1]uint64) {
-	for k, five := range powersOfFive[1:] {
-		inverses[k+1], _ = bits.Div64(1<<63, 0, five<<bits.LeadingZeros64(five))
-	}
-	return inverses
-}()
-
 // Leading parses the number that a chunk begins with, and returns its length. That is 0
 // if there is none, or if it is one of the few that take strconv, which is much slower:
 // those of over 19 digits, or far from 1.
@@ -114,7 +106,7 @@ func Leading(b []byte) (v float64, length int) {
 	return v, length
 }
 
-// Scaled rounds mantissa·10^exponent correctly. It finds the leading bits of that
+// Scaled rounds mantissa·10^exponent correctly. It finds at least 63 bits of that
 // exactly, and sets the last if any more follow, so that one conversion rounds it.
 func Scaled(mantissa uint64, exponent int) float64 {
 	if exponent == 0 || mantissa == 0 {
@@ -131,11 +123,7 @@ func Scaled(mantissa uint64, exponent int) float64 {
 		top, rest = bits.Mul64(mantissa, five<<(fiveUp&63))
 		shift += 64 - fiveUp
 	} else {
-		// This is short of the quotient by under 2, which can reach the bits that decide only through a carry.
-		top, _ = bits.Mul64(mantissa, inverses[-exponent])
-		if rest = 1; top&0x1ff == 0x1ff {
-			top, rest = bits.Div64(mantissa>>1, mantissa<<63, five<<(fiveUp&63))
-		}
+		top, rest = bits.Div64(mantissa>>1, mantissa<<63, five<<(fiveUp&63))
 		shift += fiveUp - 63
 	}
 	return float64(int64(top>>1|top&1|min(rest, 1))) * math.Float64frombits(uint64(1023+shift+1)<<52)

@@ -2,10 +2,10 @@ package validate
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/ntf-gpu/ntf/internal/array/label"
 	"github.com/ntf-gpu/ntf/internal/show/words"
@@ -88,14 +88,18 @@ func (s *study[T]) name(i int) string {
 	return fmt.Sprintf("%.40q (index %d)", s.Labels[i], i)
 }
 
-// plain labels mean nothing to a shell, nor in a list.
-var plain = regexp.MustCompile(`^[\pL\pN_.+/-]+$`)
+// isPlain reports whether a label means nothing to a shell, nor in a list.
+func isPlain(label string) bool {
+	return label != "" && !strings.ContainsFunc(label, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_.+/-", r)
+	})
+}
 
 // item is what a list of slices calls a sample: its label, if that is plain and its own, and else its index.
 func (s *study[T]) item(i int) string {
 	if s.Labels == nil {
 		return strconv.Itoa(i)
-	} else if own := s.Labels[i]; plain.MatchString(own) && slices.Index(s.Labels, own) == i && !slices.Contains(s.Labels[i+1:], own) {
+	} else if own := s.Labels[i]; isPlain(own) && slices.Index(s.Labels, own) == i && !slices.Contains(s.Labels[i+1:], own) {
 		return own
 	}
 	return label.IndexMark + strconv.Itoa(i)

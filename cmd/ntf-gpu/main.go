@@ -57,12 +57,23 @@ Examples:
 	ntf-gpu report model.npz data.npy -o report.html`
 
 func main() {
+	growStack(false)
 	a := newApp(os.Stdout, os.Stderr)
 	err := a.join()
 	if a.handleSignals(); err == nil {
 		err = a.run(os.Args[1:])
 	}
 	a.finish(err)
+}
+
+// growStack has the runtime make room at once for a frame that is never used. Doubling a deep stack, again and again, takes a twentieth of a small fit's time.
+//
+//go:noinline
+func growStack(uses bool) {
+	if uses {
+		var frame [48 << 10]byte
+		runtime.KeepAlive(&frame)
+	}
 }
 
 func (a *app) run(args []string) (err error) {
@@ -78,7 +89,7 @@ func (a *app) run(args []string) (err error) {
 	if i := slices.IndexFunc(offered, func(v verb) bool { return v.name == args[0] }); i >= 0 {
 		offered = offered[i : i+1]
 		if isFit(offered[0].command) && !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "--memory") }) {
-			hostmem.PrepareHeap()
+			hostmem.PrepareHeap(largestFile(args[1:]))
 		}
 	} else if args[0] == "--version" {
 		offered = nil
@@ -97,6 +108,16 @@ func (a *app) run(args []string) (err error) {
 		return a.runAlone(command, run)
 	}
 	return run()
+}
+
+// largestFile returns the size of the largest that any of some arguments name.
+func largestFile(args []string) (bytes int64) {
+	for _, arg := range args {
+		if info, err := os.Stat(arg); err == nil {
+			bytes = max(bytes, info.Size())
+		}
+	}
+	return bytes
 }
 
 func exitStatus(err error) int {

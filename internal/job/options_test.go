@@ -90,10 +90,27 @@ func TestEachOptionOfTheLibraryIsDescribed(t *testing.T) {
 			}
 		}
 		for _, o := range option.Of(reflect.TypeOf(c.request)) {
-			described = append(described, slices.DeleteFunc(o.Go, func(name string) bool { return !strings.HasPrefix(name, c.prefix) })...)
+			described = append(described, slices.DeleteFunc(slices.Clone(o.Go), func(name string) bool { return !strings.HasPrefix(name, c.prefix) })...)
 		}
 		if slices.Sort(have); !slices.Equal(have, slices.Sorted(slices.Values(described))) {
 			t.Errorf("%T has %v, and %T describes %v", c.fields, have, c.request, described)
+		}
+	}
+}
+
+func TestOptionsAreTheFieldsThatGoSees(t *testing.T) {
+	for _, v := range Verbs() {
+		request := reflect.New(v.Request)
+		visible := slices.DeleteFunc(reflect.VisibleFields(v.Request), func(f reflect.StructField) bool { return !strings.Contains(string(f.Tag), `help:"`) })
+		k := 0
+		for o, value := range option.Values(request.Interface()) {
+			if k >= len(visible) || o.Field != visible[k].Name || !value.Addr().Equal(request.Elem().FieldByIndex(visible[k].Index).Addr()) {
+				t.Fatalf("%s: option %d, %s, is hidden or out of place", v.Name, k, o.Field)
+			}
+			k++
+		}
+		if k != len(visible) {
+			t.Errorf("%s has %d options, and %d fields with help", v.Name, k, len(visible))
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"cmp"
 	"iter"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"unicode"
@@ -44,17 +45,28 @@ type Option struct {
 
 var described sync.Map // by type
 
-// Of describes the fields of a struct, and of those that it embeds. Callers share the result.
+// Of describes the fields of a struct, and of those that it embeds, of which none may hide another. Callers share the result.
 func Of(t reflect.Type) (options []Option) {
 	if known, ok := described.Load(t); ok {
 		return known.([]Option)
 	}
-	for _, field := range reflect.VisibleFields(t) {
+	for field := range t.Fields() {
 		if _, isOption := field.Tag.Lookup("help"); isOption {
 			options = append(options, describe(field))
+		} else if field.Anonymous && field.Type.Kind() == reflect.Struct {
+			options = append(options, within(field)...)
 		}
 	}
 	described.Store(t, options)
+	return options
+}
+
+// within returns the options of an embedded struct, as the one around it has them.
+func within(field reflect.StructField) []Option {
+	options := slices.Clone(Of(field.Type))
+	for i, o := range options {
+		options[i].index = slices.Concat(field.Index, o.index)
+	}
 	return options
 }
 

@@ -49,17 +49,33 @@ func (v View[T]) like(entries int) View[T] {
 
 // Starts returns those of a mode's view.
 func Starts[T tensor.Float](x *tensor.Sparse[T], mode int) []int {
-	return bucket.New(x.Indices()[mode], 0, x.Shape()[mode]).Starts
+	index, rows := x.Indices()[mode], x.Shape()[mode]
+	if mode > 0 || rows > len(index)/longRow {
+		return bucket.New(index, 0, rows).Starts
+	}
+	starts := make([]int, rows+1)
+	for i := range rows { // they are in order
+		rest, reach := index[starts[i]:], longRow
+		for reach < len(rest) && int(rest[reach]) == i {
+			reach *= 4
+		}
+		length, _ := slices.BinarySearch(rest[:min(reach, len(rest))], int32(i+1))
+		starts[i+1] = starts[i] + length
+	}
+	return starts
 }
+
+// The end of a row of longRow entries is found sooner by a search than by counting.
+const longRow = 64
 
 // NewView shares the tensor's memory if the mode is 0.
 func NewView[T tensor.Float](x *tensor.Sparse[T], weights []T, mode int) View[T] {
-	from, byRow := unsorted(x, weights, mode), bucket.New(x.Indices()[mode], 0, x.Shape()[mode])
+	from := unsorted(x, weights, mode)
 	if mode == 0 {
-		from.Starts = byRow.Starts
+		from.Starts = Starts(x, mode)
 		return from
 	}
-	v := from.like(len(from.Values))
+	v, byRow := from.like(len(from.Values)), bucket.New(x.Indices()[mode], 0, x.Shape()[mode])
 	v.Starts = byRow.Starts
 	byRow.Deal(func(first int, places []int) {
 		if bucket.Move(v.Values, from.Values[first:], places); weights != nil {

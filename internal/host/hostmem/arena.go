@@ -21,14 +21,18 @@ var arena struct {
 	rest []byte
 }
 
-// PrepareHeap is for a program that is about to fit something, and may well be done in milliseconds. Its first
+// PrepareHeap is for a program that is about to fit a file of some size, and may well be done in milliseconds. Its first
 // arrays then lie in huge pages however small they are, and are used up before any garbage is collected.
-func PrepareHeap() {
+func PrepareHeap(fileBytes int64) {
 	const (
-		leastGoal = 4 << 20 // the runtime's, at 100%
+		leastFile = 256 << 10 // for less, clearing one huge page takes longer than the small ones that it needs
+		leastGoal = 4 << 20   // the runtime's, at 100%
 		// The heap grows in steps of this size, so a block just over a multiple leaves one free behind it, for small objects.
 		step = 4 << 20
 	)
+	if fileBytes < leastFile {
+		return
+	}
 	usual := debug.SetGCPercent(100 * (2*arenaBytes/leastGoal + 1))
 	runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 	block := make([]byte, arenaBytes+1)

@@ -81,7 +81,7 @@ func write(ctx context.Context, path string, again bool, fill func(io.Writer) er
 	// A program may exit after cancelling, without waiting for a slow sync.
 	defer context.AfterFunc(ctx, remove)()
 
-	w := bufio.NewWriterSize(cancellable{ctx, temp}, 1<<16)
+	w := bufio.NewWriterSize(&output{ctx: ctx, file: temp}, 1<<16)
 	err = fill(w)
 	for _, step := range []func() error{w.Flush, temp.Sync, temp.Close, ctx.Err} {
 		if err == nil {
@@ -184,21 +184,25 @@ func replaceable(path string, info fs.FileInfo) error {
 	return f.Close()
 }
 
-// cancellable writes in pieces, so that a large write notices the context.
-type cancellable struct {
-	ctx context.Context
-	w   io.Writer
+// An output writes in pieces, so that a large write notices the context, and the disk is at work before the sync.
+type output struct {
+	ctx           context.Context
+	file          *os.File
+	size, started int64 // what has been written, and how much of it is on its way to the disk
 }
 
-func (c cancellable) Write(p []byte) (written int, err error) {
-	const piece = 4 << 20
+func (o *output) Write(p []byte) (written int, err error) {
+	const piece = 1 << 20
 	for written < len(p) {
-		if err := c.ctx.Err(); err != nil {
+		if err := o.ctx.Err(); err != nil {
 			return written, err
 		}
-		n, err := c.w.Write(p[written:min(written+piece, len(p))])
-		if written += n; err != nil {
+		n, err := o.file.Write(p[written:min(written+piece, len(p))])
+		if written, o.size = written+n, o.size+int64(n); err != nil {
 			return written, err
+		} else if whole := o.size / piece * piece; whole > o.started {
+			startSync(o.file, o.started, whole-o.started)
+			o.started = whole
 		}
 	}
 	return written, nil

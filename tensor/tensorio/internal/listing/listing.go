@@ -3,24 +3,35 @@
 package listing
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
 	"github.com/ntf-gpu/ntf/tensor/tensorio/internal/format"
 )
 
 // Indices converts some, which must be from 0 to below limit.
 func Indices(v []float64, limit int) ([]int32, error) {
 	index, most := hostmem.Aligned[int32](len(v)), float64(limit)
-	for k, i := range v {
-		if index[k] = int32(i); !(i >= 0 && i < most) || float64(index[k]) != i {
-			return nil, fmt.Errorf("entry %d has index %v, which is not from 0 to %d", k, i, limit-1)
+	errs := make([]error, len(v)/run+1)
+	parallel.For(len(errs), func(part int) {
+		lo, hi := part*run, min((part+1)*run, len(v))
+		dst := index[lo:hi]
+		for k, i := range v[lo:hi] {
+			if dst[k] = int32(i); !(i >= 0 && i < most) || float64(dst[k]) != i {
+				errs[part] = fmt.Errorf("entry %d has index %v, which is not from 0 to %d", lo+k, i, limit-1)
+				return
+			}
 		}
-	}
-	return index, nil
+	})
+	return index, cmp.Or(errs...)
 }
+
+// run entries are worth a goroutine's while.
+const run = 1 << 17
 
 // FromRows takes compressed rows: row i has the entries from starts[i] to starts[i+1].
 func FromRows(rows, cols int, index, starts, data []float64) (l *format.Listing, err error) {
@@ -29,11 +40,15 @@ func FromRows(rows, cols int, index, starts, data []float64) (l *format.Listing,
 	}
 	listed := int(starts[rows])
 	l = &format.Listing{Indices: [][]int32{hostmem.Aligned[int32](listed), nil}, Values: data[:listed]}
-	for i := range rows {
-		for k := int(starts[i]); k < int(starts[i+1]); k++ {
-			l.Indices[0][k] = int32(i)
+	parts := listed/run + 1
+	parallel.For(parts, func(part int) {
+		for i := part * rows / parts; i < (part+1)*rows/parts; i++ {
+			row := l.Indices[0][int(starts[i]):int(starts[i+1])]
+			for k := range row {
+				row[k] = int32(i)
+			}
 		}
-	}
+	})
 	l.Indices[1], err = Indices(index[:listed], cols)
 	return l, err
 }

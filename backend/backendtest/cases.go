@@ -154,6 +154,7 @@ func mttkrpAfterUpdates(t *trial) {
 		func(a ops.Matrix, _ ops.Block) { t.Upload(a, t.draw(t.shape[0]*t.rank)) },
 		func(a ops.Matrix, _ ops.Block) { t.SetColumn(a, 0, t.draw(t.shape[0])) },
 		func(a ops.Matrix, b ops.Block) { t.Copy(a, b.M) },
+		func(a ops.Matrix, b ops.Block) { t.CopyColumns(a, 0, b.M, t.rank-1, 1) },
 		func(a ops.Matrix, _ ops.Block) { t.ScaleColumns(a, a, t.sums(t.draw(t.rank))) },
 		func(a ops.Matrix, b ops.Block) { t.Combine(a, 1, a, 1, b.M, b.Penalty) },
 		func(a ops.Matrix, b ops.Block) { t.ProxGradient(a, b.M, b.M, b, 0, 3) },

@@ -15,6 +15,12 @@ func scaleColumns(t *trial) {
 	t.ScaleColumns(dst, a, by)
 	t.ScaleColumns(a, a, by)
 	t.require(slices.Equal(t.record(dst), t.record(a)), "working in place changes the result")
+
+	wide := t.factor(0, t.rank+3)
+	t.CopyColumns(wide, 2, a, t.rank/3, t.rank-t.rank/3)
+	t.CopyColumns(a, 0, wide, 1, (t.rank+1)/2)
+	t.record(wide)
+	t.record(a)
 }
 
 func combine(t *trial, r ops.Penalty) {

@@ -75,6 +75,8 @@ func coreProducts(t *trial) {
 		g, norms := t.sums(t.draw(rank*rank)), t.sums(t.draw(2*rank))
 		t.CoreGram(g, a, b, n, t.sums(t.draw(rank)))
 		t.requireSymmetric(t.recordSums(g), rank)
+		t.CoreGram(g, a, b, n, ops.Sums{})
+		t.recordSums(g)
 		t.SliceNorms(norms, a, n)
 		t.recordSums(norms)
 	}

@@ -74,6 +74,11 @@ func (f faulty) Copy(dst, a ops.Matrix) {
 	f.spoil("Copy", dst)
 }
 
+func (f faulty) CopyColumns(dst ops.Matrix, j int, a ops.Matrix, k, count int) {
+	f.reference.CopyColumns(dst, j, a, k, count)
+	f.spoil("CopyColumns", dst)
+}
+
 func (f faulty) ScaleColumns(dst, a ops.Matrix, scales ops.Sums) {
 	f.reference.ScaleColumns(dst, a, scales)
 	f.spoil("ScaleColumns", dst)

@@ -4,11 +4,18 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
 )
 
 func (reference[T]) Copy(dst, a ops.Matrix) { fill(dst, dense(a).At) }
+
+func (reference[T]) CopyColumns(dst ops.Matrix, j int, a ops.Matrix, k, count int) {
+	for c := range count {
+		dense(dst).SetCol(j+c, mat.Col(nil, k+c, dense(a)))
+	}
+}
 
 func (reference[T]) ScaleColumns(dst, a ops.Matrix, scales ops.Sums) {
 	fill(dst, func(i, j int) float64 { return values(scales)[j] * dense(a).At(i, j) })

@@ -72,7 +72,10 @@ func (reference[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {
 func (reference[T]) CoreGram(dst ops.Sums, a, b ops.Core, mode int, ridge ops.Sums) {
 	var product mat.Dense
 	product.Mul(fromCore(a).unfolding(mode), fromCore(b).unfolding(mode).T())
-	g := mat.NewDense(ridge.Len, ridge.Len, values(dst))
+	g := mat.NewDense(a.Shape[mode], a.Shape[mode], values(dst))
+	if g.Copy(&product); ridge.Len == 0 {
+		return
+	}
 	g.Add(&product, product.T())
 	g.Scale(0.5, g)
 	g.Add(g, mat.NewDiagDense(ridge.Len, values(ridge)))

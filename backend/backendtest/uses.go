@@ -100,6 +100,17 @@ func operationsAsUsed() []operation {
 	}
 }
 
+// projectAgain goes on from slopes along a mode to the core, and back to that mode with another core.
+func projectAgain(t *trial, s ops.Slopes, x ops.Tensor, at ops.Model, mode int) {
+	own, core := s.Dst[0], t.core(at.Core.Shape).Matrix
+	s.Again, s.Dst = true, [2]ops.Matrix{core}
+	t.Slopes(s, ops.Sums{}, x, at, ops.OfCore)
+	t.record(core)
+	s.Dst[0], s.With[0].Core = own, t.farFrom(t.tucker()).Core
+	t.Slopes(s, ops.Sums{}, x, at, mode)
+	t.record(own)
+}
+
 // slopesAsUsed projects one loss along every mode, and then only scores it.
 func slopesAsUsed(u ops.Use) func(*trial) {
 	l := ops.Loss{Kind: u.Loss, Parameter: map[ops.LossKind]float64{ops.Beta: 0.5, ops.Binomial: 1.5, ops.Huber: 0.25, ops.StandardHuber: 0.25}[u.Loss]}
@@ -135,7 +146,10 @@ func slopesAsUsed(u ops.Use) func(*trial) {
 			for _, dst := range s.Dst[:u.Slopes] {
 				t.record(dst)
 			}
-			t.recordSums(sums)
+			if t.recordSums(sums); u.Tucker && u.Curved && mode != ops.OfCore {
+				t.Slopes(ops.Slopes{Loss: l}, sums, x, t.farFrom(t.tucker()), 0) // which must disturb nothing
+				projectAgain(t, s, x, at, mode)
+			}
 		}
 		t.Slopes(ops.Slopes{Loss: l}, sums, x, at, 0)
 		t.recordSums(sums)

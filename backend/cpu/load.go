@@ -34,6 +34,7 @@ type tree[T tensor.Float] struct {
 	chain    *chain.Chain[[]T] // for Tucker, with partial as its arena
 	rowGrams rowgram.Grams
 	slopes   [2]*tree[T] // the two of each entry, once they have been asked for
+	along    int         // the mode of their last projection
 }
 
 // A source is a matrix to be contracted. A mask reads as 0 for NaN, and else as 1.

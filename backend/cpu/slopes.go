@@ -12,9 +12,13 @@ import (
 // Slopes on a dense tensor stores the two of each entry, and projects those.
 func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.Model, mode int) {
 	x := data.(*tree[T])
+	if s.Again {
+		s.ProjectAgain(d, x.slopes[0], mode, x.along)
+		return
+	}
 	c := comparison[T]{x: x, loss: s.Loss, measures: true, curved: s.Curved, score: sums.Len > 0}
-	for side, dst := range s.Dst {
-		if dst == nil {
+	for side := range s.Dst {
+		if !s.Forms(side) {
 			continue
 		} else if x.slopes[side] == nil {
 			own := d.newTree(x.shape, x.split, hostmem.Aligned[T](len(x.Data)), 1)
@@ -29,6 +33,7 @@ func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at ops.
 	for side, dst := range s.Dst {
 		if dst != nil {
 			ops.Project(d, dst, x.slopes[side], s.With[side], mode)
+			x.along = mode
 		}
 	}
 }

@@ -160,8 +160,8 @@ func (e *entries[T]) Pull(loss ops.Loss, dst sparse.Slab[[]T], tallies ops.Sums,
 
 func (e *entries[T]) Differentiate(s ops.Slopes, tallies ops.Sums, model sparse.Slab[[]T], p sparse.Pass) {
 	w := walk[T]{Pass: p, model: model, loss: s.Loss, measures: true, curved: s.Curved}
-	for side, dst := range s.Dst {
-		if dst != nil {
+	for side := range s.Dst {
+		if s.Forms(side) {
 			w.stores[side] = grow(&e.slopes[side], e.largest)
 		}
 	}

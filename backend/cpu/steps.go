@@ -70,6 +70,11 @@ func (d *device[T]) Copy(dst, a ops.Matrix) {
 	dst.(*matrix[T]).stamp = a.(*matrix[T]).stamp
 }
 
+func (d *device[T]) CopyColumns(dst ops.Matrix, j int, a ops.Matrix, k, count int) {
+	from := rowsOf(d.read(a), [2]int{k, k + count})
+	d.combine(combination[T]{dst: rowsOf(d.write(dst), [2]int{j, j + count}), a: from, b: from, alpha: 1, shrinkage: identity})
+}
+
 // productCut cuts a factor's rows for multiplying by an R×R matrix.
 func productCut[T tensor.Float](a kernels.Matrix[T]) cut {
 	return newCut(a.Cols, max(4*tileUnit, min(grain/(a.Rows*a.Rows), 4096/a.Rows)), tileUnit)

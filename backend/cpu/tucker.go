@@ -70,11 +70,15 @@ func (d *device[T]) CoreGram(dst ops.Sums, a, b ops.Core, mode int, ridge ops.Su
 	before, after := ops.Around(a.Shape, mode)
 	d.Correlate(chain.Operand[[]T]{At: product, Rows: rank, Cols: rank, RowStep: 1, ColStep: rank},
 		d.read(a.Matrix).Data, d.read(b.Matrix).Data, before, after)
-	for j, v := range values(ridge) {
+	for j := range rank {
 		for k := range rank {
-			g[j*rank+k] = (float64(product[j*rank+k]) + float64(product[k*rank+j])) / 2
+			if g[j*rank+k] = float64(product[k*rank+j]); ridge.Len > 0 {
+				g[j*rank+k] = (float64(product[j*rank+k]) + g[j*rank+k]) / 2
+			}
 		}
-		g[j*rank+j] += v
+		if ridge.Len > 0 {
+			g[j*rank+j] += values(ridge)[j]
+		}
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 var stepKinds = []string{
 	"put", "copy", "combine", "core_product", "scale_columns", "scale_rows", "mix", "pairs", "times_g", "apportion", "stretch",
 	"gram", "column_norms", "peaks", "reduce_sums", "hadamard", "symmetrise", "combine_sums", "triangle", "step_sizes",
+	"quadratic", "mttkrp_reduce", "small_product", "project_columns",
 }
 
 // A batch is the short steps that wait for a launch. Whatever else gives the card work, or waits for it, first calls ready.

@@ -87,6 +87,11 @@ func (d *device[T]) Fetch(dst []float64, src ops.Sums) error {
 	return d.receive(hostmem.Bytes(dst[:min(len(dst), src.Len)]), sumsAt(src))
 }
 
+func (d *device[T]) CopyColumns(dst ops.Matrix, j int, a ops.Matrix, k, count int) {
+	to := d.written(dst)
+	d.launch("copy", tiles(count*to.rows, threads), d.Advance(to.at, j*to.rows), d.Advance(read(a).at, k*to.rows), count*to.rows)
+}
+
 func (d *device[T]) Copy(dst, a ops.Matrix) {
 	if to, from := d.written(dst), read(a); to != from {
 		d.launch("copy", tiles(to.size(), threads), to.at, from.at, to.size())

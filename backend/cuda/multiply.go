@@ -38,15 +38,20 @@ func (d *device[T]) Multiply(dst, src address, before int, u chain.Operand[addre
 	d.form(dst, timesMatrix(src, before, u, after), add)
 }
 
-func (d *device[T]) Correlate(dst chain.Operand[address], y, c address, before, after int) {
+func correlation(dst chain.Operand[address], y, c address, before, after int) modeProduct {
 	p := modeProduct{
 		x: y, u: c, rows: dst.Rows, depth: before * after, columns: dst.Cols,
 		xRows: even(dst.Rows, after), xDepth: axis{after, 1, dst.Rows * after}, uDepth: axis{after, 1, dst.Cols * after},
 		outRows: even(dst.Rows, 1), uColumn: after, outColumn: dst.Rows, along: after > 1,
 	}
 	if !p.along {
-		p.xDepth = even(before, dst.Rows)
+		p.xDepth, p.uDepth = even(before, dst.Rows), even(before, dst.Cols)
 	}
+	return p
+}
+
+func (d *device[T]) Correlate(dst chain.Operand[address], y, c address, before, after int) {
+	p := correlation(dst, y, c, before, after)
 	if dst.ColStep == dst.Rows {
 		d.form(dst.At, p, false)
 		return

@@ -68,7 +68,7 @@ func TestLimitsShortenLaunches(t *testing.T) {
 	reports := countKernels(t, 2, func(d *device[float32], variant int) { heavyWork(d, limit[variant]) })
 	for _, kernel := range []string{
 		"mttkrp_across_4", "chain_along_8", "residual", "compare_across", "slopes", "hals", "prox_gradient", "step_rows",
-		"least_squares", "descend_rows", "keep_largest", "trade_rows", "simplex", "project_columns", "quadratic", "sparse_sums", "sparse_compare",
+		"least_squares", "descend_rows", "keep_largest", "trade_rows", "simplex", "batch", "sparse_sums", "sparse_compare",
 	} {
 		if whole, cut := reports[0].Kernels[kernel+"_f32"], reports[1].Kernels[kernel+"_f32"]; cut.Launches <= whole.Launches || 3*cut.Longest > 2*whole.Longest {
 			t.Errorf("%s: %+v within small limits, and otherwise %+v", kernel, cut, whole)
@@ -94,7 +94,7 @@ func TestLimitsShortenSteps(t *testing.T) {
 	const rows, rank = 520, 9
 	card := mustOpen[float64](t).(*gpu[float64])
 	var grams [2][rank * rank]float64
-	for i, limit := range []limits{newLimits(8), {work: 1}} {
+	for i, limit := range []limits{newLimits(8), {work: 1, run: 256}} {
 		before := card.Launches()
 		if err := card.withDevice(ops.Job{}, func(d *device[float64]) error {
 			d.maxBlocks, d.limit = 1, limit
@@ -102,11 +102,13 @@ func TestLimitsShortenSteps(t *testing.T) {
 			d.Upload(a, uniform[float64](rows*rank))
 			d.Gram(g, a)
 			d.Product(d.NewMatrix(rows, rank), a, g)
+			d.Quadratic(d.NewSums(1), a, ops.Block{G: g, M: a})
+			d.ProjectColumns(a, nil, 0, 1, ops.ColumnSet{Kind: ops.Unimodal})
 			return d.Fetch(grams[i][:], g)
 		}); err != nil {
 			t.Fatal(err)
 		}
-		for _, step := range []string{"gram", "times_g"} {
+		for _, step := range []string{"gram", "times_g", "quadratic", "project_columns"} {
 			if n := card.Launches()[step] - before[step]; n == 1 != (i == 0) {
 				t.Errorf("%s takes %d steps within %+v", step, n, limit)
 			}

@@ -44,6 +44,7 @@ type fusion struct {
 	// For Tucker, the products of each operand.
 	chains [operands]*chain.Halfway[address]
 	arenas [operands]buffer
+	kept   bool // the first side's chain has what it takes to project that again
 }
 
 // Slopes on a dense tensor reads it once, and stores nothing for each entry.
@@ -53,6 +54,10 @@ func (d *device[T]) Slopes(s ops.Slopes, sums ops.Sums, loaded ops.Tensor, at op
 	}
 	x, models := loaded.(*dense), [operands]ops.Model{at, s.With[0], s.With[1]}
 	f, wanted := &x.fusion, models[:1]
+	if s.Again && f.kept {
+		d.finishChain(f.chains[1], s.Dst[0], s.With[0], mode)
+		return
+	}
 	f.widths = [operands]int{read(at.Factors[0]).cols}
 	for side, dst := range s.Dst {
 		if dst != nil {
@@ -118,14 +123,17 @@ func (x *dense) companion(mode, tile, columns int) int {
 // tuckerSlopes multiplies out all of a model but one mode, in which it is thin. Along that same mode a projection
 // is complete, with the other models multiplied out likewise. Any other starts along that mode, and a chain finishes it.
 func (d *device[T]) tuckerSlopes(s ops.Slopes, sums ops.Sums, x *dense, models []ops.Model, mode int) {
-	f, thin := &x.fusion, thinMode(x.shape, models, mode)
+	f, thin := &x.fusion, d.thinMode(x.shape, models, mode, s.Curved)
 	before, after := ops.Around(x.shape, thin)
 	own := digit{length: x.shape[thin], step: after}
 	fast, slow := digit{length: after, step: 1}, digit{length: before, step: after * own.length}
-	direct, dst := thin == mode || len(models) == 1, f.dst
+	direct := thin == mode || len(models) == 1
+	if len(models) > 1 {
+		f.kept = !direct && mode != ops.OfCore
+	}
 	for o, m := range models {
 		if f.chains[o] == nil {
-			f.chains[o] = chain.NewHalfway(d, func(entries int) address { return d.reserve(&f.arenas[o], entries*d.width) }, x.shape)
+			f.chains[o] = chain.NewHalfway(onCores[T]{d}, func(entries int) address { return d.reserve(&f.arenas[o], entries*d.width) }, x.shape)
 		}
 		c := f.chains[o]
 		for n, a := range m.Factors {
@@ -149,28 +157,44 @@ func (d *device[T]) tuckerSlopes(s ops.Slopes, sums ops.Sums, x *dense, models [
 	}
 	d.fuse(s, sums, x)
 	for o := 1; o < len(models) && !direct; o++ {
-		if mode == ops.OfCore {
-			f.chains[o].FinishCore(dst[o-1])
-		} else {
-			f.chains[o].FinishFactor(f.chains[o].Factors[mode], read(models[o].Core.Matrix).at)
-		}
+		f.chains[o].Reduce()
+		d.finishChain(f.chains[o], s.Dst[o-1], models[o], mode)
 	}
 }
 
+func (d *device[T]) finishChain(c *chain.Halfway[address], dst ops.Matrix, with ops.Model, mode int) {
+	if mode != ops.OfCore {
+		c.FinishFactor(d.Target(dst), read(with.Core.Matrix).at)
+		return
+	}
+	for n, a := range with.Factors {
+		c.Factors[n] = d.Operand(a)
+	}
+	c.FinishCore(d.written(dst).at)
+}
+
 // thinMode returns that whose ranks are the least share of its length, unless the given one's are little enough.
-func thinMode(shape []int, models []ops.Model, mode int) (thin int) {
+// For slopes that may be wanted again it is another than that, if there is the room.
+func (d *device[T]) thinMode(shape []int, models []ops.Model, mode int, again bool) (thin int) {
 	const little = 1.0 / 8
-	least := math.Inf(1)
+	least, other, leastOther := math.Inf(1), 0, math.Inf(1)
 	for n, length := range shape {
 		share := 0.0
 		for _, m := range models {
 			share = max(share, float64(m.Core.Shape[n])/float64(length))
 		}
+		if n != mode && share < leastOther {
+			other, leastOther = n, share
+		}
 		if n == mode && share <= little {
-			return n
-		} else if share < least || share == least && n == mode {
+			share = 0
+		}
+		if share < least || share == least && n == mode {
 			thin, least = n, share
 		}
+	}
+	if bytes := ops.Product(shape) * d.width; again && len(models) > 1 && 2*leastOther*float64(bytes) <= float64(ops.ChainBudget(bytes)) {
+		return other
 	}
 	return thin
 }

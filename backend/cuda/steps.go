@@ -108,6 +108,9 @@ func (d *device[T]) ProjectColumns(a, metric ops.Matrix, lo, hi int, set ops.Col
 		for turn := 0; turn < turns; turn += stretch {
 			d.launch("project_columns", count*matrices, d.Advance(m.at, lo*m.rows), weights, m.rows, count, int(set.Kind), double(set.Size),
 				double(ops.Negligible[T]()), pools, cuts, matrices, turn, turn+stretch)
+			if m.rows > d.limit.run/1024 { // a batch has room for a few dozen, which together must stay short
+				d.ready()
+			}
 		}
 	}
 }

@@ -60,7 +60,7 @@ func (d *device[T]) Quadratic(dst ops.Sums, a ops.Matrix, b ops.Block) {
 	m := read(a)
 	q := d.summing(tiles(m.rows, threads)*tiles(m.cols, panel), threads*panel*m.cols*8/d.width) // in float64, at any precision
 	parts := d.partsAt(dst, 1, q.parts())
-	d.launchPortions("quadratic", q, append(d.fields[:0], parts, m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols))
+	d.launchPortions("quadratic", q, append(d.fields[:0], parts, m.at, sumsAt(b.G), read(b.M).at, m.rows, m.cols, q.blocks))
 	d.addParts(dst, 1, q.parts())
 }
 

@@ -46,6 +46,14 @@ func sweepData(t *testing.T) {
 	write("holes.npy", cube, func(mean float64) float64 { return []float64{noisy(mean), math.NaN()}[rng.IntN(2)] })
 }
 
+// sweepsOf completes a command, at rank 4 if it takes one.
+func sweepsOf(command, backend string, sweeps int) []string {
+	if !strings.HasPrefix(command, "rank1") {
+		command += " -r 4"
+	}
+	return append(strings.Fields(command), "--backend", backend, "--tol", "0", "--max-iter", strconv.Itoa(sweeps))
+}
+
 // TestSteadySweepsOfEachModelAndLoss counts the last two of five sweeps, and holds the fit to the CPU's.
 func TestSteadySweepsOfEachModelAndLoss(t *testing.T) {
 	const first, sweeps, mostLaunches, mostWaits = 3, 2, 80, 3
@@ -54,12 +62,14 @@ func TestSteadySweepsOfEachModelAndLoss(t *testing.T) {
 		"cp four.npy", "cp holes.npy", "cp counts.npy --loss kl", "cp holes.npy --loss kl", "cp four.npy --loss is", "cp x.npy --loss beta:0.5",
 		"cp counts.npy --loss nb:5", "cp coins.npy --loss bernoulli", "cp x.npy --loss huber:0.1", "cp x.npy --weights x.npy", "cp few.tns",
 		"cp few.tns --loss kl", "cp few.tns --unlisted missing",
-		"tucker x.npy", "tucker four.npy", "tucker holes.npy", "tucker few.tns",
+		"tucker x.npy", "tucker four.npy", "tucker holes.npy", "tucker few.tns", "tucker counts.npy --loss kl", "tucker four.npy --loss is",
+		"tucker holes.npy --loss huber:0.1", "tucker x.npy --weights x.npy", "tucker few.tns --unlisted missing --loss nb:5",
+		"cp holes.npy --offsets", "cp x.npy --offsets --loss huber:0.1", "rank1 x.npy",
 		"parafac2 x.npy", "parafac2 x.npy --constraint nonneg,none,nonneg", "coupled x.npy side.npy --share 0", "coupled counts.npy side.npy --share 0 --loss kl,ls",
 	} {
 		t.Run(command, func(t *testing.T) {
 			fit := func(backend string, n int) outcome {
-				return mustRun(t, backend, nil, append(strings.Fields(command), "-r", "4", "--backend", backend, "--tol", "0", "--max-iter", strconv.Itoa(n))...)
+				return mustRun(t, backend, nil, sweepsOf(command, backend, n)...)
 			}
 			short, long, want := fit("cuda", first), fit("cuda", first+sweeps), fit("cpu", first+sweeps)
 			launches, waits := long.driver.Launches-short.driver.Launches, long.driver.Waits-short.driver.Waits
@@ -90,15 +100,19 @@ func TestASweepUnderAnyLossReadsOnceForEachMode(t *testing.T) {
 	}
 	l := planner{width: 8}.layout(shape)
 	bytes := 8 * l.lines * l.pitch
-	for _, loss := range []string{"kl", "is", "huber:0.1"} {
+	for _, command := range []string{"cp --loss kl", "cp --loss is", "cp --loss huber:0.1", "cp --offsets", "tucker --loss kl", "tucker --loss huber:0.1", "rank1"} {
 		traffic := func(n int) (loaded, stored int) {
-			own := mustRun(t, "cuda", nil, "cp", path, "-r", "3", "--loss", loss, "--backend", "cuda", "--tol", "0", "--max-iter", strconv.Itoa(n)).driver.Allocations[bytes]
+			allocations := mustRun(t, "cuda", nil, append(sweepsOf(command, "cuda", n), path)...).driver.Allocations
+			own := allocations[bytes]
+			if strings.HasPrefix(command, "tucker") { // which has no padding
+				own = allocations[8*ops.Product(shape)]
+			}
 			return own.Loaded, own.Stored
 		}
 		loadedBefore, storedBefore := traffic(first)
 		loaded, stored := traffic(first + sweeps)
 		if reads := float64(loaded-loadedBefore) / float64(sweeps*8*ops.Product(shape)); reads != float64(len(shape)) || stored != storedBefore {
-			t.Errorf("%s: a sweep reads the tensor %g times, and writes %d bytes of it", loss, reads, (stored-storedBefore)/sweeps)
+			t.Errorf("%s: a sweep reads the tensor %g times, and writes %d bytes of it", command, reads, (stored-storedBefore)/sweeps)
 		}
 	}
 }

@@ -51,11 +51,14 @@ func (d *device[T]) Transform(dst, c ops.Core, matrices []ops.Matrix) {
 }
 
 func (d *device[T]) CoreGram(dst ops.Sums, a, b ops.Core, mode int, ridge ops.Sums) {
-	rank := ridge.Len
+	rank, diagonal := a.Shape[mode], 0
+	if ridge.Len > 0 {
+		diagonal = sumsAt(ridge)
+	}
 	product := d.reserve(&d.spare, rank*rank*d.width)
 	before, after := ops.Around(a.Shape, mode)
-	d.Correlate(chain.Operand[address]{At: product, Rows: rank, Cols: rank, ColStep: rank}, read(a.Matrix).at, read(b.Matrix).at, before, after)
-	d.launch("symmetrise", tiles(rank*rank, threads), sumsAt(dst), product, sumsAt(ridge), rank)
+	onCores[T]{d}.Correlate(chain.Operand[address]{At: product, Rows: rank, Cols: rank, ColStep: rank}, read(a.Matrix).at, read(b.Matrix).at, before, after)
+	d.launch("symmetrise", tiles(rank*rank, threads), sumsAt(dst), product, diagonal, rank)
 }
 
 func (d *device[T]) SliceNorms(dst ops.Sums, c ops.Core, mode int) {

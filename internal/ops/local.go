@@ -19,6 +19,8 @@ type Local interface {
 
 	// Copy sets dst to a.
 	Copy(dst, a Matrix)
+	// CopyColumns sets so many columns of dst, from j on, to those of another matrix from k on.
+	CopyColumns(dst Matrix, j int, a Matrix, k, count int)
 	// ScaleColumns sets column j of dst to scales[j] times that of a, which
 	// dst may be.
 	ScaleColumns(dst, a Matrix, scales Sums)
@@ -74,7 +76,7 @@ type Local interface {
 	// Transform sets dst, which is not c, to C ×₀ S₀ᵀ ×₁ S₁ᵀ … for square
 	// matrices. A nil one is left out; they are not all nil.
 	Transform(dst, c Core, matrices []Matrix)
-	// CoreGram sets dst to the symmetric part of A₍ₙ₎B₍ₙ₎ᵀ, plus ridge on the diagonal.
+	// CoreGram sets dst to the symmetric part of A₍ₙ₎B₍ₙ₎ᵀ, plus ridge on the diagonal. With an empty ridge it is the product itself.
 	CoreGram(dst Sums, a, b Core, mode int, ridge Sums)
 	// SliceNorms sets dst[j] to the sum and dst[R+j] to the largest of the
 	// magnitudes in slice j along a mode.

@@ -12,9 +12,24 @@ package ops
 type Slopes struct {
 	Loss   Loss
 	Curved bool
-	// Dst is nil for what is not wanted. Only the push of [KL] may be left out alone.
+	// Dst is nil for what is not wanted. The second may be left out alone only under [KL], or if they are Curved.
 	Dst  [2]Matrix
 	With [2]Model
+	// Again, under Tucker, says that the tensor's slopes were last projected along a mode, at the same model and by the same factors.
+	// A backend may then go on from what it has kept. Only the first Dst is wanted, for that mode or the core, and no sums.
+	Again bool
+}
+
+// Forms reports whether one of the two tensors is wanted, or is needed on the way to the other.
+func (s Slopes) Forms(side int) bool { return s.Dst[side] != nil || s.Curved && s.Dst[0] != nil }
+
+// ProjectAgain answers for them from the first tensor, which a backend has stored and has last projected along some mode.
+func (s Slopes) ProjectAgain(d Data, first Tensor, mode, along int) {
+	if with := s.With[0]; mode == OfCore {
+		d.ProjectCore(Core{Matrix: s.Dst[0], Shape: with.Core.Shape}, first, with.Factors, along)
+	} else {
+		d.ProjectFactor(s.Dst[0], first, with, mode)
+	}
 }
 
 // A Loss is a backend's kernel, with its numbers in working units.

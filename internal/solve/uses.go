@@ -27,7 +27,7 @@ func (q Request) uses(t *problem.DataTerm, rowGrams bool) (uses []ops.Use) {
 	}
 	ranks := s.Ranks(t)
 	if s.Any(func(v problem.Variable) bool { return v.Offset }) { // each is a column, and together they widen the model
-		ranks = append(ranks, 1, ranks[0]+u.Order)
+		ranks = append(ranks, 1, ranks[0]+1, ranks[0]+u.Order)
 	}
 	slices.Sort(ranks)
 	for _, u.Rank = range slices.Compact(ranks) {

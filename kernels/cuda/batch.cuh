@@ -1,6 +1,8 @@
 // The short steps of a sweep, many in one launch. Each of them takes a card less time than a launch
 // takes the host, and a Tucker sweep has hundreds.
 #pragma once
+#include "chain.cuh"
+#include "columns.cuh"
 #include "counts.cuh"
 #include "entrywise.cuh"
 #include "rows.cuh"
@@ -81,6 +83,20 @@ DEVICE void core_product(const CoreProduct<T>& p) {
   }
 }
 
+// Any other small product, likewise. The terms of both operands have the same run.
+template <class T>
+DEVICE void small_product(const Multiply<T>& p) {
+  FOR_THREADS(i, p.rows * p.columns) {
+    Index column = i;
+    const Index row = take_digit(column, p.rows);
+    const T *x = p.x + offset(p.x_rows, row), *u = p.u + column * p.u_column;
+    T sum = 0;
+    NO_UNROLL for (Index done = 0; done < p.depth; done += p.x_depth.run, x += p.x_depth.jump, u += p.u_depth.jump)
+      UNROLL_BY_4 for (int k = 0; k < p.x_depth.run; k++) sum = mad(x[k * p.x_depth.step], u[k * p.u_depth.step], sum);
+    p.out[offset(p.out_rows, row) + column * p.out_column] = sum;
+  }
+}
+
 // Package backend/cuda has the kinds by name, in this order.
 template <class T>
 DEVICE void take_step(const Batch& p, int kind, int at) {
@@ -105,6 +121,10 @@ DEVICE void take_step(const Batch& p, int kind, int at) {
     case 17: return combine_sums(argument<CombineSums>(p, at));
     case 18: return triangle(argument<OfSquare>(p, at));
     case 19: return step_sizes(argument<OfSquare>(p, at));
+    case 20: return quadratic(argument<Quadratic<T>>(p, at));
+    case 21: return reduce(argument<Reduce<T>>(p, at));
+    case 22: return small_product(argument<Multiply<T>>(p, at));
+    case 23: return project_columns(argument<ProjectColumns<T>>(p, at));
   }
 }
 

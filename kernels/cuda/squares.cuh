@@ -17,7 +17,7 @@ DEVICE void hadamard(const Hadamard& p) {
   }
 }
 
-// The symmetric part of a, plus ridge on the diagonal.
+// The symmetric part of a, plus ridge on the diagonal. With a null ridge, its transpose.
 template <class T>
 struct Symmetrise {
   double* out;
@@ -31,7 +31,8 @@ DEVICE void symmetrise(const Symmetrise<T>& p) {
   FOR_THREADS(i, p.rank * p.rank) {
     Index j = i;
     const Index k = take_digit(j, p.rank);
-    p.out[i] = (double(p.a[i]) + p.a[k * p.rank + j]) / 2 + (j == k ? p.ridge[j] : 0);
+    const double mirrored = p.a[k * p.rank + j];
+    p.out[i] = p.ridge ? (p.a[i] + mirrored) / 2 + (j == k ? p.ridge[j] : 0) : mirrored;
   }
 }
 

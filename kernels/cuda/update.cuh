@@ -91,9 +91,10 @@ DEVICE void times_g(const TimesG<T>& p) {
 
 template <class T>
 struct Quadratic {
-  double* out;  // one number for each block of each launch
+  double* out;  // one number for each share of each portion
   const T* a;
   Problem<T> b;
+  Index shares;  // which do not depend on the grid, since that is a batch's
   Portion portion;
 };
 
@@ -102,15 +103,17 @@ template <class T>
 DEVICE void quadratic(const Quadratic<T>& p) {
   const Problem<T>& b = p.b;
   const Index panels = tiles(b.rank, kPanel);
-  double total = 0;
-  FOR_PORTION(item, p.portion) {
-    Index rest = item;
-    const Index j0 = take_digit(rest, panels) * kPanel, i = rest * kThreads + thread();
-    double sum[kPanel] = {};
-    add_panel(sum, b, i, j0, [&](Index at) { return p.a[at]; });
-    UNROLL for (int j = 0; j < kPanel; j++)
-      if (Index at = (j0 + j) * b.rows + i; i < b.rows && j0 + j < b.rank) total += p.a[at] * (sum[j] / 2 - b.m[at]);
+  FOR_BLOCKS(share, p.shares) {
+    double total = 0;
+    NO_UNROLL for (Index item = p.portion.first + share; item < p.portion.end; item += p.shares) {
+      Index rest = item;
+      const Index j0 = take_digit(rest, panels) * kPanel, i = rest * kThreads + thread();
+      double sum[kPanel] = {};
+      add_panel(sum, b, i, j0, [&](Index at) { return p.a[at]; });
+      UNROLL for (int j = 0; j < kPanel; j++)
+        if (Index at = (j0 + j) * b.rows + i; i < b.rows && j0 + j < b.rank) total += p.a[at] * (sum[j] / 2 - b.m[at]);
+    }
+    total = block_sum(total, 1);
+    if (thread() == 0) p.out[p.portion.earlier + share] = total;
   }
-  total = block_sum(total, 1);
-  if (thread() == 0) p.out[p.portion.earlier + block()] = total;
 }

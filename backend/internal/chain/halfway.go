@@ -7,7 +7,7 @@ import (
 )
 
 // Halfway forms the products on either side of a pass that a backend makes along one mode, over a tensor that is
-// never stored. It keeps nothing from one pass to the next.
+// never stored.
 type Halfway[A any] struct {
 	// Factors are those of the next call, which the backend fills in.
 	Factors []Operand[A]
@@ -15,6 +15,7 @@ type Halfway[A any] struct {
 	chain   *Chain[A]
 	reserve func(entries int) A
 	last    int // the mode that Begin leaves to the end
+	y       A   // the tensor times the other factors
 }
 
 // NewHalfway is given a function like Data.Reserve.
@@ -48,21 +49,17 @@ func (h *Halfway[A]) Begin(first, mode int) A {
 	return c.arena
 }
 
-// FinishCore goes on from Begin as Chain.ProjectCore does.
+// Reduce goes on from Begin to the last mode. Any number of projections may finish that.
+func (h *Halfway[A]) Reduce() { h.y = h.chain.run(h.chain.arena, ops.Product(h.chain.dims), false) }
+
+// FinishCore does so as Chain.ProjectCore does.
 func (h *Halfway[A]) FinishCore(dst A) {
-	y, before, after := h.reduce()
-	h.chain.machine.Multiply(dst, y, before, h.Factors[h.last], after, false)
+	before, after := ops.Around(h.chain.dims, h.last)
+	h.chain.machine.Multiply(dst, h.y, before, h.Factors[h.last], after, false)
 }
 
 // FinishFactor does so as Chain.ProjectFactor does.
 func (h *Halfway[A]) FinishFactor(dst Operand[A], core A) {
-	y, before, after := h.reduce()
-	h.chain.machine.Correlate(dst, y, core, before, after)
-}
-
-func (h *Halfway[A]) reduce() (y A, before, after int) {
-	c := h.chain
-	y = c.run(c.arena, ops.Product(c.dims), false)
-	before, after = ops.Around(c.dims, h.last)
-	return y, before, after
+	before, after := ops.Around(h.chain.dims, h.last)
+	h.chain.machine.Correlate(dst, h.y, core, before, after)
 }

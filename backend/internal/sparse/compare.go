@@ -48,7 +48,9 @@ func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at o
 	if sums.Len > 0 {
 		tallies = x.tallies
 	}
-	if s.Dst[0] != nil && s.Dst[1] == nil && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors) {
+	if s.Again {
+		x.projectSlopes(s, mode)
+	} else if s.Dst[0] != nil && s.Dst[1] == nil && !s.Curved && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors) {
 		x.entries.Pull(s.Loss, Whole(d.Target(s.Dst[0])), tallies, Whole(d.Operand(at.Factors[mode])), Pass{mode, at.Factors, Entrywise})
 	} else {
 		for model, p := range x.slabsOf(at, max(0, mode)) { // a core is projected by way of mode 0
@@ -68,7 +70,12 @@ func (x *listed[T, A]) projectSlopes(s ops.Slopes, mode int) {
 		if dst != nil {
 			x.weight, x.background = FirstSlope+Weight(side), ops.Model{}
 			x.provenance.Forget()
-			ops.Project(x.d, dst, x, s.With[side], mode)
+			if s.Again {
+				s.ProjectAgain(x.d, x, mode, x.along)
+			} else {
+				ops.Project(x.d, dst, x, s.With[side], mode)
+				x.along = mode
+			}
 		}
 	}
 	x.weight, x.background = weight, background

@@ -39,6 +39,7 @@ type listed[T tensor.Float, A any] struct {
 	zeros, missing bool    // some entries are unlisted, and are this
 	energy         float64 // Σ x² over the observed entries
 
+	along    int      // the mode of the slopes' last projection, in whose order they are stored
 	tallies  ops.Sums // zeros, between operations
 	smalls   map[smallKey]*small
 	moments  map[smallKey]ops.Sums

@@ -32,6 +32,7 @@ func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at o
 
 // slopesOf returns what to ask of one slab, given the model's factors and their cut.
 func (x *slabs[T, A]) slopesOf(s ops.Slopes, k, mode int, whole, cut []ops.Matrix) ops.Slopes {
+	s.Again = false // its frame has held another
 	for side, dst := range s.Dst {
 		if dst == nil {
 			continue

@@ -10,22 +10,21 @@ import (
 type Curved struct {
 	problem.Former // of least squares, which has the units
 
-	p      *problem.Problem
-	t      *problem.Part
-	pairs  []ops.Matrix    // by mode
-	ones   []ops.Matrix    // likewise, for offsets to multiply
-	across [][4]ops.Matrix // likewise, the room of Absorb
+	p     *problem.Problem
+	t     *problem.Part
+	pairs []ops.Matrix // by mode
+	ones  []ops.Matrix // likewise, for offsets to multiply
 }
 
 func newCurved(p *problem.Problem, t *problem.Part, plain problem.Former, ones []ops.Matrix) *Curved {
 	f := &Curved{Former: plain, p: p, t: t, ones: ones}
 	for _, b := range t.Blocks {
-		cols := b.Var.Cols
+		cols, paired := b.Var.Cols, b.Var.Cols
 		if p.Spec.Curvature == problem.ByRows {
-			cols = ops.PairCount(cols)
+			cols, paired = ops.PairCount(cols), ops.PairCount(cols+min(1, len(ones))) // as Joint has them
 		}
 		if b.H = b.NewColumns(cols); !b.Var.Offset {
-			f.pairs = append(f.pairs, b.NewColumns(cols))
+			f.pairs = append(f.pairs, b.NewColumns(paired))
 		}
 	}
 	return f

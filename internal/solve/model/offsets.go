@@ -32,7 +32,8 @@ func (m Offsets) Constant(d *observed.Data) float64 {
 func (Offsets) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGrams bool) ops.Job {
 	job := CP{}.Job(s, t, copies+2, rowGrams)
 	if rowGrams {
-		copies += float64(ops.PairCount(s.Vars[0].Cols + 2))
+		wide := s.Vars[0].Cols + 1
+		copies += float64(ops.PairCount(wide) + 8*wide)
 	}
 	job.Workspace += (copies + 2*float64(len(t.Data.Shape))) * t.Data.Storage.OwnRows * float64(t.Data.Bytes)
 	return job
@@ -40,36 +41,18 @@ func (Offsets) Job(s *problem.Spec, t *problem.DataTerm, copies float64, rowGram
 
 // Bind is that of problem.Model.
 func (m Offsets) Bind(p *problem.Problem, t *problem.Part) problem.Former {
-	f := &offsetFormer{CPFormer: newCPFormer(p, t), constant: math.Ldexp(m.Constant(t.Term.Data), -t.Term.Data.Exponent), weights: p.D.NewSums(2)}
-	p.D.Store(f.weights, []float64{0, 1})
+	f := &offsetFormer{CPFormer: newCPFormer(p, t), constant: math.Ldexp(m.Constant(t.Term.Data), -t.Term.Data.Exponent), one: p.D.NewSums(1)}
+	p.D.Store(f.one, []float64{1})
 	for _, b := range f.factors {
 		wide, ones := b.NewColumns(f.rank+len(f.factors)), b.NewColumns(1)
 		p.D.Upload(wide, slices.Repeat([]float64{1}, b.Var.Rows*(f.rank+len(f.factors))))
 		p.D.Upload(ones, slices.Repeat([]float64{1}, b.Var.Rows))
 		f.wide, f.ones = append(f.wide, wide), append(f.ones, ones)
 	}
+	if p.Spec.Curvature == problem.ByRows {
+		return newJoint(newCurved(p, t, f, f.ones))
+	}
 	return newCurved(p, t, f, f.ones)
-}
-
-// Absorb lowers the curvature of factor n, as last formed, by what its offsets would take up if they followed its step:
-// gᵢgᵢᵀ/hᵢ, where hᵢ is an offset's curvature and gᵢ is that across the two. Columns that are nearly constant
-// otherwise creep. The loss is quadratic, and the offsets, which have just been solved, must be solved again.
-func (f *Curved) Absorb(n int, at []ops.Matrix, offsets *problem.Surrogate) {
-	const share = 0.999 // which leaves some curvature to a column that is constant
-	d, b := f.p.D, f.t.Blocks[n]
-	if f.across == nil {
-		f.across = make([][4]ops.Matrix, len(f.pairs))
-	}
-	if f.across[n][0] == nil {
-		f.across[n] = [4]ops.Matrix{b.NewMatrix(), b.NewMatrix(), b.NewColumns(1), b.NewColumns(ops.PairCount(b.Var.Cols))}
-	}
-	g, scaled, inverse, taken := f.across[n][0], f.across[n][1], f.across[n][2], f.across[n][3]
-	d.Slopes(ops.Slopes{Loss: f.t.Kernel, Curved: true, Dst: [2]ops.Matrix{inverse, g}, With: [2]ops.Model{{Factors: f.ones}, {Factors: at[:len(f.pairs)]}}},
-		ops.Sums{}, f.t.X, f.OnDevice(at), n)
-	offsets.Divide(inverse, f.ones[n])
-	d.ScaleRows(scaled, g, inverse)
-	d.Pairs(taken, scaled)
-	d.Combine(b.H, 1, b.H, -share, taken, ops.Linear)
 }
 
 // Assemble is that of problem.Model. Where all the offsets are free, their means go into the model's.
@@ -93,16 +76,14 @@ type offsetFormer struct {
 	*CPFormer
 	constant   float64
 	wide, ones []ops.Matrix
-	weights    ops.Sums // 0 and 1
+	one        ops.Sums
 }
 
 func (f *offsetFormer) OnDevice(at []ops.Matrix) ops.Model {
 	d, constant := f.p.D, f.constant
 	for n, wide := range f.wide {
-		for j := range f.rank {
-			d.Mix(wide, j, f.ones[n], f.weights.Slice(0, 1), 1, at[n], j, ops.Linear)
-		}
-		d.Mix(wide, f.rank+n, at[len(f.wide)+n], f.weights.Slice(1, 1), constant, f.ones[n], 0, ops.Linear)
+		d.CopyColumns(wide, 0, at[n], 0, f.rank)
+		d.Mix(wide, f.rank+n, at[len(f.wide)+n], f.one, constant, f.ones[n], 0, ops.Linear)
 		constant = 0
 	}
 	return ops.Model{Factors: f.wide}

@@ -60,7 +60,7 @@ func (Tucker) Job(s *problem.Spec, t *problem.DataTerm, copies float64, _ bool) 
 	data, ranks := t.Data, s.Ranks(t)
 	core, widest, bytes, order := slab.Size(ranks), float64(slices.Max(ranks)), float64(data.Bytes), float64(len(ranks))
 	if s.Curvature != problem.Shared {
-		copies += 3 + widest/2
+		copies += 4 + widest/2
 	}
 	if data.Storage.Sparse {
 		job := sparseJob(data, ranks, copies, 2*core/widest, core/float64(slices.Min(ranks)))

@@ -108,6 +108,12 @@ func (b *Block) Zeros() ops.Sums {
 	return b.flat
 }
 
+// Dot sets dst to some multiple of the inner product of two matrices like the variable.
+func (b *Block) Dot(dst ops.Sums, times float64, x, y ops.Matrix) {
+	b.d.Quadratic(dst, x, ops.Block{G: b.Zeros(), M: y})
+	b.d.CombineSums(dst, -times, dst, 0, dst)
+}
+
 // SetRidge sets a G to the Ridge alone.
 func (b *Block) SetRidge(g ops.Sums) {
 	b.lone[0] = b.Zeros()

@@ -14,14 +14,14 @@ type caution struct {
 	lost           bool // the last sweep did
 }
 
-// newCaution checks every sweep if the curvature is only a guess. The checks then keep its scale right, and without
-// them Tucker takes two to four times the passes over the data.
-func newCaution(guessed bool) caution {
-	if guessed {
-		return caution{patience: 1, left: math.MaxInt32}
-	}
-	return caution{patience: 1}
-}
+// newCaution checks so many sweeps to begin with.
+func newCaution(sweeps int) caution { return caution{patience: 1, left: sweeps} }
+
+// always is for a curvature that is a guess, whose scale nothing but the checks keeps right.
+const always = math.MaxInt32
+
+// blame takes the steps to be at fault at the next loss, if that comes at once.
+func (c *caution) blame() { c.lost = true }
 
 func (c *caution) needed() bool { return c.patience > 0 }
 func (c *caution) checks() bool { return c.left > 0 }

@@ -67,25 +67,21 @@ type newton struct {
 func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	t, divergence := p.Parts[0], p.Spec.Divergence()
 	s := newton{p: p, times: slices.Repeat([]float64{1}, len(p.Blocks)), formed: -1}
-	if guessed := t.Term.HasCore() || p.Spec.Curvature == problem.Diagonal; guessed || divergence {
-		s.caution = newCaution(guessed)
-	}
-	var solver Solver
 	if f, ok := t.Former.(*model.CurvedTucker); ok {
-		auto := tuckerAutoOn(f.TuckerFormer, p, best, set)
-		s.frame, s.former = auto.frame, f
-		solver = &tuckerNewton{s, auto, f, f.NewCore()}
-	} else {
-		s.frame, s.former = newExtrapolation(p, best, set), t.Former.(*model.Curved)
-		if p.Spec.Summed() {
-			s.former = p
-		}
-		solver = &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
+		return newTuckerNewton(s, f, best, set)
+	} else if p.Spec.Curvature == problem.Diagonal {
+		s.caution = newCaution(always)
+	} else if divergence {
+		s.caution = newCaution(0)
+	}
+	s.frame, s.former = newExtrapolation(p, best, set), t.Former.(problem.Comparer)
+	if p.Spec.Summed() {
+		s.former = p
 	}
 	if divergence {
 		s.frame.margin = margin
 	}
-	return solver
+	return &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
 }
 
 // judge scores a sweep's trial, and keeps it if it is the best. Block ahead, unless it is −1, is formed on the way.
@@ -146,43 +142,47 @@ const (
 	ampleGain = 0.6
 )
 
-// update improves block n of Â in place. solve, unless it is nil, stands in for the surrogate's own.
+// step sets block n of Â to about the minimiser of its surrogate, with the curvature taken so many times. That is within the
+// margin, if what is left of each entry is free to move. solve, unless it is nil, stands in for the surrogate's own.
+func (s *newton) step(n int, surrogate *problem.Surrogate, times float64, solve coreSolver) {
+	b, a, margin, passes := s.p.Blocks[n], s.frame.hat[n], s.frame.margin, halsPasses
+	if b.Var.Cols == 1 || s.p.Spec.Curvature == problem.Diagonal && b.Terms.Set == nil && b.Terms.Smooth == nil {
+		passes = 1
+	}
+	if times *= 1 - margin; solve != nil {
+		solve.solveCore(a, surrogate.Centre, times)
+	} else {
+		surrogate.Solve(a, times, passes)
+	}
+	if margin > 0 {
+		b.Blend(a, 1-margin, a, margin, surrogate.Centre)
+	}
+}
+
+// update forms block n of Â and takes a step, which it checks if this sweep does.
 func (s *newton) update(n int, solve coreSolver) error {
 	p, e, b, sums := s.p, s.frame, s.p.Blocks[n], ops.Sums{}
 	if s.caution.checks() {
 		sums = p.Ledger.Slice(0, 2)
 	}
 	s.form(n, sums)
-	surrogate, a, passes := b.Approximate(e.hat[n]), e.hat[n], halsPasses
-	if b.Var.Cols == 1 || p.Spec.Curvature == problem.Diagonal && b.Terms.Set == nil && b.Terms.Smooth == nil {
-		passes = 1
-	}
-	step := func(times float64) { // within the margin, if what is left of each entry is free to move
-		if times *= 1 - e.margin; solve != nil {
-			solve.solveCore(a, surrogate.Centre, times)
-		} else {
-			surrogate.Solve(a, times, passes)
-		}
-		if e.margin > 0 {
-			b.Blend(a, 1-e.margin, a, e.margin, surrogate.Centre)
-		}
-	}
+	surrogate, a := b.Approximate(e.hat[n]), e.hat[n]
 	if !s.caution.checks() {
-		step(max(1, s.times[n]))
+		s.step(n, surrogate, max(1, s.times[n]), solve)
 		return nil
 	}
 
 	b.Measure(a)
 	before, err := s.value(n)
 	for try := 0; err == nil; try++ {
-		if step(s.times[n]); try == 40 {
+		if s.step(n, surrogate, s.times[n], solve); try == 40 {
 			p.D.Copy(a, surrogate.Centre)
 		}
 		p.Compare(e.hat)
 		b.Measure(a)
 		promise, errPromise := surrogate.Promise(a)
 		after, errAfter := s.value(n)
-		gain, noise := before-after, p.Rounding(e.best.Score)+16*p.Data.Epsilon*before
+		gain, noise := before-after, s.noise(before)
 		switch err = engine.First(errAfter, errPromise); {
 		case try == 40 || promise <= noise && gain >= -noise || b.Outside:
 			return err
@@ -197,6 +197,11 @@ func (s *newton) update(n int, solve coreSolver) error {
 		break
 	}
 	return err
+}
+
+// noise returns how far rounding may move an objective of some size.
+func (s *newton) noise(size float64) float64 {
+	return s.p.Rounding(s.frame.best.Score) + 16*s.p.Data.Epsilon*size
 }
 
 // value returns what the steps of block n lower, at Â, of which the ledger has the sums and the norms. With capped columns, that

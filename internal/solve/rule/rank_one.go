@@ -29,11 +29,15 @@ type unitVectors struct {
 	schedule    *engine.Schedule
 	unit, spare []ops.Matrix
 	lambda      float64
-	still       bool // the last sweep met the paper's test
+	greedy      bool
+	last        int    // the block last changed, if that is known, or −1
+	formed      []bool // by block: its M and the norms are those of the unit vectors as they are
+	still       bool   // the last sweep met the paper's test
 }
 
 func newUnitVectors(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	s := &unitVectors{p: p, best: best, schedule: engine.NewSchedule(set.Order, len(p.Blocks), set.Seed), unit: p.NewBlocks(), spare: p.NewBlocks(), lambda: math.NaN()}
+	s.greedy, s.last, s.formed = set.Order == engine.Greedy, -1, make([]bool, len(p.Blocks))
 	for n, a := range best.Blocks {
 		if square := p.Blocks[n].Squares[0]; square > 0 {
 			p.D.Combine(s.unit[n], 1/math.Sqrt(square), a, 0, a, ops.Linear)
@@ -42,26 +46,35 @@ func newUnitVectors(p *problem.Problem, best *problem.Point, set Settings) Solve
 	return s
 }
 
-// Gain makes unitVectors the engine.Judge of its order. It leaves m in the block's M.
+// Gain makes unitVectors the engine.Judge of its order. It leaves m in the block's M. A greedy
+// order is about to ask for every block but the last one changed, so it forms those together.
 func (s *unitVectors) Gain(n int) (float64, error) {
-	b, along := s.p.Blocks[n], s.p.Ledger.Slice(0, 1)
-	s.p.D.MTTKRP(b.M, s.p.Parts[0].X, s.unit, n)
-	if math.IsNaN(s.lambda) {
-		s.p.D.Store(b.G, zero[:])
-		s.p.D.Quadratic(along, s.unit[n], b.Fused())
-		if err := s.p.D.Fetch(s.p.Fetched[:1], along); err != nil {
-			return 0, err
-		}
-		s.lambda = -s.p.Fetched[0]
+	p := s.p
+	if s.formed[n] {
+		return p.Blocks[n].Squares[0], nil
 	}
-	s.p.D.Combine(s.spare[n], 1, b.M, -s.lambda, s.unit[n], ops.Linear)
-	s.p.D.ColumnNorms(b.Norms, s.spare[n])
-	s.p.D.ColumnNorms(s.p.Ledger.Slice(0, 2), b.M)
-	err := s.p.Fetch()
-	return b.Squares[0], err
+	along, unknown := p.Ledger.Slice(0, 1), math.IsNaN(s.lambda) // along is −λ
+	if p.Fetched[0] = -s.lambda; unknown {
+		p.D.MTTKRP(p.Blocks[n].M, p.Parts[0].X, s.unit, n)
+		p.Blocks[n].Dot(along, -1, s.unit[n], p.Blocks[n].M)
+	} else {
+		p.D.Store(along, p.Fetched[:1])
+	}
+	for k, b := range p.Blocks {
+		if k != n && (!s.greedy || k == s.last) {
+			continue
+		} else if s.formed[k] = true; k != n || !unknown {
+			p.D.MTTKRP(b.M, p.Parts[0].X, s.unit, k)
+		}
+		p.D.ScaleColumns(s.spare[k], s.unit[k], along)
+		p.D.Combine(s.spare[k], 1, b.M, 1, s.spare[k], ops.Linear)
+		p.D.ColumnNorms(b.Norms, s.spare[k])
+		p.D.ColumnNorms(p.Aside.Slice(2*k, 2), b.M)
+	}
+	err := p.Fetch()
+	s.lambda = -p.Fetched[0]
+	return p.Blocks[n].Squares[0], err
 }
-
-var zero [1]float64
 
 func (s *unitVectors) Sweep() (float64, error) {
 	before, moved, risen := s.best.Objective(), 0.0, 0.0
@@ -74,7 +87,9 @@ func (s *unitVectors) Sweep() (float64, error) {
 		if err != nil {
 			return 0, err
 		}
-		if length := math.Sqrt(s.p.Fetched[1]); length*length > s.p.Data.Negligible {
+		s.last = n
+		clear(s.formed)
+		if length := math.Sqrt(s.p.AsideFetched[2*n+1]); length*length > s.p.Data.Negligible {
 			s.p.D.Combine(s.unit[n], 1/length, s.p.Blocks[n].M, 0, s.p.Blocks[n].M, ops.Linear)
 			moved, risen, s.lambda = moved+gain/(length*length), risen+1-s.lambda/length, length
 		}

@@ -64,7 +64,11 @@ func TestIteratesAreThoseOfTheRelease(t *testing.T) {
 			t.Fatalf("the case %q is gone", name)
 		}
 		got := fit(c)
-		if c.kind != kindCP || c.o.Method != "" || c.o.Loss != "" {
+		if c.kind == kindHOPCA && c.o.Method == "" { // which was apg from the same start
+			if expect(name, got[:1], want[:1]); got[8] > want[8] {
+				t.Errorf("%s: the objective is %v, and was %v", name, got[8], want[8])
+			}
+		} else if c.kind != kindCP || c.o.Method != "" || c.o.Loss != "" {
 			expect(name, got, want)
 			delete(cases, name)
 		} else { // two steps can show a ringing, which auto then damps

@@ -279,7 +279,12 @@ func TestCheckpointsOfEachVersionResume(t *testing.T) {
 				}
 			}
 		}))
-		if sameToRounding(t, name, got, must(c.run(t.Context(), be, x, 8, nil))); first != 4 {
+		want := must(c.run(t.Context(), be, x, 8, func(o *Options) {
+			if c.kind == kindHOPCA { // whose auto was apg, from its own start
+				o.Start, o.Method = must(HOPCA(t.Context(), be, x, []int{3}, Options{MaxIter: new(0)})).Model, APG
+			}
+		}))
+		if sameToRounding(t, name, got, want); first != 4 {
 			t.Errorf("%s resumed from sweep %d", name, first)
 		}
 	}

@@ -328,28 +328,36 @@ func TestTuckerRefusals(t *testing.T) {
 }
 
 // The ℓ1 penalties move the optimum off the planted model, by more for some cores
-// than for others, so the fit must end where one that starts from that model does.
+// than for others, so the fit must end where one that starts from that model does. The limits
+// hold of apg from the start of auto, which stops short of the optimum. At μ = 1 that is just beyond them, and auto comes nearer to it.
 func TestHOPCARecoversPlantedSparsity(t *testing.T) {
 	for mu, limit := range map[float64]float64{0.1: 1e-2, 1: 3e-3} {
-		var wrongs, skews []float64
+		var wrongs, skews [3][]float64 // by apg, by auto, and at the optimum
 		for seed := range uint64(9) {
 			x, truth := synth.PlantedSparse(rand.New(rand.NewPCG(seed, 1)))
-			o := Options{L1: []float64{0.02}, L1Core: 0.02, Mu: &mu}
-			r := fitHOPCA(t, x, []int{3}, o)
-			o.Start = truth
-			if want := fitHOPCA(t, x, []int{3}, o).Objective; !scalar.EqualWithinRel(r.Objective, want, 1e-3) {
-				t.Errorf("seed %d: the objective is %v, and %v from the planted model", seed, r.Objective, want)
+			fit := func(o Options) *tuckerResult {
+				o.L1, o.L1Core, o.Mu = []float64{0.02}, 0.02, &mu
+				return fitHOPCA(t, x, []int{3}, o)
 			}
-			wrong, skew := synth.ComparePlanted(truth, r.Model)
-			wrongs, skews = append(wrongs, wrong), append(skews, skew)
-			for n, a := range r.Model.Factors {
+			r, best := fit(Options{}), fit(Options{Method: APG, Start: truth, Tol: new(1e-9)})
+			paper := fit(Options{Method: APG, Start: fit(Options{MaxIter: new(0)}).Model})
+			if !scalar.EqualWithinRel(paper.Objective, best.Objective, 1e-3) || r.Objective > paper.Objective {
+				t.Errorf("seed %d: the objective is %v, by apg %v, and %v from the planted model", seed, r.Objective, paper.Objective, best.Objective)
+			}
+			for i, each := range []*tuckerResult{paper, r, best} {
+				wrong, skew := synth.ComparePlanted(truth, each.Model)
+				wrongs[i], skews[i] = append(wrongs[i], wrong), append(skews[i], skew)
+			}
+			for n, a := range slices.Concat(r.Model.Factors, paper.Model.Factors) {
 				if longest := slices.Max(factor.Normalise(a)); longest > 1+1e-12 {
-					t.Errorf("a column of mode %d has norm %v", n, longest)
+					t.Errorf("a column of mode %d has norm %v", n%3, longest)
 				}
 			}
 		}
-		t.Logf("μ = %v: %.1f%% of the pattern is wrong, and the factors are orthogonal to %.1e", mu, 100*median(wrongs), median(skews))
-		if median(wrongs) > 0.05 || median(skews) > limit {
+		for i := range wrongs {
+			t.Logf("μ = %v: %.1f%% of the pattern is wrong, and the factors are orthogonal to %.2e", mu, 100*median(wrongs[i]), median(skews[i]))
+		}
+		if max(median(wrongs[0]), median(wrongs[1])) > 0.05 || median(skews[0]) > limit || median(skews[1]) > max(limit, 1.1*median(skews[2])) {
 			t.Errorf("μ = %v: the planted model is not recovered", mu)
 		}
 	}

@@ -64,7 +64,7 @@ func TestSteadySweepsOfEachModelAndLoss(t *testing.T) {
 		"cp few.tns --loss kl", "cp few.tns --unlisted missing",
 		"tucker x.npy", "tucker four.npy", "tucker holes.npy", "tucker few.tns", "tucker counts.npy --loss kl", "tucker four.npy --loss is",
 		"tucker holes.npy --loss huber:0.1", "tucker x.npy --weights x.npy", "tucker few.tns --unlisted missing --loss nb:5",
-		"cp holes.npy --offsets", "cp x.npy --offsets --loss huber:0.1", "rank1 x.npy",
+		"cp holes.npy --offsets", "cp x.npy --offsets --loss huber:0.1", "rank1 x.npy", "hopca x.npy --l1 0.1 --l1-core 0.1", "hopca holes.npy",
 		"parafac2 x.npy", "parafac2 x.npy --constraint nonneg,none,nonneg", "coupled x.npy side.npy --share 0", "coupled counts.npy side.npy --share 0 --loss kl,ls",
 	} {
 		t.Run(command, func(t *testing.T) {

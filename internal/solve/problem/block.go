@@ -36,10 +36,12 @@ type Block struct {
 	// The smooth terms' value there: for each column what grows with its square, and the Rest.
 	roughness []float64
 	Rest      float64
+	// Its Gram, if there is a term of that.
+	measured ops.Sums
+	Gram     []float64
 
-	// Once KeepGram has been called, DeviceGram is AᵀA and Spare an R×R matrix to work in. Under a term of the Gram, the host has it too.
+	// Once KeepGram has been called, DeviceGram is AᵀA and Spare an R×R matrix to work in.
 	DeviceGram, Spare ops.Sums
-	Gram              []float64
 	gramNorm          float64 // or −1 until it is needed
 
 	d         ops.Ops
@@ -157,7 +159,9 @@ func (b *Block) General() bool { return b.H != nil || b.general }
 
 // Measure puts a's column norms in the ledger, and finds the value of its smooth terms.
 func (b *Block) Measure(a ops.Matrix) {
-	b.d.ColumnNorms(b.Norms, a)
+	if b.d.ColumnNorms(b.Norms, a); b.measured.Len > 0 {
+		b.d.Gram(b.measured, a)
+	}
 	clear(b.roughness)
 	b.Rest = 0
 	for _, t := range b.Terms.Smooth {
@@ -181,23 +185,21 @@ func (b *Block) addPenalty(sum float64) float64 {
 
 // KeepGram has each Refresh form AᵀA.
 func (b *Block) KeepGram() {
-	if size := b.Var.Cols * b.Var.Cols; b.Gram == nil {
-		b.Gram, b.DeviceGram, b.Spare = make([]float64, size), b.d.NewSums(size), b.d.NewSums(size)
+	if size := b.Var.Cols * b.Var.Cols; b.DeviceGram.Len == 0 {
+		b.DeviceGram, b.Spare = b.d.NewSums(size), b.d.NewSums(size)
 	}
 }
 
-// FormGram does that. A failure of the device lasts, so the Fetch of the next score reports it.
+// FormGram does that.
 func (b *Block) FormGram(a ops.Matrix) {
-	if b.d.Gram(b.DeviceGram, a); b.Terms.OfGram != nil {
-		_ = b.d.Fetch(b.Gram, b.DeviceGram)
-	}
+	b.d.Gram(b.DeviceGram, a)
 	b.gramNorm = -1
 }
 
-// GramNorm returns ‖AᵀA‖₂.
+// GramNorm returns ‖AᵀA‖₂. A failure of the device lasts, so the Fetch of the next score reports it.
 func (b *Block) GramNorm() float64 {
 	if b.gramNorm < 0 {
-		_ = b.d.Fetch(b.Spectrum.G, b.DeviceGram) // as in FormGram
+		_ = b.d.Fetch(b.Spectrum.G, b.DeviceGram)
 		b.gramNorm = b.Spectrum.Largest()
 	}
 	return b.gramNorm
@@ -229,11 +231,11 @@ func (b *Block) Lipschitz() (float64, error) {
 }
 
 // Step is a proximal gradient step of size 1/l from A + ω(A − previous). dst is neither of those.
-// A term of the Gram is taken at the point last refreshed.
+// A term of the Gram is taken at the point last refreshed, whose Gram then stands for that last measured.
 func (b *Block) Step(dst, a, previous ops.Matrix, omega, l float64) {
 	g := b.G
 	if b.Terms.OfGram != nil {
-		_ = b.d.Fetch(b.Spectrum.G, g) // as in FormGram
+		_, _ = b.d.Fetch(b.Spectrum.G, g), b.d.Fetch(b.Gram, b.DeviceGram) // as in GramNorm
 		b.Terms.OfGram.Bend(b.Spectrum.G, b.Gram, b.Var.Cols)
 		b.d.Store(b.Spare, b.Spectrum.G)
 		b.G = b.Spare

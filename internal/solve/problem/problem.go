@@ -31,7 +31,7 @@ type Problem struct {
 	// sums over each data term, and then each block's column norms.
 	Ledger  ops.Sums
 	Fetched []float64
-	// Aside is room at its end, in which a rule's own sums come along to AsideFetched.
+	// Aside is room at its end, in which a rule's own sums come along to AsideFetched. Any Grams that a score needs come last.
 	Aside        ops.Sums
 	AsideFetched []float64
 
@@ -91,6 +91,14 @@ type Point struct {
 // asideEach numbers are set aside for each variable.
 const asideEach = 9
 
+// measuredGram returns the size of its Gram if it has a term of that, and else 0.
+func (v Variable) measuredGram() int {
+	if v.Ties() == term.Gram {
+		return v.Cols * v.Cols
+	}
+	return 0
+}
+
 // New loads the data, which has been surveyed, and makes room for the blocks.
 func New(s *Spec, d ops.Ops) (*Problem, error) {
 	p := &Problem{Spec: s, D: d, Data: s.Data[0].Data, Movable: s.Where(Movable), Free: s.Where(Free), Scalable: s.Where(Scalable)}
@@ -106,12 +114,17 @@ func New(s *Spec, d ops.Ops) (*Problem, error) {
 		length += 2 * v.Cols
 	}
 	aside := asideEach * len(s.Vars)
+	grams := length + aside
+	for _, v := range s.Vars {
+		aside += v.measuredGram()
+	}
 	p.Ledger, p.Fetched = d.NewSums(length+aside), make([]float64, length+aside)
 	p.Aside, p.AsideFetched = p.Ledger.Slice(length, aside), p.Fetched[length:]
 	for n, v := range s.Vars {
 		b := newBlock(p, &s.Vars[n])
 		b.Norms, b.Sums, b.Squares = p.Ledger.Slice(at, 2*v.Cols), p.Fetched[at:][:v.Cols], p.Fetched[at+v.Cols:][:v.Cols]
-		p.Blocks, at = append(p.Blocks, b), at+2*v.Cols
+		b.measured, b.Gram = p.Ledger.Slice(grams, v.measuredGram()), p.Fetched[grams:][:v.measuredGram()]
+		p.Blocks, at, grams = append(p.Blocks, b), at+2*v.Cols, grams+v.measuredGram()
 	}
 	for _, t := range p.Parts {
 		for _, n := range t.Term.Vars {
@@ -221,7 +234,7 @@ func (p *Problem) SetUnits() {
 // Refresh tells the data terms of a new value of block n.
 func (p *Problem) Refresh(n int, a ops.Matrix) {
 	p.Standing = nil
-	if b := p.Blocks[n]; b.Gram != nil {
+	if b := p.Blocks[n]; b.DeviceGram.Len > 0 {
 		b.FormGram(a)
 	}
 	for _, t := range p.Parts {

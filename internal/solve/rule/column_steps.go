@@ -26,7 +26,8 @@ type columnSteps struct {
 	forCore *apg
 
 	l, lPrevious [][]float64 // by factor, of each column's share of that penalty
-	g, weights   []float64
+	g, gram      []float64
+	weights      []float64
 	onDevice     ops.Sums
 }
 
@@ -36,7 +37,8 @@ func newColumnSteps(p *problem.Problem) *columnSteps {
 		r.l, r.lPrevious = append(r.l, make([]float64, b.Var.Cols)), append(r.lPrevious, make([]float64, b.Var.Cols))
 		widest, b.Outside = max(widest, b.Var.Cols), !b.Var.Fixed && slices.Max(b.Squares) > 1+64*p.Data.Epsilon
 	}
-	r.g, r.weights, r.onDevice = make([]float64, widest*widest), make([]float64, widest), p.D.NewSums(widest)
+	r.g, r.gram = make([]float64, widest*widest), make([]float64, widest*widest)
+	r.weights, r.onDevice = make([]float64, widest), p.D.NewSums(widest)
 	return r
 }
 
@@ -45,9 +47,13 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 	if b.Var.Mode == problem.Core {
 		return r.forCore.update(dst, n, from)
 	}
-	gram, rank, mu := b.Gram, b.Var.Cols, b.Terms.OfGram.Curvature(1) // gram is kept that of dst
-	g := r.g[:rank*rank]
-	err := d.Fetch(g, b.G)
+	rank, mu := b.Var.Cols, b.Terms.OfGram.Curvature(1)
+	g, gram := r.g[:rank*rank], r.gram[:rank*rank] // gram is kept that of dst
+	err := engine.First(d.Fetch(g, b.G), d.Fetch(gram, b.DeviceGram))
+	renew := func() {
+		b.FormGram(dst)
+		err = engine.First(err, d.Fetch(gram, b.DeviceGram))
+	}
 	d.Copy(dst, from.current)
 	for j := range rank {
 		copy(b.Spectrum.G, gram)
@@ -57,7 +63,7 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 		l := max(b.Spectrum.Largest(), least)
 		if omega := engine.Omega(from.weight, r.lPrevious[n][j], l); omega > 0 {
 			d.Mix(dst, j, dst, r.store(r.only(j, 1+omega, rank)), -omega, from.previous, j, ops.Linear)
-			b.FormGram(dst)
+			renew()
 		}
 		r.l[n][j] = l
 
@@ -69,7 +75,7 @@ func (r *columnSteps) update(dst ops.Matrix, n int, from history) error {
 		penalty := b.Terms.Fused
 		penalty.L1 /= curvature
 		d.Mix(dst, j, dst, r.store(r.weights[:rank]), 1/curvature, b.M, j, penalty)
-		b.FormGram(dst)
+		renew()
 		r.intoBall(dst, j, gram)
 	}
 	return err

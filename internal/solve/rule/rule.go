@@ -24,6 +24,7 @@ func all() []Rule {
 		extrapolatedHALSRule,
 		momentumRule,
 		tuckerRule,
+		hopcaRule,
 		newtonRule,
 		positiveNewtonRule,
 		shiftingRule,

@@ -32,6 +32,7 @@ type tuckerAuto struct {
 	diagonals  []ops.Matrix // Dₙ⁻¹
 	m, old, y  ops.Core
 	ones       ops.Matrix // nil unless the core has an ℓ1 penalty
+	steps      ops.Core   // D⁻¹, if it is signed as well
 	byColumn   []float64
 	onDevice   ops.Sums
 	deaths     [][]int
@@ -55,39 +56,56 @@ func tuckerAutoOn(t *model.TuckerFormer, p *problem.Problem, best *problem.Point
 	if core := p.Blocks[t.Core]; core.Terms.L1 > 0 {
 		s.ones = core.NewMatrix()
 		p.D.Upload(s.ones, slices.Repeat([]float64{1}, core.Var.Rows))
+		if core.Terms.Fused.Signed {
+			s.steps = t.NewCore()
+		}
 	}
 	return s
 }
 
 func (s *tuckerAuto) Sweep() (float64, error) {
-	core := s.tucker.Core
-	for step := range s.p.Free {
-		n, err := s.frame.next(step)
-		if err != nil {
-			return 0, err
-		}
-		s.p.Form(core, n, s.frame.hat)
-		s.descend(s.tucker.AsCore(s.frame.hat[core]), s.p.Blocks[core].M, s.p.Blocks[core].Terms.Fused)
-		s.p.Form(n, n, s.frame.hat)
-		if err := s.frame.improve(n, s.frame.hat[n], s.passes(n)); err != nil {
-			return 0, err
-		}
-		s.frame.push(n)
-	}
-	s.p.Blocks[core].Outside = false
-	if err := s.frame.scoreTrial(true); err != nil {
+	change, restarted, stalled, err := s.sweep(s.frame)
+	if err != nil {
 		return 0, err
 	}
-	if err := s.frame.keepIfBest(nil); err != nil {
-		return 0, err
-	}
-	s.frame.push(core)
-	change, restarted, stalled := s.frame.adapt()
 	changed, err := s.tend(stalled || !restarted)
 	if restarted || changed {
 		s.p.MoveTo(s.frame.hat)
 	}
 	return change, err
+}
+
+// An improver solves the problem of factor n, as last formed, in place.
+type improver interface {
+	improve(n int, a ops.Matrix, passes int) error
+}
+
+// sweep returns what the frame has made of it. After a restart, the problem has yet to be told of Â.
+func (s *tuckerAuto) sweep(factors improver) (change float64, restarted, stalled bool, err error) {
+	p, e, core := s.p, s.frame, s.tucker.Core
+	for step := 0; step < len(p.Free) && err == nil; step++ {
+		var n int
+		if n, err = e.next(step); err != nil {
+			break
+		}
+		p.Form(core, n, e.hat)
+		s.descend(s.tucker.AsCore(e.hat[core]), p.Blocks[core].M, p.Blocks[core].Terms.Fused)
+		p.Form(n, n, e.hat)
+		err = factors.improve(n, e.hat[n], s.passes(n))
+		e.push(n)
+	}
+	if p.Blocks[core].Outside = false; err == nil {
+		err = e.scoreTrial(true)
+	}
+	if err == nil {
+		err = e.keepIfBest(nil)
+	}
+	if err != nil {
+		return 0, false, false, err
+	}
+	e.push(core)
+	change, restarted, stalled = e.adapt()
+	return change, restarted, stalled, nil
 }
 
 func (s *tuckerAuto) Keep(state checkpoint.State) {
@@ -110,43 +128,34 @@ func (s *tuckerAuto) passes(n int) int {
 // its own, the inverse of a diagonal D = D₀⊗D₁⊗… that is above the Hessian, so
 // the steps do not depend on how the factors' columns are scaled.
 func (s *tuckerAuto) descend(c ops.Core, m ops.Matrix, r ops.Penalty) {
-	h := s.tucker.H
-	// A soft threshold has to be the same for all entries, so D is too. Without
-	// a sign to choose, the penalty is linear and joins M.
-	uniform := r.Signed && r.L1 > 0
-	if r.L1 > 0 && !uniform {
-		s.p.D.Combine(h.Matrix, 1, m, -r.L1, s.ones, ops.Linear)
-		r.L1, m = 0, h.Matrix
+	d, h, l1 := s.p.D, s.tucker.H, r.L1
+	// Without a sign to choose, the penalty is linear and joins M.
+	if r.L1 = 0; l1 > 0 && !r.Signed {
+		d.Combine(h.Matrix, 1, m, -l1, s.ones, ops.Linear)
+		l1, m = 0, h.Matrix
 	}
 	for n := range s.scaled {
-		b, steps, least := s.p.Blocks[n], s.onDevice.Slice(0, s.tucker.Shape[n]), math.Sqrt(s.p.Data.Negligible)
-		if uniform {
-			r.L1 *= s.storeUniform(steps, b.GramNorm(), least)
-		} else {
-			s.p.D.StepSizes(steps, b.DeviceGram, least)
-		}
+		steps := s.onDevice.Slice(0, s.tucker.Shape[n])
+		d.StepSizes(steps, s.p.Blocks[n].DeviceGram, math.Sqrt(s.p.Data.Negligible))
 		s.diagonals[n] = s.tucker.Diagonal(n, steps)
-		s.p.D.ScaleColumns(s.scaled[n], s.tucker.Grams[n], steps)
+		d.ScaleColumns(s.scaled[n], s.tucker.Grams[n], steps)
 	}
-	s.p.D.Transform(s.m, s.tucker.AsCore(m), s.diagonals)
+	if d.Transform(s.m, s.tucker.AsCore(m), s.diagonals); l1 > 0 {
+		d.Transform(s.steps, s.tucker.AsCore(s.ones), s.diagonals)
+	}
 
-	d, ring := s.p.D, [...]ops.Matrix{c.Matrix, s.old.Matrix}
+	y, ring := s.y.Matrix, [...]ops.Matrix{c.Matrix, s.old.Matrix}
 	fista(d, ring[:], model.CoreSteps(s.p.Data, c.Shape), func(dst, x, previous ops.Matrix, omega float64) {
-		d.Combine(s.y.Matrix, 1+omega, x, -omega, previous, ops.Linear)
+		d.Combine(y, 1+omega, x, -omega, previous, ops.Linear)
 		d.Transform(h, s.y, s.scaled)
-		d.Combine(h.Matrix, 1, s.m.Matrix, -1, h.Matrix, ops.Linear)
-		d.Combine(dst, 1, s.y.Matrix, 1, h.Matrix, r)
+		if d.Combine(h.Matrix, 1, s.m.Matrix, -1, h.Matrix, ops.Linear); l1 == 0 {
+			d.Combine(dst, 1, y, 1, h.Matrix, r)
+			return
+		}
+		// Each entry has its own threshold t, and max(v − t, 0) − max(−v − t, 0) applies that.
+		d.Combine(y, 1, y, 1, h.Matrix, ops.Linear)
+		d.Combine(h.Matrix, -1, y, -l1, s.steps.Matrix, ops.Penalty{})
+		d.Combine(y, 1, y, -l1, s.steps.Matrix, ops.Penalty{})
+		d.Combine(dst, 1, y, -1, h.Matrix, r)
 	})
-}
-
-// storeUniform makes all of a mode's steps the inverse of a norm, or 0 if that is too small, and returns which.
-func (s *tuckerAuto) storeUniform(steps ops.Sums, norm, least float64) (step float64) {
-	if norm > least {
-		step = 1 / norm
-	}
-	for j := range steps.Len {
-		s.byColumn[j] = step
-	}
-	s.p.D.Store(steps, s.byColumn[:steps.Len])
-	return step
 }

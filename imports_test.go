@@ -46,7 +46,7 @@ var layers = [][]string{
 	{"internal/array/slab"},
 	{"tensor"},
 	{"internal/array/bulk", "internal/array/bucket", "internal/array/held", "internal/array/isotonic", "internal/array/label"},
-	{"internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/show/words"},
+	{"internal/engine", "internal/host/parallel", "internal/show/svg", "internal/team", "internal/team/cards", "internal/show/words"},
 	{"internal/checkpoint"},
 	{"internal/host/hostmem", "internal/host/safefile", "internal/team/wire"},
 }

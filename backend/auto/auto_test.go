@@ -10,6 +10,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/cuda"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/team/cards"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -45,8 +46,8 @@ func TestBadSettingsAreRefused(t *testing.T) {
 		t.Error("-1 threads were accepted")
 	}
 	for _, text := range []string{"many", "-1", "NaN"} {
-		t.Setenv(minFlopsVariable, text)
-		if _, err := Open[float64](""); err == nil || !strings.Contains(err.Error(), minFlopsVariable) {
+		t.Setenv(cards.MinFlopsVariable, text)
+		if _, err := Open[float64](""); err == nil || !strings.Contains(err.Error(), cards.MinFlopsVariable) {
 			t.Errorf("%s: got %v", text, err)
 		}
 	}
@@ -80,7 +81,7 @@ func (p pretender) Run(job ops.Job, work func(ops.Device[float64]) error) error 
 }
 
 func TestPlacement(t *testing.T) {
-	t.Setenv(minFlopsVariable, "")
+	t.Setenv(cards.MinFlopsVariable, "")
 	broke, own := fmt.Errorf("%w to compute", cuda.ErrFailed), errors.New("work's own")
 	for _, c := range []struct {
 		name             string

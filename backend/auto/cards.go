@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/cuda"
+	"github.com/ntf-gpu/ntf/internal/team/cards"
 	"github.com/ntf-gpu/ntf/internal/team/gang"
 	"github.com/ntf-gpu/ntf/tensor"
 )
@@ -53,21 +53,18 @@ func closeAll[T tensor.Float](cards []*card[T]) (err error) {
 }
 
 // namedCards returns those of "all", or of numbers with commas between. It returns none if the list is neither.
-func namedCards[T tensor.Float](list string) (cards []*card[T], _ error) {
+func namedCards[T tensor.Float](list string) (named []*card[T], _ error) {
 	if list == "all" {
 		return allCards[T]()
 	}
-	var numbers []uint64
-	for text := range strings.SplitSeq(list, ",") {
-		n, err := strconv.ParseUint(text, 10, 31)
-		if err != nil {
-			return nil, nil // Open says what a name may be
-		} else if slices.Contains(numbers, n) {
+	numbers := cards.Numbers(list)
+	for i, n := range numbers {
+		if slices.Contains(numbers[:i], n) {
 			return nil, fmt.Errorf("%w %q: it names GPU %d twice; name each once, as in cuda:0,1", ErrUnknown, "cuda:"+list, n)
 		}
-		numbers, cards = append(numbers, n), append(cards, newCard[T](int(n)))
+		named = append(named, newCard[T](n))
 	}
-	return cards, nil
+	return named, nil
 }
 
 // several are cards that share every fit.

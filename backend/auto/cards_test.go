@@ -10,6 +10,7 @@ import (
 	"github.com/ntf-gpu/ntf/backend"
 	"github.com/ntf-gpu/ntf/backend/cuda"
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/team/cards"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -22,7 +23,7 @@ type standIn struct {
 
 // autoWith returns an auto with such cards, and the list of those that it has opened.
 func autoWith(t *testing.T, standIns ...standIn) (*fallback[float64], *[]int) {
-	t.Setenv(minFlopsVariable, "1")
+	t.Setenv(cards.MinFlopsVariable, "1")
 	be, err := Open[float64]("auto", Threads(1))
 	if err != nil {
 		t.Fatal(err)

@@ -3,10 +3,7 @@ package auto
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"os"
 	"slices"
-	"strconv"
 	"sync"
 
 	"github.com/ntf-gpu/ntf/backend"
@@ -14,11 +11,10 @@ import (
 	"github.com/ntf-gpu/ntf/backend/cuda"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/ops/selftest"
+	"github.com/ntf-gpu/ntf/internal/team/cards"
 	"github.com/ntf-gpu/ntf/internal/team/gang"
 	"github.com/ntf-gpu/ntf/tensor"
 )
-
-const minFlopsVariable = "NTF_GPU_MIN_FLOPS"
 
 // fallback places each job on GPUs or on the CPU.
 type fallback[T tensor.Float] struct {
@@ -32,12 +28,10 @@ type fallback[T tensor.Float] struct {
 }
 
 func newFallback[T tensor.Float](threads int) (backend.Backend[T], error) {
-	f := &fallback[T]{minFlops: defaultMinFlops, find: allCards[T]}
+	f := &fallback[T]{find: allCards[T]}
 	var err error
-	if text := os.Getenv(minFlopsVariable); text != "" {
-		if f.minFlops, err = strconv.ParseFloat(text, 64); err != nil || !(f.minFlops >= 0) {
-			return nil, fmt.Errorf("%s is %q: set it to a number of operations such as 1e9, or unset it", minFlopsVariable, text)
-		}
+	if f.minFlops, err = cards.MinFlops(); err != nil {
+		return nil, err
 	}
 	if f.cpu, err = cpu.New[T]("", threads); err != nil {
 		return nil, err
@@ -48,9 +42,6 @@ func newFallback[T tensor.Float](threads int) (backend.Backend[T], error) {
 func (f *fallback[T]) Info() backend.Info { return f.cpu.Info() }
 
 func (f *fallback[T]) Close() error { return errors.Join(closeAll(f.cards), f.cpu.Close()) }
-
-// MinFlops returns those from which a job is large.
-func (f *fallback[T]) MinFlops() float64 { return f.minFlops }
 
 // large reports whether a job is worth a GPU.
 func (f *fallback[T]) large(job ops.Job) bool { return job.Flops >= f.minFlops }

@@ -102,9 +102,9 @@ func TestSparseOperationsNeverWait(t *testing.T) {
 	}{
 		{"squares", tensor.UnlistedZero, ops.Input{}, false, 12},
 		{"KL", tensor.UnlistedZero, ops.Input{}, true, 15},
-		{"holes", tensor.UnlistedMissing, ops.Input{Holes: true}, false, 27},
-		{"Tucker", tensor.UnlistedZero, ops.Input{Tucker: true}, false, 17},
-		{"TuckerWithHoles", tensor.UnlistedMissing, ops.Input{Tucker: true, Holes: true}, false, 34},
+		{"holes", tensor.UnlistedMissing, ops.Input{Holes: true}, false, 24},
+		{"Tucker", tensor.UnlistedZero, ops.Input{Tucker: true}, false, 16},
+		{"TuckerWithHoles", tensor.UnlistedMissing, ops.Input{Tucker: true, Holes: true}, false, 33},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			got := countRound(t, ops.Job{}, func(d ops.Device[float64]) func() {

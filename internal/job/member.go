@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -18,6 +17,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/ops/selftest"
 	"github.com/ntf-gpu/ntf/internal/option"
 	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/cards"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -51,15 +51,6 @@ type seat struct {
 	Unused                int    // of the cards that were named, on its machine
 	Lack                  string // why it has no card
 	Absent                bool   // that is no fault
-}
-
-// minFlops is the threshold of auto, which starts no driver before it has a job.
-func minFlops() (float64, error) {
-	be, err := auto.Open[float64]("auto")
-	if err != nil {
-		return 0, err
-	}
-	return be.(interface{ MinFlops() float64 }).MinFlops(), be.Close()
 }
 
 // open is called by the whole team. After a failure it has yet to be closed.
@@ -122,36 +113,32 @@ func (b *member[T]) take(m option.Machine, automatic, named bool) (mine seat, er
 	if err := b.findCard(&mine, "cuda"); err != nil {
 		mine.Lack, mine.Absent = err.Error(), errors.Is(err, cuda.ErrAbsent)
 	}
-	mine.MinFlops, err = minFlops()
+	mine.MinFlops, err = cards.MinFlops()
 	return mine, err
 }
 
 // findCard has the ranks of a machine take in turn the cards that a name lists, or all of them.
 func (b *member[T]) findCard(s *seat, name string) error {
-	var numbers []int
 	_, list, listed := strings.Cut(name, ":")
-	for text := range strings.SplitSeq(list, ",") {
-		if n, err := strconv.ParseUint(text, 10, 31); err == nil {
-			numbers = append(numbers, int(n))
-		} else if listed && list != "all" {
-			return fmt.Errorf("%w %q: under MPI, use cuda for all of a machine's GPUs, or list some, as in cuda:0,1", auto.ErrUnknown, name)
-		}
+	numbers := cards.Numbers(list)
+	if numbers == nil && listed && list != "all" {
+		return fmt.Errorf("%w %q: under MPI, use cuda for all of a machine's GPUs, or list some, as in cuda:0,1", auto.ErrUnknown, name)
 	}
-	cards, err := b.cards()
+	found, err := b.cards()
 	if err != nil {
 		return err
 	}
-	for n := 0; n < len(cards) && (!listed || list == "all"); n++ {
+	for n := 0; n < len(found) && (!listed || list == "all"); n++ {
 		numbers = append(numbers, n)
 	}
-	if n := slices.Max(numbers); n >= len(cards) {
-		return fmt.Errorf("%w number %d: the driver finds %d, numbered from 0; `ntf-gpu backends` lists them", cuda.ErrAbsent, n, len(cards))
+	if n := slices.Max(numbers); n >= len(found) {
+		return fmt.Errorf("%w number %d: the driver finds %d, numbered from 0; `ntf-gpu backends` lists them", cuda.ErrAbsent, n, len(found))
 	} else if listed {
 		s.Unused = len(numbers) - b.team.LocalSize
 	}
 	s.Card = numbers[b.team.LocalRank%len(numbers)]
-	s.UUID, s.Multiprocessors = cards[s.Card].UUID, cards[s.Card].Multiprocessors
-	return cards[s.Card].Err
+	s.UUID, s.Multiprocessors = found[s.Card].UUID, found[s.Card].Multiprocessors
+	return found[s.Card].Err
 }
 
 // unlike refuses a team whose ranks would not all get the same bits.

@@ -113,6 +113,9 @@ func informedCases() (cases []solverCase) {
 	add(kindCP, "ratings", Options{Graphs: []Graph{{Mode: 1, Weight: 0.5}}})
 	add(kindCP, "dense", Options{L2: []float64{AutoPenalty}})
 	add(kindTucker, "holes", Options{Sigma: perEntry}, Options{Loss: Huber(0.1), Constraints: long(Increasing)})
+	add(kindTucker, "dense", Options{Loss: IS, Order: Random, L1Core: 0.05}, Options{CoreConstraint: Unconstrained, L1Core: 0.05})
+	add(kindCP, "holes", Options{Offsets: true, Loss: Huber(0.1), Order: Shuffle})
+	add(kindHOPCA, "dense", Options{Order: Shuffle, L1Core: 0.05}, Options{Method: APG, L1: []float64{0.01}})
 	return cases
 }
 

@@ -128,7 +128,10 @@ func objective(x *tensor.Dense[float64], m tensor.Model, o Options) float64 {
 	if cmp.Or(o.Loss, LeastSquares) != LeastSquares {
 		return writtenObjective(x, m, o)
 	}
-	f := math.Pow(distance(x.Data(), full(m).Data()), 2) / 2
+	return math.Pow(distance(x.Data(), full(m).Data()), 2)/2 + penalties(m, o)
+}
+
+func penalties(m tensor.Model, o Options) (f float64) {
 	for n, a := range factorsOf(m) {
 		f += at(o.L1, n)*floats.Norm(entries(a), 1) + at(o.L2, n)*floats.Dot(entries(a), entries(a))/2
 		if o.Mu != nil {

@@ -31,15 +31,12 @@ func entryLoss(l Loss, x, m float64) (value, slope float64) {
 }
 
 // divergence is the objective, entry by entry. The empty loss is KL.
-func divergence(x *tensor.Dense[float64], m *tensor.CP, o Options) (f float64) {
+func divergence(x *tensor.Dense[float64], m tensor.Model, o Options) (f float64) {
 	for i, model := range full(m).Data() {
 		value, _ := entryLoss(o.Loss, x.Data()[i], model)
 		f += value
 	}
-	for n, a := range m.Factors {
-		f += at(o.L1, n)*floats.Norm(entries(a), 1) + at(o.L2, n)*floats.Dot(entries(a), entries(a))/2
-	}
-	return f
+	return f + penalties(m, o)
 }
 
 func fitKL[T tensor.Float](t *testing.T, x tensor.Tensor[T], rank int, o Options) *cpResult {

@@ -56,6 +56,8 @@ func drawJob(seed uint64) (j randomJob) {
 	}
 	if j.kind == kindCP && rng.IntN(3) == 0 {
 		j.o.Loss, j.o.Method, j.o.Order = pick(rng, KL, KL, IS), pick(rng, Auto, MU), pick(rng, "", "", Shuffle)
+	} else if j.kind == kindTucker && j.o.Method == Auto && j.o.Order != Greedy && seed%3 == 0 {
+		j.o.Loss = []Loss{KL, IS}[seed%2]
 	}
 	shape := make([]int, pick(rng, 2, 2, 3, 3, 3, 4, 5))
 	for n := range shape {
@@ -181,7 +183,7 @@ func (j randomJob) audit(v verdict, sparse bool) error {
 	if j.o.Mu != nil {
 		blur += slack * math.Sqrt(*j.o.Mu) * (math.Sqrt(want) + slack)
 	} else if j.o.Loss != LeastSquares {
-		want, blur = divergence(j.x, v.model.(*tensor.CP), j.o), slack*float64(len(data))
+		want, blur = divergence(j.x, v.model, j.o), slack*float64(len(data))
 		if j.o.Loss == KL {
 			blur *= terms
 		}

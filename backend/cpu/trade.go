@@ -62,7 +62,7 @@ func (r trader[T]) set(j int, v float64) {
 }
 
 func (r trader[T]) keepSum() {
-	k := slices.Index(r.row, slices.Max(r.row))
+	k := max(0, slices.Index(r.row, slices.Max(r.row))) // a step that has overflowed leaves NaN, which its score will reject
 	for j, v := range r.row {
 		// Alike columns have next to no curvature between them, and their rounding must not pass for a slope.
 		own := r.entry(r.i, j, j) + r.entry(r.i, k, k)

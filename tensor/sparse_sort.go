@@ -117,7 +117,7 @@ func (x *Sparse[T]) sortedFrom() int {
 	return len(x.shape)
 }
 
-// byBits sorts the keys by those from lo to hi−1, and is stable.
+// byBits sorts the keys by their bits from lo to hi−1, and is stable.
 func (s *sorter[T]) byBits(lo, hi int) {
 	for passes := (hi - lo + digitBits - 1) / digitBits; passes > 0; passes-- {
 		width := (hi - lo) / passes

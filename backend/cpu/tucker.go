@@ -72,7 +72,8 @@ func (d *device[T]) CoreGram(dst ops.Sums, a, b ops.Core, mode int, ridge ops.Su
 		d.read(a.Matrix).Data, d.read(b.Matrix).Data, before, after)
 	for j := range rank {
 		for k := range rank {
-			if g[j*rank+k] = float64(product[k*rank+j]); ridge.Len > 0 {
+			g[j*rank+k] = float64(product[k*rank+j])
+			if ridge.Len > 0 {
 				g[j*rank+k] = (float64(product[j*rank+k]) + g[j*rank+k]) / 2
 			}
 		}

@@ -39,9 +39,10 @@ func (a *app) parseBriefly(v verb, args []string) bool {
 	var targets []reflect.Value
 	for o, target := range option.Values(v.command) {
 		named := func(arg string) bool { return strings.HasPrefix(arg, "--"+o.Name) }
-		if given := o.Arg || o.Required || o.Short != "" || slices.ContainsFunc(args, named); !given && o.Type.Kind() == reflect.String {
+		switch given := o.Arg || o.Required || o.Short != "" || slices.ContainsFunc(args, named); {
+		case !given && o.Type.Kind() == reflect.String: // whose default needs no parser
 			target.SetString(o.Default)
-		} else if given || o.Default != "" {
+		case given || o.Default != "":
 			tag := strings.Replace(string(o.Tag), o.Tag.Get("help"), "", 1)
 			fields, targets = append(fields, reflect.StructField{Name: o.Field, Type: o.Type, Tag: reflect.StructTag(tag)}), append(targets, target)
 		}

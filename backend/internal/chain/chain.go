@@ -60,7 +60,7 @@ type Chain[A any] struct {
 	// the one before it.
 	arena A
 	room  int
-	// usual is the first room. Plans go by it, so that they do not depend on what has made the arena grow.
+	// usual is the room that the ranks call for. Plans go by it, so that they do not depend on what has made the arena grow.
 	usual  int
 	levels []level
 

@@ -180,10 +180,10 @@ func (c *Chain[A]) top() int {
 	return c.levels[len(c.levels)-1].end
 }
 
-// prepare makes the first arena as large as the chains of a fit will need within
-// the budget, so that no smaller ones are left behind as garbage.
+// prepare makes the arena as large as chains of these ranks will need within the budget, so that no smaller ones are left
+// behind as garbage. It does so whenever nothing is kept, since the ranks may then be others.
 func (c *Chain[A]) prepare() {
-	if c.room > 0 {
+	if len(c.levels) > 0 {
 		return
 	}
 	largest := 0

@@ -30,7 +30,10 @@ func newJoint(plain *Curved) *Joint {
 	f := &Joint{Curved: plain, rank: rank, zeros: d.NewSums((rank + 1) * (rank + 1))}
 	for _, b := range f.t.Factors() {
 		wide := func() ops.Matrix { return b.NewColumns(rank + 1) }
-		m := jointMode{wide(), b.NewColumns(ops.PairCount(rank + 1)), wide(), wide(), wide(), [2]ops.Matrix{wide(), wide()}, b.NewColumns(1)}
+		m := jointMode{
+			m: wide(), h: b.NewColumns(ops.PairCount(rank + 1)), origin: wide(),
+			zeros: wide(), ones: wide(), room: [2]ops.Matrix{wide(), wide()}, inverse: b.NewColumns(1),
+		}
 		d.Upload(m.ones, slices.Repeat([]float64{1}, b.Var.Rows*(rank+1)))
 		f.modes, f.wide = append(f.modes, m), append(f.wide, wide())
 		d.Copy(f.wide[len(f.wide)-1], m.ones)
@@ -79,7 +82,7 @@ func (f *Joint) split(n int, m ops.Matrix) {
 	f.p.D.CopyColumns(f.offsets(n).M, 0, m, f.rank, 1)
 }
 
-// Follow moves both Ms along that quadratic, to where the two blocks are now.
+// Follow sets the Ms of factor n and its offsets where those are now, by the quadratic with which they were formed.
 func (f *Joint) Follow(n int, at []ops.Matrix) {
 	d, m := f.p.D, &f.modes[n]
 	back, descent := m.room[0], m.room[1]

@@ -33,7 +33,10 @@ func newCurvedTucker(plain *TuckerFormer) *CurvedTucker {
 	f, d := &CurvedTucker{TuckerFormer: plain, terms: plain.p.D.NewSums(2)}, plain.p.D
 	for _, b := range f.t.Factors() {
 		pairs := ops.PairCount(b.Var.Cols)
-		m := weightedMode{b.NewColumns(1), b.NewMatrix(), b.NewMatrix(), b.NewMatrix(), d.NewSums(b.G.Len), d.NewSums(pairs), [2]ops.Sums{b.DeviceGram, d.NewSums(b.G.Len)}}
+		m := weightedMode{
+			weights: b.NewColumns(1), ones: b.NewMatrix(), scaled: b.NewMatrix(), coupled: b.NewMatrix(),
+			g: d.NewSums(b.G.Len), packed: d.NewSums(pairs), masked: [2]ops.Sums{b.DeviceGram, d.NewSums(b.G.Len)},
+		}
 		d.Store(m.masked[1], factor.Identities(b.Var.Cols, 1))
 		d.CombineSums(m.masked[1], float64(b.Var.Cols), m.masked[1], 0, b.Zeros())
 		d.Upload(m.weights, slices.Repeat([]float64{1}, b.Var.Rows))
@@ -103,18 +106,19 @@ func (f *CurvedTucker) FormCore(at []ops.Matrix) {
 	f.again(f.t.Blocks[f.Core].M, f.OnDevice(at), f.OnDevice(at), ops.OfCore)
 }
 
-// Follow forms that factor again, now that the core has left its old value, on the same quadratic with its curvature taken so many times.
+// Follow forms factor n again, now that the core has left its old value, on the same quadratic with its curvature taken so many times.
 // Unless along is empty, it gets the slope and the curvature of the core's step.
 func (f *CurvedTucker) Follow(n int, at []ops.Matrix, old ops.Matrix, times float64, along ops.Sums) {
 	d, m, b, core, model, step := f.p.D, &f.modes[n], f.t.Blocks[n], f.t.Blocks[f.Core], f.OnDevice(at), f.Spare
 	f.again(b.M, ops.Model{Factors: model.Factors, Core: f.AsCore(old)}, model, n)
 	f.formH(b.H, model.Core, n)
 	d.Combine(step.Matrix, 1, model.Core.Matrix, -1, old, ops.Linear)
-	d.CoreGram(b.Spare, step, f.H, n, ops.Sums{})
+	d.CoreGram(b.Spare, step, f.H, n, ops.Sums{}) // which is not symmetric
 	d.Product(m.coupled, at[n], b.Spare)
 	d.ScaleRows(m.coupled, m.coupled, m.weights) // by their roots
 	d.ScaleRows(m.coupled, m.coupled, m.weights)
-	if d.Combine(b.M, 1, b.M, -times, m.coupled, ops.Linear); along.Len == 0 {
+	d.Combine(b.M, 1, b.M, -times, m.coupled, ops.Linear)
+	if along.Len == 0 {
 		return
 	}
 	core.Quadratic.Product(f.H.Matrix, step.Matrix)
@@ -122,7 +126,7 @@ func (f *CurvedTucker) Follow(n int, at []ops.Matrix, old ops.Matrix, times floa
 	core.Dot(along.Slice(1, 1), 1, step.Matrix, f.H.Matrix)
 }
 
-// Moved adds to those what the factor's step, from its old value to a, makes of them. It spoils the factor's M.
+// Moved adds to the slope and the curvature from Follow those of the factor's step, from its old value to a. It spoils the factor's M.
 func (f *CurvedTucker) Moved(n int, a, old ops.Matrix, times float64, along ops.Sums) {
 	d, m, b := f.p.D, &f.modes[n], f.t.Blocks[n]
 	step, bent := m.scaled, b.M

@@ -24,6 +24,7 @@ type extrapolation struct {
 	trial  problem.Point // Â, but with the factor last updated as it was solved
 
 	beta, betaMax float64
+	ceiling       float64 // of both
 	margin        float64 // the share of A below which Â does not fall, or 0
 	previous      float64 // the objective of the last trial
 	// landing is the last gain of sweeps that are not extrapolated, for as long as each gains under half as much as the one before; or 0.
@@ -51,7 +52,7 @@ func newExtrapolation(p *problem.Problem, best *problem.Point, set Settings) *ex
 	}
 	return &extrapolation{
 		landing: landing, p: p, best: best, a: a, hat: p.Clone(best.Blocks), trial: problem.Point{Blocks: slices.Clone(best.Blocks)},
-		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), previous: best.Objective(), tol: set.Tol,
+		beta: cmp.Or(set.Pace.beta, 0.5), betaMax: cmp.Or(set.Pace.betaMax, 1), ceiling: 1, previous: best.Objective(), tol: set.Tol,
 		schedule: engine.NewSchedule(set.Order, len(p.Free), set.Seed), outside: p.AnyOutside(), hals: newHALS(p),
 		damper: newDamper(p), spares: make([][3]ops.Matrix, len(p.Blocks)),
 	}
@@ -154,7 +155,7 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 		}
 		e.beta, e.betaMax = e.beta/1.5, e.beta
 	} else {
-		e.beta, e.betaMax = min(e.betaMax, 1.05*e.beta), min(1, 1.01*e.betaMax)
+		e.beta, e.betaMax = min(e.ceiling, e.betaMax, 1.05*e.beta), min(e.ceiling, 1.01*e.betaMax)
 		if e.damper.rings() && (!e.p.Holes || e.beta > 0.8) { // up to there, refilling damps enough
 			e.beta = min(e.beta, max(0.25, 0.7*e.beta))
 		}

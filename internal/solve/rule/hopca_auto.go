@@ -60,8 +60,8 @@ type columnRoom struct {
 func newColumnRoom(d ops.Ops, b *problem.Block) columnRoom {
 	rank := b.Var.Cols
 	r := columnRoom{
-		d.NewSums(rank), d.NewSums(rank), d.NewSums(rank), [2]ops.Sums{b.G, d.NewSums(rank * rank)}, [1]ops.Sums{b.Zeros()},
-		d.NewSums(rank * rank), make([]float64, rank),
+		weights: d.NewSums(rank), bent: d.NewSums(rank), inverses: d.NewSums(rank), diagonal: d.NewSums(rank * rank),
+		masked: [2]ops.Sums{b.G, d.NewSums(rank * rank)}, zeros: [1]ops.Sums{b.Zeros()}, host: make([]float64, rank),
 	}
 	d.Store(r.masked[1], factor.Identities(rank, 1))
 	return r

@@ -81,6 +81,9 @@ func newNewton(p *problem.Problem, best *problem.Point, set Settings) Solver {
 	if divergence {
 		s.frame.margin = margin
 	}
+	if _, joint := s.former.(*model.Joint); joint {
+		s.frame.ceiling = 0.9 // offsets are solved exactly, so at 1 they ring for ever, where no damper looks
+	}
 	return &cpNewton{s, newBalance(p), newReviver(p, set.Rng)}
 }
 

@@ -1,6 +1,8 @@
 package rule
 
 import (
+	"math"
+
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/ops"
@@ -11,6 +13,9 @@ import (
 // tuckerMargin is wider than CP's. The model falls with the core as well as with each factor, and a guessed curvature
 // does not hold it up where the data is smallest.
 const tuckerMargin = 0.5
+
+// A rise under so little extrapolation is the fault of the steps.
+const idleBeta = 0.02
 
 // tuckerNewton has the sweep of tuckerAuto, whose steps on the core and care of the columns it borrows.
 //
@@ -24,7 +29,7 @@ type tuckerNewton struct {
 	scale  float64
 }
 
-// Where in the ledger's Aside that pair leaves its sums.
+// Where in the ledger's Aside a sweep's first pair of steps leaves its sums.
 const (
 	sumsBefore = 2 * iota
 	sumsAfter
@@ -54,7 +59,7 @@ func (s *tuckerNewton) Sweep() (change float64, err error) {
 		return 0, err
 	}
 	change, restarted, stalled := e.adapt()
-	if overshot {
+	if overshot || restarted && e.beta < idleBeta {
 		s.caution.blame()
 	}
 	s.caution.learn(restarted || overshot, stalled)
@@ -119,7 +124,8 @@ func (s *tuckerNewton) unchecked() error {
 		f.Follow(n, e.hat, core.Centre, s.scale, along)
 		factor := p.Blocks[n].Approximate(e.hat[n])
 		s.step(n, factor, s.scale, nil)
-		if e.push(n); along.Len > 0 {
+		e.push(n)
+		if along.Len > 0 {
 			f.Moved(n, e.hat[n], factor.Centre, s.scale, along)
 		}
 	}
@@ -128,18 +134,21 @@ func (s *tuckerNewton) unchecked() error {
 	return engine.First(err, s.judge(nil, ahead))
 }
 
-// rescale moves the scale towards that at which the quadratic would have met the loss, and reports whether that is far above it.
+// rescale moves the scale towards that at which the quadratic would have met the loss. It reports whether that is
+// over twice what it was, so that the pair of steps gained nothing.
 func (s *tuckerNewton) rescale() (overshot bool) {
+	const mostFall, mostRise, highest = 1.25, 3, 1e12
 	sums := s.p.AsideFetched
 	before, after, slope, curvature := sums[sumsBefore+1], sums[sumsAfter+1], sums[sumsAlong], sums[sumsAlong+1]
-	if !(curvature > 4*s.noise(before)) {
+	if resolved := curvature > 4*s.noise(before); !resolved {
 		return false
 	}
 	was, met := s.scale, 2*(after-before-slope)/curvature
-	if s.scale = min(3*was, 1e12); met < s.scale {
-		s.scale = max(1, was/1.25, met)
+	if math.IsNaN(met) {
+		met = highest
 	}
-	return !(met <= 2*was)
+	s.scale = min(max(met, was/mostFall, 1), was*mostRise, highest)
+	return met > 2*was
 }
 
 // solveCore divides the core's problem by times, so that its G is that of the weighted Grams.
@@ -153,9 +162,12 @@ func (s *tuckerNewton) solveCore(dst, centre ops.Matrix, times float64) {
 	s.auto.descend(s.curved.AsCore(dst), s.pull.Matrix, r)
 }
 
+// Keep goes on from a checkpoint that has no scale as it would from a start, with a checked sweep.
 func (s *tuckerNewton) Keep(state checkpoint.State) {
 	s.curved.Keep(state)
 	s.auto.Keep(state)
-	state.Scalars("scale", &s.scale)
-	s.keep(state)
+	if paired := state.In("paired"); paired.Kept(true) {
+		paired.Scalars("scale", &s.scale)
+		s.keep(state)
+	}
 }

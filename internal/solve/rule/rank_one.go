@@ -29,6 +29,7 @@ type unitVectors struct {
 	schedule    *engine.Schedule
 	unit, spare []ops.Matrix
 	lambda      float64
+	scalar      [1]float64 // on its way to the device
 	greedy      bool
 	last        int    // the block last changed, if that is known, or −1
 	formed      []bool // by block: its M and the norms are those of the unit vectors as they are
@@ -46,34 +47,39 @@ func newUnitVectors(p *problem.Problem, best *problem.Point, set Settings) Solve
 	return s
 }
 
-// Gain makes unitVectors the engine.Judge of its order. It leaves m in the block's M. A greedy
-// order is about to ask for every block but the last one changed, so it forms those together.
-func (s *unitVectors) Gain(n int) (float64, error) {
-	p := s.p
-	if s.formed[n] {
-		return p.Blocks[n].Squares[0], nil
+// Gain makes unitVectors the engine.Judge of its order. It leaves m in the block's M.
+func (s *unitVectors) Gain(n int) (_ float64, err error) {
+	if !s.formed[n] {
+		err = s.formFrom(n)
 	}
-	along, unknown := p.Ledger.Slice(0, 1), math.IsNaN(s.lambda) // along is −λ
-	if p.Fetched[0] = -s.lambda; unknown {
-		p.D.MTTKRP(p.Blocks[n].M, p.Parts[0].X, s.unit, n)
-		p.Blocks[n].Dot(along, -1, s.unit[n], p.Blocks[n].M)
+	return s.p.Blocks[n].Squares[0], err
+}
+
+// formFrom forms block n, with one wait. A greedy order is about to ask for every block but the last one changed, so those come too.
+func (s *unitVectors) formFrom(n int) error {
+	p, minusLambda := s.p, s.p.Ledger.Slice(0, 1)
+	p.D.MTTKRP(p.Blocks[n].M, p.Parts[0].X, s.unit, n)
+	if math.IsNaN(s.lambda) {
+		p.Blocks[n].Dot(minusLambda, -1, s.unit[n], p.Blocks[n].M)
 	} else {
-		p.D.Store(along, p.Fetched[:1])
+		s.scalar[0] = -s.lambda
+		p.D.Store(minusLambda, s.scalar[:])
 	}
 	for k, b := range p.Blocks {
-		if k != n && (!s.greedy || k == s.last) {
+		s.formed[k] = k == n || s.greedy && k != s.last
+		if !s.formed[k] {
 			continue
-		} else if s.formed[k] = true; k != n || !unknown {
+		} else if k != n {
 			p.D.MTTKRP(b.M, p.Parts[0].X, s.unit, k)
 		}
-		p.D.ScaleColumns(s.spare[k], s.unit[k], along)
+		p.D.ScaleColumns(s.spare[k], s.unit[k], minusLambda)
 		p.D.Combine(s.spare[k], 1, b.M, 1, s.spare[k], ops.Linear)
 		p.D.ColumnNorms(b.Norms, s.spare[k])
 		p.D.ColumnNorms(p.Aside.Slice(2*k, 2), b.M)
 	}
 	err := p.Fetch()
 	s.lambda = -p.Fetched[0]
-	return p.Blocks[n].Squares[0], err
+	return err
 }
 
 func (s *unitVectors) Sweep() (float64, error) {

@@ -94,7 +94,8 @@ func (s *tuckerAuto) sweep(factors improver) (change float64, restarted, stalled
 		err = factors.improve(n, e.hat[n], s.passes(n))
 		e.push(n)
 	}
-	if p.Blocks[core].Outside = false; err == nil {
+	p.Blocks[core].Outside = false
+	if err == nil {
 		err = e.scoreTrial(true)
 	}
 	if err == nil {

@@ -137,6 +137,20 @@ def ours(program: str, path: Path, x: Any, job: Job, target: float, method: str,
     return sweeps, seconds
 
 
+def in_process(x: Any, job: Job, sweeps: int, folder: Path) -> float:
+    """Times the call from Python, on a matrix in memory as the peer has it."""
+    import ntf_gpu
+
+    rows, start = x.tocsr(), ntf_gpu.load(folder / "start.npz")
+
+    def fit() -> Any:
+        return ntf_gpu.cp(rows, job.rank, init=start, tol=0, max_iter=sweeps, progress=False)
+
+    if score(x, weighted(*fit()), job.loss) > job.target:
+        sys.exit("ntf_gpu did not reach the target")
+    return seconds_of(fit, 5)
+
+
 def rcppml(x: Any, job: Job, folder: Path) -> tuple[int, float] | None:
     """Returns its iterations and seconds, if RSCRIPT names an R that has it."""
     if not (rscript := shutil.which(os.environ.get("RSCRIPT", ""))):
@@ -164,10 +178,14 @@ def race(program: str, data: Path, job: Job, folder: Path) -> list[list[str]]:
     peers = {name: (iterations, theirs)}
     if job.loss == "ls" and (other := rcppml(x, job, folder)):
         peers["RcppML"] = other
-    return [
+    rows = [
         [f"{target:.7g}", *cells[:2], f"{who}, {seconds:.3g} s ({count})", f"{seconds / runs[0][1]:.1f}"]
         for who, (count, seconds) in peers.items()
     ]
+    if job.loss == "ls":
+        call = in_process(x, job, runs[0][0], folder)
+        rows.append([rows[0][0], f"{call:.3g} s, from Python", "", rows[0][3], f"{theirs / call:.1f}"])
+    return rows
 
 
 def reading(program: str, folder: Path) -> list[str]:

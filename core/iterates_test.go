@@ -63,15 +63,15 @@ func TestIteratesAreThoseOfTheRelease(t *testing.T) {
 		if !ok {
 			t.Fatalf("the case %q is gone", name)
 		}
-		got := fit(c)
-		if c.kind == kindHOPCA && c.o.Method == "" { // which was apg from the same start
+		switch got := fit(c); {
+		case c.kind == kindHOPCA && c.o.Method == "": // which was apg from the same start
 			if expect(name, got[:1], want[:1]); got[8] > want[8] {
 				t.Errorf("%s: the objective is %v, and was %v", name, got[8], want[8])
 			}
-		} else if c.kind != kindCP || c.o.Method != "" || c.o.Loss != "" {
+		case c.kind != kindCP || c.o.Method != "" || c.o.Loss != "":
 			expect(name, got, want)
 			delete(cases, name)
-		} else { // two steps can show a ringing, which auto then damps
+		default: // two steps can show a ringing, which auto then damps
 			expect(name, got[:3], want[:3])
 			behind += math.Log(got[8] / want[8])
 		}

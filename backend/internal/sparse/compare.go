@@ -48,11 +48,12 @@ func (d *device[T, A]) Slopes(s ops.Slopes, sums ops.Sums, data ops.Tensor, at o
 	if sums.Len > 0 {
 		tallies = x.tallies
 	}
-	if s.Again {
+	switch {
+	case s.Again:
 		x.projectSlopes(s, mode)
-	} else if s.Dst[0] != nil && s.Dst[1] == nil && !s.Curved && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors) {
+	case s.Dst[0] != nil && !s.Forms(1) && at.Core.Matrix == nil && slices.Equal(s.With[0].Factors, at.Factors):
 		x.entries.Pull(s.Loss, Whole(d.Target(s.Dst[0])), tallies, Whole(d.Operand(at.Factors[mode])), Pass{mode, at.Factors, Entrywise})
-	} else {
+	default:
 		for model, p := range x.slabsOf(at, max(0, mode)) { // a core is projected by way of mode 0
 			x.entries.Differentiate(s, tallies, model, p)
 		}

@@ -61,7 +61,7 @@ func newReseeder(e *extrapolation, s Settings) *reseeder {
 		return nil
 	}
 	r := &reseeder{
-		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(1 + rank + (rank+1)*(rank+1)),
+		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(rank + (rank+1)*(rank+1)),
 		square: make([]float64, (rank+1)*(rank+1)), row: make([]float64, rank+1),
 	}
 	for _, v := range p.Spec.Vars {
@@ -158,11 +158,9 @@ func hadamard(room []float64, grams [][]float64, skip int) []float64 {
 // search alternates over the modes of a rank-one term from a random start, and returns the misfit that it would take off.
 func (r *reseeder) search() (gain float64, err error) {
 	p, d, rank := r.p, r.p.D, r.p.Spec.Vars[0].Cols
-	none, weights := r.sums.Slice(0, 1), r.sums.Slice(1, rank)
+	weights := r.sums.Slice(0, rank)
 	for n, b := range p.Blocks {
-		for j := range rank {
-			d.Mix(r.wide[n], j, r.columns[n], none, 1, r.e.hat[n], j, ops.Linear)
-		}
+		d.CopyColumns(r.wide[n], 0, r.e.hat[n], 0, rank)
 		column := r.column[:b.Var.Rows]
 		for i := range column {
 			u := r.rng.Float64()
@@ -196,9 +194,9 @@ func (r *reseeder) search() (gain float64, err error) {
 // measure follows a change of the candidate's column of mode n.
 func (r *reseeder) measure(n int) error {
 	d, rank := r.p.D, r.p.Spec.Vars[0].Cols
-	gram := r.sums.Slice(1+rank, len(r.square))
+	gram := r.sums.Slice(rank, len(r.square))
 	r.product.Refresh(n, r.columns[n])
-	d.Mix(r.wide[n], rank, r.columns[n], r.sums.Slice(0, 1), 1, r.columns[n], 0, ops.Linear)
+	d.CopyColumns(r.wide[n], rank, r.columns[n], 0, 1)
 	d.Gram(gram, r.wide[n])
 	return d.Fetch(r.crosses[n], gram.Slice(rank*(rank+1), rank+1))
 }
@@ -217,7 +215,7 @@ func (r *reseeder) swap(out removal) {
 	d.Product(b.M, e.hat[out.mode], b.G)
 	b.Combine(e.hat[out.mode], 1, b.M, 0, b.M)
 	for n, column := range r.columns {
-		d.Mix(e.hat[n], j, column, r.sums.Slice(0, 1), 1, column, 0, ops.Linear)
+		d.CopyColumns(e.hat[n], j, column, 0, 1)
 	}
 	r.p.Assign(e.a, e.hat)
 	e.previous = math.MaxFloat64

@@ -90,9 +90,7 @@ func (s *rri) updateX(i int) error {
 		s.p.D.Upload(column, s.c)
 	}
 	s.p.D.Combine(column, 1/length, column, 0, column, ops.Linear)
-	clear(s.w)
-	s.p.D.Store(s.weights, s.w)
-	s.p.D.Mix(x, i, x, s.weights, 1, column, 0, ops.Linear)
+	s.p.D.CopyColumns(x, i, column, 0, 1)
 	return err
 }
 

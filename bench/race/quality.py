@@ -10,8 +10,11 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import scipy.io
+import scipy.sparse
 from peers import Array, whole
 from race import rewrite
 
@@ -60,7 +63,24 @@ KINDS: dict[str, tuple[Change, int]] = {  # with how far the rank of the fit may
 }
 
 
-def problems(data: Path) -> Iterator[tuple[str, Array, int]]:
+def counts(rng: np.random.Generator, shape: tuple[int, int], rank: int, rare: bool) -> Any:
+    """Each row draws from a few topics, and some columns are far more common than others.
+
+    A rare topic has one row in 500 to itself, and is spread over a hundred columns that are otherwise among the lightest.
+    """
+    rows, columns = shape
+    topics = rng.gamma(0.1, size=(rank, columns)) / np.arange(1, columns + 1) ** rng.uniform(0, 0.9)
+    shares = rng.dirichlet(np.full(rank, 0.1), rows)
+    if rare:
+        shares[:, 0], topics[0] = 0, np.arange(columns) >= columns - 100
+        shares[rng.choice(rows, rows // 500, replace=False)] = rng.uniform(4, 10) * np.eye(rank)[0]
+    drawn = rng.poisson(rng.uniform(60, 200) * shares)
+    i = np.concatenate([np.repeat(np.arange(rows), each) for each in drawn.T])
+    j = np.concatenate([rng.choice(columns, n, p=p / p.sum()) for n, p in zip(drawn.sum(axis=0), topics, strict=True)])
+    return scipy.sparse.csr_array((np.ones(len(i)), (i, rng.permutation(columns)[j])), shape)
+
+
+def problems(data: Path) -> Iterator[tuple[str, Any, int]]:
     for k, (kind, (change, off)) in enumerate(KINDS.items()):
         for i in range(EACH):
             rng = np.random.default_rng([k, i])
@@ -71,6 +91,14 @@ def problems(data: Path) -> Iterator[tuple[str, Array, int]]:
             x = whole(factors)
             noise = 10 ** rng.uniform(-2.5, -0.7) * np.sqrt(np.mean(x**2)) * rng.standard_normal(shape)
             yield kind, np.maximum(0, x + noise), max(4, rank + off * int(rng.choice([-1, 1])))
+    for k, kind in enumerate(["Sparse counts", "Sparse counts with a rare topic"]):
+        for i in range(EACH):
+            rng = np.random.default_rng([len(KINDS) + k, i])
+            rank = int(rng.integers(8, 21))
+            yield kind, counts(rng, [(4000, 15000), (15000, 1500), (5000, 4000)][i % 3], rank, rare=k == 1), rank
+    for rank in 10, 30:
+        yield "Real data", scipy.sparse.load_npz(data / "tdt2.npz"), rank
+        yield "Real data", scipy.io.mmread(data / "visium" / "matrix.mtx.gz"), rank
     for name, ranks in {"orl_faces": (10, 30), "cbcl_faces": (10, 40), "samson": (3, 10, 30), "mri": (10, 30)}.items():
         x = np.load(data / f"{name}.npy").astype(np.float64)
         for rank in ranks:
@@ -97,9 +125,11 @@ def main() -> None:
     program, release, data = sys.argv[1:]
     results: dict[str, list[list[tuple[float, float]]]] = {}
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "x.npy"
         for kind, x, rank in problems(Path(data)):
-            np.save(path, x)
+            if scipy.sparse.issparse(x):
+                scipy.sparse.save_npz(path := Path(folder) / "x.npz", x, compressed=False)
+            else:
+                np.save(path := Path(folder) / "x.npy", x)
             runs = [(program, 0), (release, 0), (release, 1)]
             results.setdefault(kind, []).append([fit(who, path, rank, seed) for who, seed in runs])
     lines = [

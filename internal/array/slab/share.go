@@ -62,6 +62,23 @@ func ShareLike[S, T tensor.Float](x *Shared[T], own tensor.Tensor[S]) *Shared[S]
 	return &Shared[S]{own, x.Cell, x.Team, x.Listed, x.Total, x.Counts}
 }
 
+// ShareSome is ShareLike for sparse data of which a mode has been cut down to some length. This process is left with the
+// slices from lo to hi−1; if those are none, own has an empty one. It returns its failure, or another's.
+func ShareSome[S, T tensor.Float](x *Shared[T], own *tensor.Sparse[S], mode, lo, hi, length int, failure error) (*Shared[S], error) {
+	some, listed := ShareLike[S](x, own), []float64{0}
+	some.Whole, some.Vacant = x.Shape(), slices.Clone(x.Vacant)
+	if some.Whole[mode] = length; lo == hi {
+		some.Vacant[mode], lo, hi = true, 0, 1
+	}
+	some.Box = Place[T](x)
+	if some.Box.Lo[mode], some.Box.Hi[mode] = lo, hi; failure == nil && !some.Idle() {
+		listed[0] = float64(len(own.Values()))
+	}
+	err := x.Team.Sum(listed, failure)
+	some.Listed = listed[0]
+	return some, err
+}
+
 // Place returns where that lies in the whole.
 func Place[T tensor.Float](x tensor.Tensor[T]) Box {
 	if shared, ok := x.(*Shared[T]); ok {

@@ -37,7 +37,7 @@ const (
 
 // A Level is one way to approximate the data. The zero Level is the data itself.
 type Level struct {
-	Rows               int // of the long mode, or 0 for all
+	Rows               int // of the long mode, or 0 for all; of sparse data it may take fewer
 	Compressed, Single bool
 }
 
@@ -69,15 +69,16 @@ type Ladder[T tensor.Float] struct {
 	piece  int
 	shared bool // there are several starts
 
-	mu     sync.Mutex
-	probed bool
-	first  Level
-	sample *sample[T]      // until it has been used
-	small  *compression[T] // or nil
-	long   int             // the mode of which subsets are taken
-	slice  float64         // the entries in each of its rows
-	copies bool            // all of the data can be held in float32
-	specs  map[Level]*problem.Spec
+	mu      sync.Mutex
+	probed  bool
+	first   Level
+	sample  *sample[T]      // until it has been used
+	small   *compression[T] // or nil
+	long    int             // the mode of which subsets are taken
+	slice   float64         // the entries in each of its rows
+	squares []float64       // the squared norms of those rows, if the data is sparse and has subsets
+	copies  bool            // all of the data can be held in float32
+	specs   map[Level]*problem.Spec
 }
 
 // New comes before the data is surveyed. It returns nil for a problem that has no drafts.
@@ -109,17 +110,35 @@ func (l *Ladder[T]) reducible() bool {
 }
 
 // Pays takes the job of the data itself, once that has been surveyed. It reports whether the problem is large enough
-// to gain, and its factors small enough to hand over. Least squares has drafts with one G for all rows; a
+// to gain, and has a level that would. Least squares has drafts with one G for all rows; a
 // divergence has one with Newton's steps, if it takes the data in float32 too.
 func (l *Ladder[T]) Pays(ctx context.Context, job ops.Job) bool {
-	data, stored := l.data, l.data.Storage.Stored
+	data := l.data
 	single, loss := *data, l.spec.Data[0].Loss
 	if single.Negligible = ops.Negligible[float32](); loss.Traits().Quadratic != (l.spec.Curvature == problem.Shared) || loss.Check(ctx, &single) != nil {
 		return false
 	}
 	l.x, l.scale = observed.Entries[T](data), math.Ldexp(1, -data.Exponent)
 	l.room -= job.Data + float64(max(1, job.Abreast))*(job.Host+2*job.Workspace)
-	return data.Norm > 0 && stored >= leastEntries && job.Flops >= leastFlops && data.Rows()*float64(l.rank) <= 2*stored
+	return data.Norm > 0 && data.Storage.Stored >= leastEntries && job.Flops >= leastFlops && (l.smallFactors() || l.thins())
+}
+
+// smallFactors reports whether they cost little to hand over, beside the data.
+func (l *Ladder[T]) smallFactors() bool {
+	return l.data.Rows()*float64(l.rank) <= 2*l.data.Storage.Stored
+}
+
+// loose reports whether a mode of some length allows subsets. A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
+func (l *Ladder[T]) loose(mode, length int) bool {
+	return length >= longMode*l.rank && l.spec.Vars[mode].Constraint.Traits().Ties == term.Entries && !l.spec.Any(problem.Shrinking)
+}
+
+// thins reports whether it is sparse data that allows one, and has enough entries for the other modes' rows to do with a part.
+func (l *Ladder[T]) thins() bool {
+	data, length := l.data, slices.Max(l.data.Shape)
+	long, others := slices.Index(data.Shape, length), data.Rows()-float64(length)
+	return data.Storage.Sparse && data.Holes == 0 && l.reducible() && l.loose(long, length) && problem.Scalable(l.spec.Vars[long]) &&
+		2*others*float64(l.rank) <= data.Storage.Stored
 }
 
 // affords reports whether every process has so many bytes to spare, twice over.
@@ -138,8 +157,8 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	if l.probed {
 		return l.first, nil
 	}
-	shape, whole := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && l.reducible()
-	if whole && !l.Brief {
+	shape, dense := l.data.Shape, l.data.Holes == 0 && !l.data.Storage.Sparse && l.reducible()
+	if dense && !l.Brief {
 		if l.small, err = l.compress(); err != nil {
 			return Level{}, err
 		} else if l.small != nil {
@@ -149,12 +168,16 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	l.sample = nil
 	l.probed, l.long = true, slices.Index(shape, slices.Max(shape))
 	l.slice = slab.Size(shape) / float64(shape[l.long])
-	l.copies = l.single != nil && l.affords(l.copyBytes())
+	l.copies = l.single != nil && l.smallFactors() && l.affords(l.copyBytes())
 	l.first = Level{Compressed: l.small != nil, Single: l.single != nil}
 
-	// A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
-	loose := !l.spec.Any(problem.Shrinking) && l.spec.Vars[l.long].Constraint.Traits().Ties == term.Entries
-	if length := shape[l.long]; whole && loose && length >= longMode*l.rank && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)) {
+	switch length := shape[l.long]; {
+	case l.thins() && !l.Brief && l.affords(l.data.Storage.Held/2):
+		if l.squares, err = rowSquares(l.x, l.long, l.scale); err != nil {
+			return Level{}, err
+		}
+		l.first.Rows = length / 8
+	case dense && l.loose(l.long, length) && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)):
 		l.first.Rows = max(length/16, 4*l.rank)
 	}
 	l.first = l.possible(l.first)
@@ -180,7 +203,7 @@ func (l *Ladder[T]) possible(level Level) Level {
 // Next returns the level that follows one, which ended when the fit had taken so many sweeps.
 func (l *Ladder[T]) Next(level Level, end End, sweeps int) Level {
 	switch {
-	case end == Stopped:
+	case end == Stopped, end == Reached && l.data.Storage.Sparse: // each level of that has its entries sorted anew
 		return Level{}
 	case end == Fitted:
 		level = Level{Single: level.Single}
@@ -205,7 +228,7 @@ func (l *Ladder[T]) Run(level Level, size func(*problem.Spec) ops.Job, work func
 		return err
 	}
 	job := size(spec)
-	if job.Alone = level.Rows > 0 || level.Compressed; level.Single {
+	if job.Alone = level.Rows > 0 && !l.data.Storage.Sparse || level.Compressed; level.Single {
 		err = l.single.Run(job, func(d ops.Device[float32]) error { return work(spec, d) })
 	} else {
 		err = l.be.Run(job, func(d ops.Device[T]) error { return work(spec, d) })
@@ -225,8 +248,9 @@ func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {
 	} else {
 		spec.Data[0].Data, err = standIn[T](l, level)
 	}
-	if level.Rows > 0 {
-		spec.Vars[l.long].Rows = level.Rows
+	if level.Rows > 0 && err == nil {
+		spec.Vars[l.long].Rows = spec.Data[0].Data.Shape[l.long]
+		spec.Lean = spec.Lean && spec.LargeFactors()
 	}
 	if l.shared && err == nil {
 		l.specs[level] = spec

@@ -12,6 +12,8 @@ import (
 type Likeness struct {
 	// Of the data's squared norm, its rows have a Share. Compression has Lost a share of that.
 	Share, Lost float64
+	// Omitted is the share that the rows which a subset lacks have.
+	Omitted float64
 	// Spread is the share that the data's mean leaves of it.
 	Spread float64
 	// Rough says that more than noise was lost.
@@ -29,7 +31,9 @@ func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], like Likeness, bases [
 	if in.Norm *= math.Sqrt(like.Share); d.Holes == 0 {
 		in.Count = in.Size
 	}
-	source.weigh(&in)
+	if source.weigh(&in); in.Storage.Sparse {
+		in.Storage.Work = min(in.Storage.Work, SparseCost*in.Storage.Stored)
+	}
 	in.Storage.Held += d.Storage.Held
 	in.Bases = make([]*Data, len(in.Shape))
 	for n, u := range bases {

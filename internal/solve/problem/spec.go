@@ -136,6 +136,9 @@ func Scalable(v Variable) bool { return Free(v) && v.Constraint.Traits().Scalabl
 // Shrinking is a variable that a penalty moves.
 func Shrinking(v Variable) bool { return !v.Fixed && v.Penalised() }
 
+// LargeFactors reports whether they have so many entries that one more copy of them counts.
+func (s *Spec) LargeFactors() bool { return s.Data[0].Data.Rows()*float64(s.Vars[0].Cols) > 1<<20 }
+
 // AllScalable reports whether every free factor is.
 func (s *Spec) AllScalable() bool {
 	return !s.Any(func(v Variable) bool { return Free(v) && !Scalable(v) })

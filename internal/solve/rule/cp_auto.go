@@ -171,9 +171,6 @@ func refillingIsSlow(spec *problem.Spec, s Settings) bool {
 // wantsLean is for the large factors of sparse data, which take most of a fit's memory, and much of its time.
 func wantsLean(spec *problem.Spec, s Settings) bool {
 	data := spec.Data[0].Data
-	return !spec.Summed() && data.Storage.Sparse && data.Rows()*float64(spec.Vars[0].Cols) > largeFactors && data.Holes == 0 && !spec.ScaleMatters() &&
+	return !spec.Summed() && data.Storage.Sparse && spec.LargeFactors() && data.Holes == 0 && !spec.ScaleMatters() &&
 		!spec.Any(problem.General) && s.Order != engine.Greedy
 }
-
-// largeFactors is the number of entries from which one more copy of them counts.
-const largeFactors = 1 << 20

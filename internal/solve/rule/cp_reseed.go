@@ -56,7 +56,7 @@ type reseeder struct {
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
 	p, rank := e.p, e.p.Spec.Vars[0].Cols
-	if !s.Large && p.Data.Rows()*float64(rank) > largeFactors || p.Spec.Lean || p.Holes || p.Spec.Summed() || p.Spec.ScaleMatters() || rank < 2 ||
+	if !s.Large && p.Spec.LargeFactors() || p.Spec.Lean || p.Holes || p.Spec.Summed() || p.Spec.ScaleMatters() || rank < 2 ||
 		p.Spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries }) {
 		return nil
 	}

@@ -112,11 +112,12 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 	}
 	overfit := 0.0 // the share by which the other rows will fare worse
 	if s.plan.Level.Rows > 0 && iteration > 0 {
-		overfit = float64(p.Spec.Vars[0].Cols) / float64(s.plan.Level.Rows)
+		drawn := p.Data.Omitted * p.Norm * p.Norm // at most so much of the misfit is left to chance
+		overfit = math.Pow(drawn/max(drawn, best.Misfit, math.SmallestNonzeroFloat64), 2) * float64(p.Spec.Vars[0].Cols) / float64(s.plan.Level.Rows)
 	}
 	estimate := (1 + overfit) * math.Sqrt(max(best.Misfit, 0)) / p.Norm
 	result.Iterations, result.History = iteration, append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
-	if iteration == 1 && s.plan.Start.Given != nil && result.History[1].Objective > 0.9*result.History[0].Objective {
+	if iteration == 1 && s.plan.Start.Given != nil && math.Pow(result.History[0].RelativeError, 2) < p.Data.Spread && result.History[1].Objective > 0.9*result.History[0].Objective {
 		s.needless = true
 		return objective, handedOver, nil
 	}

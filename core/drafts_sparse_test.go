@@ -1,0 +1,120 @@
+package core
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/backend/cpu"
+	"github.com/ntf-gpu/ntf/internal/team"
+	"github.com/ntf-gpu/ntf/internal/team/spread"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+const topics = 6
+
+// topical draws counts from some topics. Each has its own slices of every mode, of which the first are the most common.
+func topical(seed uint64, shape ...int) *tensor.Dense[float64] {
+	x, rng := must(tensor.NewDense[float64](shape, nil)), rand.New(rand.NewPCG(seed, 7))
+	for k := range 300_000 {
+		at := 0
+		for _, length := range shape {
+			at = at*length + topics*int(float64(length/topics)*math.Pow(rng.Float64(), 2)) + k%topics
+		}
+		x.Data()[at]++
+	}
+	return x
+}
+
+func listed(x *tensor.Dense[float64]) *tensor.Sparse[float64] {
+	return must(x.Sparse(tensor.UnlistedZero))
+}
+
+func topicalShapes() [][]int { return [][]int{{600, 4200}, {4200, 600}, {36, 2400, 42}} }
+
+func TestASubsetOfSparseRowsEndsAsAllOfThemDo(t *testing.T) {
+	one := must(cpu.New[float64]("", 1))
+	for _, shape := range topicalShapes() {
+		dense := topical(1, shape...)
+		fit := func(o Options) *cpResult {
+			r, err := CP(t.Context(), one, listed(dense), topics, o)
+			return checked(t, dense, o, r, err)
+		}
+		r := fit(Options{})
+		if plain := fit(Options{Method: HALS, Starts: 3}); r.RelativeError > 1.0001*plain.RelativeError || r.Status != Converged {
+			t.Errorf("%v: %s at %v, and hals reaches %v", shape, r.Status, r.RelativeError, plain.RelativeError)
+		}
+		for _, sweeps := range []int{1, 3, r.Estimates - 1} {
+			if early := fit(Options{MaxIter: &sweeps}); early.Estimates != sweeps || sweeps > 1 && math.Abs(early.RelativeError/r.History[sweeps].RelativeError-1) > 0.03 {
+				t.Errorf("%v: the error after %d sweeps is %v, and was estimated as %v", shape, sweeps, early.RelativeError, r.History[sweeps].RelativeError)
+			}
+		}
+		for _, times := range []float64{0.99, 1.0001, 1.02} {
+			target := times * r.RelativeError
+			if got := fit(Options{TargetError: target}); (got.Status == TargetReached) != (times > 1) || (got.RelativeError <= target) != (times > 1) {
+				t.Errorf("%v: %s at %v, for a target of %v", shape, got.Status, got.RelativeError, target)
+			}
+		}
+		if again := fit(Options{Start: r.Model, MaxIter: new(2)}); again.Estimates != 0 || again.RelativeError > r.RelativeError*(1+1e-12) {
+			t.Errorf("%v: from %v to %v, with %d estimates", shape, r.RelativeError, again.RelativeError, again.Estimates)
+		}
+		path := filepath.Join(t.TempDir(), "state")
+		fit(Options{Checkpoint: path, MaxIter: new(2)})
+		sameBits(t, "resumed on three threads", must(flatten(CP(t.Context(), must(cpu.New[float64]("", 3)), listed(dense), topics, Options{Resume: path}))), must(flatten(r, nil)))
+	}
+}
+
+func TestATeamSharesASubsetOfSparseRows(t *testing.T) {
+	be, lopsided := must(cpu.New[float64]("", 1)), topical(1, 4200, 600)
+	for i := range 4000 * 600 { // which leaves some members no row of the subset
+		lopsided.Data()[200*600+i] *= 1e-6
+	}
+	cases := []*tensor.Dense[float64]{lopsided}
+	for _, shape := range topicalShapes() {
+		cases = append(cases, topical(1, shape...))
+	}
+	for i, dense := range cases {
+		o, path := Options{MaxIter: new(3)}, saved(t, listed(dense), "x.npz")
+		want := must(flatten(CP(t.Context(), be, listed(dense), topics, o)))
+		for _, size := range []int{2, 12} {
+			got, errs := together(t.Context(), size, path, nil, func(m *team.Team, x tensor.Tensor[float64]) (outcome, error) {
+				return flatten(CP(t.Context(), spread.Backend(be, m), x, topics, o))
+			})
+			must(0, errors.Join(errs...))
+			if got[0].Estimates != 3 || math.Abs(got[0].RelativeError/want.RelativeError-1) > 1e-5 || !slices.Equal(got[size-1].numbers, got[0].numbers) {
+				t.Errorf("case %d among %d: the error is %v with %d estimates, and alone %v", i, size, got[0].RelativeError, got[0].Estimates, want.RelativeError)
+			}
+		}
+	}
+}
+
+// Three cells have 300 markers to themselves, each of which is lighter than any gene that is sure to be taken.
+func TestARareCellTypeIsNotSampledAwayFromSparseData(t *testing.T) {
+	const cells, genes, markers = 600, 4200, 300
+	for seed := range uint64(4) {
+		for _, transposed := range []bool{false, true} {
+			t.Run(fmt.Sprint(seed, transposed), func(t *testing.T) {
+				x, at, mode := topical(seed, cells, genes), func(cell, gene int) int { return cell*genes + gene }, 0
+				if transposed { // and 300 cells have three markers
+					x, at, mode = topical(seed, genes, cells), func(cell, gene int) int { return gene*cells + cell }, 1
+				}
+				for k := range 3 * markers {
+					x.Data()[at(cells-1-k%3, genes-1-k/3)] += 5
+				}
+				r, best := must(CP(t.Context(), must(cpu.New[float64]("", 0)), listed(x), topics+1, Options{Seed: seed})), 0.0
+				for j := range topics + 1 {
+					best = max(best, mat.Sum(r.Model.Factors[mode].Slice(cells-3, cells, j, j+1))/math.Sqrt(3))
+				}
+				if r.Estimates == 0 || best < 0.99 {
+					t.Errorf("the rare component has a cosine of %v, with %d estimates", best, r.Estimates)
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,91 @@
+package draft
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
+	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/host/parallel"
+	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/tensor"
+)
+
+// A subset is some rows of the long mode.
+type subset struct {
+	rows []int // in order
+	// Each is multiplied by its scale, so that it stands for others too.
+	scales  []float64
+	omitted float64 // the share of the squared norm that those have
+}
+
+// subset returns that of a level. Dense data has rows drawn evenly, so that each subset holds the smaller ones.
+func (l *Ladder[T]) subset(level Level) subset {
+	rng, length := rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long]
+	if l.squares != nil {
+		return bySquares(rng, l.squares, level.Rows)
+	}
+	taken := make([]bool, length)
+	for _, i := range choose(rng, length, level.Rows) {
+		taken[i] = true
+	}
+	s := subset{make([]int, 0, level.Rows), slices.Repeat([]float64{1}, level.Rows), 1 - float64(level.Rows)/float64(length)}
+	for i, is := range taken {
+		if is {
+			s.rows = append(s.rows, i)
+		}
+	}
+	return s
+}
+
+// Start returns a given start for a level.
+func (l *Ladder[T]) Start(given tensor.Model, level Level) tensor.Model {
+	whole, ok := given.(*tensor.CP)
+	if !ok || level.Rows == 0 {
+		return given
+	}
+	s := l.subset(level)
+	some := mat.NewDense(len(s.rows), l.rank, nil)
+	for k, i := range s.rows {
+		floats.ScaleTo(some.RawRowView(k), s.scales[k], whole.Factors[l.long].RawRowView(i))
+	}
+	return &tensor.CP{Weights: whole.Weights, Factors: slices.Replace(slices.Clone(whole.Factors), l.long, l.long+1, some)}
+}
+
+// pickRows returns some slices of a mode, in one pass. Every process gets them all.
+func pickRows[S, T tensor.Float](x tensor.Tensor[T], mode int, rows []int, scale float64, piece int) (*tensor.Dense[S], error) {
+	shape := x.Shape()
+	shape[mode] = len(rows)
+	picked, err := tensor.NewDense[S](shape, nil)
+	if err != nil {
+		return nil, err
+	}
+	err = slab.Each(x, -1, piece, func(b slab.Box, part *tensor.Dense[T]) error {
+		first, _ := slices.BinarySearch(rows, b.Lo[mode])
+		end, _ := slices.BinarySearch(rows, b.Hi[mode])
+		if first == end {
+			return nil
+		}
+		// A run is contiguous in both: a slice of the mode, or a part of one.
+		place := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}
+		place.Lo[mode], place.Hi[mode] = first, end
+		before, after := ops.Around(b.Shape(), mode)
+		runs, height := place.Runs(shape), b.Hi[mode]-b.Lo[mode]
+		run, each := min(runs.Length, after), max(1, chunk/after/(end-first))
+		parallel.For((before+each-1)/each, func(i int) {
+			for outer := i * each; outer < min(before, (i+1)*each); outer++ {
+				for k, row := range rows[first:end] {
+					from := part.Data()[(outer*height+row-b.Lo[mode])*after:][:after]
+					for at := (outer*(end-first) + k) * after; len(from) > 0; at, from = at+run, from[run:] {
+						bulk.Convert(picked.Data()[runs.Start(at/runs.Length)+at%runs.Length:], from[:run], scale)
+					}
+				}
+			}
+		})
+		return nil
+	})
+	return picked, slab.Together(x, picked.Data(), err)
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/label"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/show/words"
+	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 )
 
@@ -41,9 +42,9 @@ func (r *answer) loneIn(a *mat.Dense, mode int) []string {
 	// An index counts for the square of its entry under least squares, but for the entry itself among counts.
 	squared := r.Spec.Data[0].Loss.Traits().Degree > 1
 	var components, indices []int
-	sizes := columnSizes(a)
+	sizes := factor.ColumnSizes(a)
 	for j, size := range sizes {
-		if !size.isLone(squared) {
+		if !isLone(size, squared) {
 			continue
 		} else if column := magnitudesOf(a, j); !hasShoulders(column) {
 			components, indices = append(components, j), append(indices, floats.MaxIdx(column))
@@ -68,30 +69,12 @@ func withoutExcluded(a *mat.Dense, mode int, excluded []Slices) *mat.Dense {
 	return a
 }
 
-// columnSize sums up a column's magnitudes.
-type columnSize struct{ largest, sum, squares float64 }
-
-// columnSizes reads a factor once, by rows.
-func columnSizes(a *mat.Dense) []columnSize {
-	rows, cols := a.Dims()
-	sizes := make([]columnSize, cols)
-	for i := range rows {
-		for j, v := range a.RawRowView(i) {
-			s, v := &sizes[j], math.Abs(v)
-			if s.sum, s.squares = s.sum+v, s.squares+v*v; v > s.largest {
-				s.largest = v
-			}
-		}
-	}
-	return sizes
-}
-
 // isLone reports whether the largest entry has loneShare of the sum of the magnitudes, or of the squares.
-func (s columnSize) isLone(squared bool) bool {
+func isLone(s factor.ColumnSize, squared bool) bool {
 	if squared {
-		return s.largest*s.largest/s.squares >= loneShare
+		return s.Largest*s.Largest/s.Squares >= loneShare
 	}
-	return s.largest/s.sum >= loneShare
+	return s.Largest/s.Sum >= loneShare
 }
 
 func magnitudesOf(a *mat.Dense, j int) []float64 {
@@ -111,13 +94,13 @@ func hasShoulders(column []float64) bool {
 
 // likeScores reports whether some of a factor's columns are spread over many indices, unlike a few lines, and most of
 // those are rough, unlike bands.
-func likeScores(a *mat.Dense, sizes []columnSize) bool {
+func likeScores(a *mat.Dense, sizes []factor.ColumnSize) bool {
 	const leastSpread, leastShare, smooth = 5, 0.05, 0.5
 	rows, _ := a.Dims()
 	spread, rough := 0, 0
 	column := make([]float64, rows)
 	for j, size := range sizes {
-		if indices := size.sum * size.sum / size.squares; indices >= max(leastSpread, leastShare*float64(rows)) {
+		if indices := size.Sum * size.Sum / size.Squares; indices >= max(leastSpread, leastShare*float64(rows)) {
 			mat.Col(column, j, a)
 			if spread++; stat.Correlation(column[1:], column[:rows-1], nil) < smooth {
 				rough++

@@ -68,12 +68,14 @@ func scan[T float32 | float64](t *tallies, v []T) {
 // offset, added and taken away, leaves a multiple of 2⁻⁵¹.
 const offset = 4
 
-// Convert sets dst to src times a scale that brings it near 1. It rounds to multiples of 2⁻⁵¹, since
-// products of smaller entries would be denormal in float32, and slow.
+// Rounded returns a multiple of 2⁻⁵¹, since products of smaller entries would be denormal in float32, and slow.
+func Rounded(v float64) float64 { return float64(float64(v)+offset) - offset }
+
+// Convert sets dst to src times a scale that brings it near 1, and Rounded.
 func Convert[S, T float32 | float64](dst []S, src []T, scale float64) {
 	dst = dst[:len(src)]
 	for i := convertFast(dst, src, scale); i < len(src); i++ {
-		dst[i] = S(float64(float64(float64(src[i])*scale)+offset) - offset)
+		dst[i] = S(Rounded(float64(src[i]) * scale))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -76,7 +77,7 @@ type Ladder[T tensor.Float] struct {
 	small   *compression[T] // or nil
 	long    int             // the mode of which subsets are taken
 	slice   float64         // the entries in each of its rows
-	squares []float64       // the squared norms of those rows, if the data is sparse and has subsets
+	thinned subset          // the only one, if the data is sparse
 	copies  bool            // all of the data can be held in float32
 	specs   map[Level]*problem.Spec
 }
@@ -173,10 +174,12 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 
 	switch length := shape[l.long]; {
 	case l.thins() && !l.Brief && l.affords(l.data.Storage.Held/2):
-		if l.squares, err = rowSquares(l.x, l.long, l.scale); err != nil {
+		squares, err := rowSquares(l.x, l.long, l.scale)
+		if err != nil {
 			return Level{}, err
 		}
-		l.first.Rows = length / 8
+		l.first.Rows = length / 8 // which is too many to quadruple
+		l.thinned = bySquares(rand.New(rand.NewPCG(seed, 2)), squares, l.first.Rows)
 	case dense && l.loose(l.long, length) && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)):
 		l.first.Rows = max(length/16, 4*l.rank)
 	}

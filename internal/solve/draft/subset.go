@@ -24,10 +24,10 @@ type subset struct {
 
 // subset returns that of a level. Dense data has rows drawn evenly, so that each subset holds the smaller ones.
 func (l *Ladder[T]) subset(level Level) subset {
-	rng, length := rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long]
-	if l.squares != nil {
-		return bySquares(rng, l.squares, level.Rows)
+	if l.data.Storage.Sparse {
+		return l.thinned
 	}
+	rng, length := rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long]
 	taken := make([]bool, length)
 	for _, i := range choose(rng, length, level.Rows) {
 		taken[i] = true

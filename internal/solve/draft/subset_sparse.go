@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/ntf-gpu/ntf/internal/array/bulk"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/host/hostmem"
 	"github.com/ntf-gpu/ntf/internal/host/parallel"
@@ -124,7 +125,7 @@ func pickEntries[S, T tensor.Float](x tensor.Tensor[T], mode int, s subset, scal
 			src, dst, rows := own.Values()[i*chunk:], values[starts[i]:], indices[mode][starts[i]:]
 			for j, k := range room[:count] {
 				rows[j] = places[rows[j]]
-				dst[j] = S(scale * float64(src[k]) * scales[rows[j]])
+				dst[j] = S(bulk.Rounded(scale * float64(src[k]) * scales[rows[j]]))
 			}
 		}
 	})

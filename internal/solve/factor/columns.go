@@ -52,6 +52,34 @@ func ColumnSums(a *mat.Dense) []float64 {
 	return sums
 }
 
+// A ColumnSize sums up a column's magnitudes.
+type ColumnSize struct{ Largest, Sum, Squares float64 }
+
+// ColumnSizes returns that of each.
+func ColumnSizes(a *mat.Dense) []ColumnSize {
+	rows, cols := a.Dims()
+	parts := make([][]ColumnSize, rows/rowRun+1)
+	eachRun(a, func(run int, entries []float64) {
+		sizes := make([]ColumnSize, cols)
+		for row := range slices.Chunk(entries, cols) {
+			for j, v := range row[:len(sizes)] {
+				s, v := &sizes[j], math.Abs(v)
+				if s.Sum, s.Squares = s.Sum+v, s.Squares+v*v; v > s.Largest {
+					s.Largest = v
+				}
+			}
+		}
+		parts[run] = sizes
+	})
+	sizes := make([]ColumnSize, cols)
+	for _, part := range parts {
+		for j, s := range part {
+			sizes[j] = ColumnSize{max(sizes[j].Largest, s.Largest), sizes[j].Sum + s.Sum, sizes[j].Squares + s.Squares}
+		}
+	}
+	return sizes
+}
+
 // Normalise gives each column that is not zero a 2-norm of 1, and returns the
 // norms that they had.
 func Normalise(a *mat.Dense) []float64 {

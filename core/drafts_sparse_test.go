@@ -9,6 +9,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
@@ -70,10 +71,24 @@ func TestASubsetOfSparseRowsEndsAsAllOfThemDo(t *testing.T) {
 	}
 }
 
+// A model explains under a tenth of this data, so no first sweep gains that much.
+func TestOfNoisyDataOnlyAStartThatFitsSkipsTheDrafts(t *testing.T) {
+	be, x := must(cpu.New[float64]("", 0)), scattered(100_000, 1.3, tensor.UnlistedZero, 1500, 6000)
+	fit := func(start tensor.Model, sweeps int) *cpResult {
+		return must(CP(t.Context(), be, x, topics, Options{Start: start, MaxIter: &sweeps}))
+	}
+	random := fit(nil, 0).Model
+	floats.Scale(0.1, random.Weights)
+	r := fit(random, 100)
+	if again := fit(r.Model, 2); r.RelativeError < 0.95 || r.Estimates == 0 || again.Estimates != 0 || again.RelativeError > r.RelativeError*(1+1e-12) {
+		t.Errorf("%v with %d estimates, and then %v with %d", r.RelativeError, r.Estimates, again.RelativeError, again.Estimates)
+	}
+}
+
 func TestATeamSharesASubsetOfSparseRows(t *testing.T) {
 	be, lopsided := must(cpu.New[float64]("", 1)), topical(1, 4200, 600)
-	for i := range 4000 * 600 { // which leaves some members no row of the subset
-		lopsided.Data()[200*600+i] *= 1e-6
+	for i := range 2000 * 600 { // which leaves some members no row of the subset
+		lopsided.Data()[i] *= 1e-6
 	}
 	cases := []*tensor.Dense[float64]{lopsided}
 	for _, shape := range topicalShapes() {

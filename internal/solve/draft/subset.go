@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/internal/array/bulk"
@@ -17,7 +16,7 @@ import (
 // A subset is some rows of the long mode.
 type subset struct {
 	rows []int // in order
-	// Each is multiplied by its scale, so that it stands for others too.
+	// One of sparse data is multiplied by its scale, so that it stands for others too.
 	scales  []float64
 	omitted float64 // the share of the squared norm that those have
 }
@@ -32,7 +31,7 @@ func (l *Ladder[T]) subset(level Level) subset {
 	for _, i := range choose(rng, length, level.Rows) {
 		taken[i] = true
 	}
-	s := subset{make([]int, 0, level.Rows), slices.Repeat([]float64{1}, level.Rows), 1 - float64(level.Rows)/float64(length)}
+	s := subset{rows: make([]int, 0, level.Rows), omitted: 1 - float64(level.Rows)/float64(length)}
 	for i, is := range taken {
 		if is {
 			s.rows = append(s.rows, i)
@@ -41,16 +40,16 @@ func (l *Ladder[T]) subset(level Level) subset {
 	return s
 }
 
-// Start returns a given start for a level.
+// Start returns a given start for a level. Its rows are not scaled: a few random ones would then outweigh the rest.
 func (l *Ladder[T]) Start(given tensor.Model, level Level) tensor.Model {
 	whole, ok := given.(*tensor.CP)
 	if !ok || level.Rows == 0 {
 		return given
 	}
-	s := l.subset(level)
-	some := mat.NewDense(len(s.rows), l.rank, nil)
-	for k, i := range s.rows {
-		floats.ScaleTo(some.RawRowView(k), s.scales[k], whole.Factors[l.long].RawRowView(i))
+	rows := l.subset(level).rows
+	some := mat.NewDense(len(rows), l.rank, nil)
+	for k, i := range rows {
+		some.SetRow(k, whole.Factors[l.long].RawRowView(i))
 	}
 	return &tensor.CP{Weights: whole.Weights, Factors: slices.Replace(slices.Clone(whole.Factors), l.long, l.long+1, some)}
 }

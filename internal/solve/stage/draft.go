@@ -117,7 +117,7 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 	}
 	estimate := (1 + overfit) * math.Sqrt(max(best.Misfit, 0)) / p.Norm
 	result.Iterations, result.History = iteration, append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
-	if iteration == 1 && s.plan.Start.Given != nil && math.Pow(result.History[0].RelativeError, 2) < p.Data.Spread && result.History[1].Objective > 0.9*result.History[0].Objective {
+	if iteration == 1 && s.plan.Start.Given != nil && s.nearlyThere(result.History[0], result.History[1]) {
 		s.needless = true
 		return objective, handedOver, nil
 	}
@@ -138,6 +138,13 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 		return objective, "", nil
 	}
 	return objective, handedOver, nil
+}
+
+// nearlyThere reports whether a first sweep has gained little, and less than the start had gained on the mean.
+// Of very noisy data, any sweep gains little.
+func (s *drafting) nearlyThere(start, first Step) bool {
+	before, after := start.RelativeError*start.RelativeError, first.RelativeError*first.RelativeError
+	return first.Objective > 0.9*start.Objective && before-after < s.p.Data.Spread-before
 }
 
 // outOfReach reports whether the target lies within what compression has lost, and is no longer coming nearer at any pace.

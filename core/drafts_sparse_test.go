@@ -133,3 +133,56 @@ func TestARareCellTypeIsNotSampledAwayFromSparseData(t *testing.T) {
 		}
 	}
 }
+
+// typed returns cells of some types, each with 20 of 600 genes, and a little noise. Only three are of the first type, whose genes it returns too.
+func typed[T tensor.Float](seed uint64, cells, types int) (*tensor.Sparse[T], *mat.VecDense) {
+	rng, rare := rand.New(rand.NewPCG(seed, 8)), mat.NewVecDense(600, nil)
+	var indices [2][]int32
+	var values []T
+	for i := range cells {
+		kind, size := 1+rng.IntN(types-1), 0.5+rng.Float64()
+		if i%(cells/3) == 5 {
+			kind = 0
+		}
+		for k := range 20 {
+			gene, level := 30*k+(kind+k*kind*kind)%30, float64(1+(k+kind)%5)
+			if kind == 0 {
+				rare.SetVec(gene, level)
+			}
+			indices[0], indices[1] = append(indices[0], int32(i)), append(indices[1], int32(gene))
+			values = append(values, T(size*level*(1+0.003*rng.NormFloat64())))
+		}
+	}
+	return must(tensor.NewSparse([]int{cells, 600}, indices[:], values, tensor.UnlistedZero)), rare
+}
+
+// The factors are so large that the rule keeps two copies, and the error so low that float32 blurs it.
+func TestALeanFitFindsARareCellTypeAndEnds(t *testing.T) {
+	const cells, types = 90_000, 12
+	judge := func(r *cpResult, rare *mat.VecDense) {
+		best := 0.0
+		for j := range types {
+			best = max(best, mat.Dot(r.Model.Factors[1].ColView(j), rare)/rare.Norm(2))
+		}
+		if r.Status != Converged || best < 0.99 || r.RelativeError > 0.0032 {
+			t.Errorf("%s after %d sweeps at %v, and the rare type has a cosine of %v", r.Status, r.Iterations, r.RelativeError, best)
+		}
+	}
+	be := must(cpu.New[float64]("", 0))
+	for seed := range uint64(3) {
+		o := Options{Seed: seed, MaxIter: new(100)}
+		single, rare := typed[float32](seed, cells, types)
+		judge(must(CP(t.Context(), must(cpu.New[float32]("", 0)), single, types, o)), rare)
+		x, _ := typed[float64](seed, cells, types)
+		r := must(CP(t.Context(), be, x, types, o))
+		if judge(r, rare); seed > 0 {
+			continue
+		}
+		path := filepath.Join(t.TempDir(), "state")
+		for sweeps := r.Iterations - 10; sweeps < r.Iterations; sweeps++ {
+			must(CP(t.Context(), be, x, types, Options{Checkpoint: path, Resume: path, MaxIter: &sweeps}))
+		}
+		o.Resume = path
+		sameBits(t, "stopped after each sweep", must(flatten(CP(t.Context(), be, x, types, o))), must(flatten(r, nil)))
+	}
+}

@@ -135,10 +135,11 @@ func (l *Ladder[T]) loose(mode, length int) bool {
 }
 
 // thins reports whether it is sparse data that allows one, and has enough entries for the other modes' rows to do with a part.
+// Every factor must be free to take any column, so that a component which the subset has missed can be swapped in.
 func (l *Ladder[T]) thins() bool {
 	data, length := l.data, slices.Max(l.data.Shape)
 	long, others := slices.Index(data.Shape, length), data.Rows()-float64(length)
-	return data.Storage.Sparse && data.Holes == 0 && l.reducible() && l.loose(long, length) && problem.Scalable(l.spec.Vars[long]) &&
+	return data.Storage.Sparse && data.Holes == 0 && l.reducible() && l.loose(long, length) && l.spec.TakesAnyColumns() &&
 		2*others*float64(l.rank) <= data.Storage.Stored
 }
 

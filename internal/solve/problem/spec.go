@@ -139,6 +139,11 @@ func Shrinking(v Variable) bool { return !v.Fixed && v.Penalised() }
 // LargeFactors reports whether they have so many entries that one more copy of them counts.
 func (s *Spec) LargeFactors() bool { return s.Data[0].Data.Rows()*float64(s.Vars[0].Cols) > 1<<20 }
 
+// TakesAnyColumns reports whether a component may have any shape and size at no cost, whatever the others are.
+func (s *Spec) TakesAnyColumns() bool {
+	return !s.ScaleMatters() && !s.Any(func(v Variable) bool { return v.Ties() != term.Entries })
+}
+
 // AllScalable reports whether every free factor is.
 func (s *Spec) AllScalable() bool {
 	return !s.Any(func(v Variable) bool { return Free(v) && !Scalable(v) })

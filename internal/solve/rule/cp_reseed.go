@@ -5,8 +5,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/ntf-gpu/ntf/internal/solve/term"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
@@ -42,31 +40,30 @@ type reseeder struct {
 	looked  bool       // at this stall
 	onTrial int        // sweeps that are left to a swap
 
-	wide    []ops.Matrix // Â with the candidate as one more column
 	columns []ops.Matrix // the candidate
+	pairs   []ops.Matrix // Â's first column, and the candidate
 	pulls   []ops.Matrix // the data times its other modes
 	product *problem.Product
 	sums    ops.Sums
 
 	// Room on the host.
-	grams, crosses      [][]float64 // by mode: Â's Gram, and the last row of the wide one
+	grams, crosses      [][]float64 // by mode: Â's Gram, and the candidate's products with its columns and with itself
 	square, row, column []float64
 }
 
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
 func newReseeder(e *extrapolation, s Settings) *reseeder {
 	p, rank := e.p, e.p.Spec.Vars[0].Cols
-	if !s.Large && p.Spec.LargeFactors() || p.Spec.Lean || p.Holes || p.Spec.Summed() || p.Spec.ScaleMatters() || rank < 2 ||
-		p.Spec.Any(func(v problem.Variable) bool { return v.Ties() != term.Entries }) {
+	if !s.Large && p.Spec.LargeFactors() || p.Holes || p.Spec.Summed() || !p.Spec.TakesAnyColumns() || rank < 2 {
 		return nil
 	}
 	r := &reseeder{
-		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(rank + (rank+1)*(rank+1)),
-		square: make([]float64, (rank+1)*(rank+1)), row: make([]float64, rank+1),
+		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(rank + 4 + rank*rank),
+		square: make([]float64, 4+rank*rank), row: make([]float64, rank+1),
 	}
 	for _, v := range p.Spec.Vars {
 		like := func(cols int) ops.Matrix { return ops.NewFactor(p.D, v.Mode, v.Rows, cols) }
-		r.wide, r.columns, r.pulls = append(r.wide, like(rank+1)), append(r.columns, like(1)), append(r.pulls, like(1))
+		r.pairs, r.columns, r.pulls = append(r.pairs, like(2)), append(r.columns, like(1)), append(r.pulls, like(1))
 		r.grams, r.crosses = append(r.grams, make([]float64, rank*rank)), append(r.crosses, make([]float64, rank+1))
 		r.column = slices.Grow(r.column, v.Rows)
 	}
@@ -85,7 +82,7 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 		if r.onTrial--; e.previous == best { // it has paid
 			r.onTrial, r.due, r.looked = 0, e.sweeps+len(r.recent), false
 		} else if r.onTrial == 0 {
-			r.p.Assign(e.a, e.best.Blocks)
+			r.p.Assign(e.iterates(), e.best.Blocks)
 			r.p.Assign(e.hat, e.best.Blocks)
 			e.previous = best
 			return true, nil
@@ -160,7 +157,7 @@ func (r *reseeder) search() (gain float64, err error) {
 	p, d, rank := r.p, r.p.D, r.p.Spec.Vars[0].Cols
 	weights := r.sums.Slice(0, rank)
 	for n, b := range p.Blocks {
-		d.CopyColumns(r.wide[n], 0, r.e.hat[n], 0, rank)
+		d.CopyColumns(r.pairs[n], 0, r.e.hat[n], 0, 1)
 		column := r.column[:b.Var.Rows]
 		for i := range column {
 			u := r.rng.Float64()
@@ -191,14 +188,20 @@ func (r *reseeder) search() (gain float64, err error) {
 	return gain, nil
 }
 
-// measure follows a change of the candidate's column of mode n.
+// measure follows a change of the candidate's column of mode n. It takes the place of Â's first for one Gram, which spares a copy of Â.
 func (r *reseeder) measure(n int) error {
 	d, rank := r.p.D, r.p.Spec.Vars[0].Cols
-	gram := r.sums.Slice(rank, len(r.square))
-	r.product.Refresh(n, r.columns[n])
-	d.CopyColumns(r.wide[n], rank, r.columns[n], 0, 1)
-	d.Gram(gram, r.wide[n])
-	return d.Fetch(r.crosses[n], gram.Slice(rank*(rank+1), rank+1))
+	hat, column, pair, cross := r.e.hat[n], r.columns[n], r.pairs[n], r.crosses[n]
+	r.product.Refresh(n, column)
+	d.CopyColumns(pair, 1, column, 0, 1)
+	d.Gram(r.sums.Slice(rank, 4), pair)
+	d.CopyColumns(hat, 0, column, 0, 1)
+	d.Gram(r.sums.Slice(rank+4, rank*rank), hat)
+	d.CopyColumns(hat, 0, pair, 0, 1)
+	err := d.Fetch(r.square, r.sums.Slice(rank, len(r.square)))
+	copy(cross, r.square[4:][:rank])
+	cross[0], cross[rank] = r.square[1], r.square[3]
+	return err
 }
 
 // swap hands a component's work to the others, and puts the candidate in its place.
@@ -217,7 +220,7 @@ func (r *reseeder) swap(out removal) {
 	for n, column := range r.columns {
 		d.CopyColumns(e.hat[n], j, column, 0, 1)
 	}
-	r.p.Assign(e.a, e.hat)
+	r.p.Assign(e.iterates(), e.hat)
 	e.previous = math.MaxFloat64
 }
 

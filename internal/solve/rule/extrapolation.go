@@ -65,9 +65,12 @@ func (e *extrapolation) next(step int) (int, error) {
 	return e.last, err
 }
 
+// strayed reports whether Â has been moved away from the best point of a lean problem, which is then no A to it.
+func (e *extrapolation) strayed() bool { return e.p.Spec.Lean && e.previous > e.best.Objective() }
+
 // stride returns the β of this sweep.
 func (e *extrapolation) stride() float64 {
-	if e.landing > 0 || e.sweeps < e.plain || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
+	if e.landing > 0 || e.sweeps < e.plain || e.strayed() || e.sweeps == 0 && e.best.Misfit > e.p.Norm*e.p.Norm { // that start overshoots, and the way back leads on to zero
 		return 0
 	}
 	return e.beta
@@ -141,7 +144,7 @@ func (e *extrapolation) keepIfBest(b *balance) error {
 func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	f := e.trial.Objective()
 	change = math.Abs(f - e.previous)
-	restarted = !(f <= e.previous)
+	restarted = !(f <= e.previous || e.strayed() && f < math.Inf(1))
 	e.previous = f
 	e.sweeps++
 	if change < e.landing/2 {
@@ -151,7 +154,10 @@ func (e *extrapolation) adapt() (change float64, restarted, stalled bool) {
 	}
 	if restarted {
 		if e.p.Assign(e.hat, e.a); e.p.Spec.Lean {
-			e.previous = e.best.Objective()
+			// With next to no extrapolation only rounding makes a rise, and a score that it has flattered would never be matched.
+			if e.previous = e.best.Objective(); change <= e.p.Blur() || e.beta < 0.1 {
+				change = 0
+			}
 		}
 		e.beta, e.betaMax = e.beta/1.5, e.beta
 	} else {

@@ -127,7 +127,9 @@ func newFit[T tensor.Float](ctx context.Context, be backend.Backend[T], q Reques
 
 	f := &fit[T]{be: be, q: q, wants: wants, job: job}
 	if ladder != nil && ladder.Pays(ctx, job) {
+		data := q.Spec.Data[0].Data
 		f.ladder, f.q.Plan.Settings.Large = ladder, true
+		f.job.Workspace += wants.Columns * data.Storage.OwnRows * float64(data.Bytes)
 	}
 	return f, nil
 }

@@ -24,7 +24,7 @@ var extrapolatedHALSRule = Rule{
 		w.RowGrams = wantsRowGrams(spec, s)
 		w.Unfilled = w.RowGrams
 		if spec.Lean = wantsLean(spec, s); spec.Lean {
-			w.Copies = 3
+			w.Copies, w.Columns = 3, reseederColumns
 		}
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {

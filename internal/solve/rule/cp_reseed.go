@@ -26,6 +26,8 @@ const (
 	searchRounds = 3
 	// A swap is undone unless it beats the best point within so many sweeps.
 	probation = 6
+	// It holds so many columns of each factor.
+	reseederColumns = 4
 )
 
 // A reseeder swaps the least useful component for the best rank-one part of the residual, when that gains more than

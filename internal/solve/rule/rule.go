@@ -90,6 +90,8 @@ type Wants struct {
 	Unfilled bool
 	// Copies is how many matrices like each variable it may hold.
 	Copies float64
+	// Columns is how many more of each factor it holds if the fit is Large.
+	Columns float64
 }
 
 // Drafts is that of the rule.

@@ -186,3 +186,44 @@ func TestALeanFitFindsARareCellTypeAndEnds(t *testing.T) {
 		sameBits(t, "stopped after each sweep", must(flatten(CP(t.Context(), be, x, types, o))), must(flatten(r, nil)))
 	}
 }
+
+// blocks has one component in 3000 rows, and the others in five rows each. Each has 40 columns of its own. With a floor, all rows have a little in all of those.
+func blocks(rank int, floor float64) *tensor.Dense[float64] {
+	x, rng := must(tensor.NewDense[float64]([]int{3000 + 5*(rank-1), 40 * rank}, nil)), rand.New(rand.NewPCG(1, 9))
+	for i := range x.Shape()[0] {
+		row, size := x.Data()[i*40*rank:][:40*rank], 0.5+rng.Float64()
+		for j := range row {
+			if j/40 == max(0, i-2995)/5 {
+				row[j] = size * float64(2+j%3) * (1 + 0.3*rng.Float64())
+			} else if rng.IntN(10) == 0 {
+				row[j] = floor
+			}
+		}
+	}
+	return x
+}
+
+func TestASubsetDoesNotSpoilAStartThatHasManyRareComponents(t *testing.T) {
+	const rank = 20
+	be := must(cpu.New[float64]("", 0))
+	for name, x := range map[string]tensor.Tensor[float64]{"dense": blocks(rank, 0), "sparse": listed(blocks(rank, 0)), "on a floor": listed(blocks(rank, 0.01))} {
+		want := must(CP(t.Context(), be, x, rank, Options{Method: HALS, Init: InitSVD}))
+		unweighted := &tensor.CP{Factors: want.Model.Factors}
+		for start, o := range map[string]Options{"svd": {Init: InitSVD}, "spa": {Init: InitSPA}, "the answer without its weights": {Start: unweighted}} {
+			if r := must(CP(t.Context(), be, x, rank, o)); r.RelativeError > 1.001*want.RelativeError {
+				t.Errorf("%s, from %s: the error is %v, and that of hals %v", name, start, r.RelativeError, want.RelativeError)
+			}
+		}
+	}
+}
+
+// One sweep has been on the subset, and the other factor is zero in the columns that it lacks.
+func TestASubsetHasTheRowsThatHoldWholeColumns(t *testing.T) {
+	x := listed(blocks(20, 0))
+	r := must(CP(t.Context(), must(cpu.New[float64]("", 0)), x, 20, Options{MaxIter: new(1)}))
+	for block := range 20 {
+		if r.Estimates != 1 || mat.Sum(r.Model.Factors[1].Slice(40*block, 40*block+40, 0, 20)) == 0 {
+			t.Errorf("block %d is absent, with %d estimates", block, r.Estimates)
+		}
+	}
+}

@@ -56,6 +56,8 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 	}
 	if first, err := f.ladder.First(); err != nil {
 		return nil, err
+	} else if !resumes && plan.Maker.FromSVD(f.q.Spec, plan.Start) { // which finds only the components that it is shown
+		level = f.ladder.AllRows(first)
 	} else if !resumes {
 		level = first
 	}

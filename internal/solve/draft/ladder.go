@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -38,7 +37,7 @@ const (
 
 // A Level is one way to approximate the data. The zero Level is the data itself.
 type Level struct {
-	Rows               int // of the long mode, or 0 for all; of sparse data it may take fewer
+	Rows               int // of the long mode, or 0 for all; of sparse data only about
 	Compressed, Single bool
 }
 
@@ -175,12 +174,10 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 
 	switch length := shape[l.long]; {
 	case l.thins() && !l.Brief && l.affords(l.data.Storage.Held/2):
-		squares, err := rowSquares(l.x, l.long, l.scale)
-		if err != nil {
+		l.first.Rows = length / 8 // which is too many to quadruple
+		if l.thinned, err = l.thin(l.first.Rows); err != nil {
 			return Level{}, err
 		}
-		l.first.Rows = length / 8 // which is too many to quadruple
-		l.thinned = bySquares(rand.New(rand.NewPCG(seed, 2)), squares, l.first.Rows)
 	case dense && l.loose(l.long, length) && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)):
 		l.first.Rows = max(length/16, 4*l.rank)
 	}
@@ -202,6 +199,12 @@ func (l *Ladder[T]) possible(level Level) Level {
 		return Level{}
 	}
 	return level
+}
+
+// AllRows returns what is left of a level without its subset.
+func (l *Ladder[T]) AllRows(level Level) Level {
+	level.Rows = 0
+	return l.possible(level)
 }
 
 // Next returns the level that follows one, which ended when the fit had taken so many sweeps.

@@ -14,38 +14,72 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// rowSquares returns the squared norm of each slice of a mode of sparse data, in working units.
-func rowSquares[T tensor.Float](x tensor.Tensor[T], mode int, scale float64) ([]float64, error) {
+// thin draws a subset of about so many rows of sparse data. It is sure to have any that holds much of what some slices
+// of the other modes have, as a rare cell does of its marker genes, however light it is.
+func (l *Ladder[T]) thin(count int) (subset, error) {
+	squares, err := squaresBy(l.x, l.long, l.scale, 0, nil)
+	if err != nil {
+		return subset{}, err
+	}
+	held := make([]float64, len(squares)) // how many of those slices each has to itself, in shares of their squared norms
+	for n := range l.data.Shape {
+		if n == l.long {
+			continue
+		}
+		inverses, err := squaresBy(l.x, n, l.scale, 0, nil)
+		if err != nil {
+			return subset{}, err
+		}
+		for i, square := range inverses {
+			inverses[i] = 1 / max(square, 1e-300)
+		}
+		shares, err := squaresBy(l.x, l.long, l.scale, n, inverses)
+		if err != nil {
+			return subset{}, err
+		}
+		floats.Add(held, shares)
+	}
+	much := floats.Sum(held) / float64(count) // which at most count rows can have
+	return bySquares(rand.New(rand.NewPCG(seed, 2)), squares, count, func(i int) bool { return held[i] >= much }), nil
+}
+
+// squaresBy returns the squared norm of each slice of a mode, after scaling. Unless there are no weights,
+// each square counts for that of its slice of another mode.
+func squaresBy[T tensor.Float](x tensor.Tensor[T], mode int, scale float64, other int, weights []float64) ([]float64, error) {
 	const mostParts = 8
-	own, squares := slab.Local(x).(*tensor.Sparse[T]), make([]float64, x.Shape()[mode])
-	index, values, rows := own.Indices()[mode], own.Values(), own.Shape()[mode]
+	own, box, squares := slab.Local(x).(*tensor.Sparse[T]), slab.Place(x), make([]float64, x.Shape()[mode])
+	indices, values, rows := own.Indices(), own.Values(), own.Shape()[mode]
 	if shared, ok := x.(*slab.Shared[T]); ok && shared.Idle() {
 		values = nil
 	}
 	parts := make([][]float64, min(mostParts, 1+len(values)/(8*rows+chunk)))
 	parallel.For(len(parts), func(i int) {
-		lo, hi, sums := i*len(values)/len(parts), (i+1)*len(values)/len(parts), make([]float64, rows)
-		for k, row := range index[lo:hi] {
-			v := scale * float64(values[lo+k])
-			sums[row] += v * v
+		lo, hi := i*len(values)/len(parts), (i+1)*len(values)/len(parts)
+		sums, values, across, first := make([]float64, rows), values[lo:hi], indices[other][lo:hi], box.Lo[other]
+		for k, row := range indices[mode][lo:hi] {
+			v := scale * float64(values[k])
+			if v *= v; weights != nil {
+				v *= weights[first+int(across[k])]
+			}
+			sums[row] += v
 		}
 		parts[i] = sums
 	})
 	for _, sums := range parts {
-		floats.Add(squares[slab.Place(x).Lo[mode]:][:rows], sums)
+		floats.Add(squares[box.Lo[mode]:][:rows], sums)
 	}
 	return squares, slab.Together(x, squares, nil)
 }
 
-// bySquares draws at most so many rows by their squared norms, after Frieze, Kannan and Vempala (2004). A heavy row is
+// bySquares draws at most so many rows by their squared norms, besides those that are sure. A heavy row is
 // always taken. The light ones are cut into runs that are heavy together, and one row of each is scaled to stand for it.
 // A row's least misfit scales as its squared norm does, so the subset's is the data's on average, whatever the other
 // factors are, and a component that is spread over many light rows keeps its weight.
-func bySquares(rng *rand.Rand, squares []float64, count int) (s subset) {
+func bySquares(rng *rand.Rand, squares []float64, count int, sure func(row int) bool) (s subset) {
 	heavy, total, scales := heavyFrom(squares, count), floats.Sum(squares), make([]float64, len(squares))
 	drawn, run := 0, 0.0
 	for i, square := range squares {
-		if square >= heavy && square > 0 {
+		if square > 0 && (square >= heavy || sure(i)) {
 			scales[i] = 1
 		} else if run += square; rng.Float64()*run < square {
 			drawn = i

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/ntf-gpu/ntf/internal/ops"
+	"github.com/ntf-gpu/ntf/internal/solve/draft"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/rule"
@@ -18,7 +19,10 @@ func (r *run) begin(o start.Options) error {
 	}
 	r.best = &problem.Point{Blocks: r.p.NewBlocks()}
 	if from := r.plan.From; from != nil && from.values != nil {
-		return r.takeOver(from)
+		if err := r.takeOver(from); err != nil || !r.misled(from) {
+			return err
+		}
+		r.plan.Settings.Pace = rule.Pace{}
 	}
 	values, err := r.plan.Maker.Make(r.p, o, r.best.Blocks)
 	if err != nil {
@@ -26,6 +30,17 @@ func (r *run) begin(o start.Options) error {
 	}
 	r.p.Place(r.best.Blocks, values)
 	return r.p.Begin(r.best, !r.plan.Unfilled)
+}
+
+// misled reports whether a subset fitted so much better than these rows do that it lacked components. A given
+// start may have had those, and is then begun again, if the fit has sweeps left.
+func (r *run) misled(from *Handover) bool {
+	estimate, margin := from.history[from.Sweeps()].RelativeError, 1.5
+	if r.p.Data.Storage.Sparse { // whose rows were drawn by their norms, and so tell the error closely
+		margin = 1.1
+	}
+	return r.plan.Start.Given != nil && from.subset && from.End != draft.Stopped && from.Sweeps() < r.plan.Limits.MaxIter &&
+		r.best.Misfit > math.Pow(margin*estimate*r.p.Norm, 2)+16*r.p.Blur()
 }
 
 // takeOver begins where a draft ended.

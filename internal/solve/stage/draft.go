@@ -22,6 +22,7 @@ type Handover struct {
 
 	values    []*mat.Dense // in working units; nil to start again. A factor that lacks rows is solved anew
 	exponents []int
+	subset    bool   // they are from some of the rows
 	history   []Step // whose last is of those
 	pace      rule.Pace
 	earlier   time.Duration
@@ -69,7 +70,7 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 }
 
 func (r *run) handOver(end draft.End) (h *Handover, err error) {
-	h = &Handover{End: end, history: r.result.History, earlier: r.earlier, watched: r.watched}
+	h = &Handover{End: end, subset: r.plan.Level.Rows > 0, history: r.result.History, earlier: r.earlier, watched: r.watched}
 	if paced, ok := r.solver.(rule.Paced); ok {
 		h.pace = paced.Pace()
 		h.pace.Landing = r.plan.Level.Compressed

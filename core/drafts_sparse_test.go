@@ -187,8 +187,9 @@ func TestALeanFitFindsARareCellTypeAndEnds(t *testing.T) {
 	}
 }
 
-// blocks has one component in 3000 rows, and the others in five rows each. Each has 40 columns of its own. With a floor, all rows have a little in all of those.
-func blocks(rank int, floor float64) *tensor.Dense[float64] {
+// blocks has one component in 3000 rows, and 19 in five rows each. Each has 40 columns of its own. With a floor, all rows have a little in all of those.
+func blocks(floor float64) *tensor.Dense[float64] {
+	const rank = 20
 	x, rng := must(tensor.NewDense[float64]([]int{3000 + 5*(rank-1), 40 * rank}, nil)), rand.New(rand.NewPCG(1, 9))
 	for i := range x.Shape()[0] {
 		row, size := x.Data()[i*40*rank:][:40*rank], 0.5+rng.Float64()
@@ -206,7 +207,7 @@ func blocks(rank int, floor float64) *tensor.Dense[float64] {
 func TestASubsetDoesNotSpoilAStartThatHasManyRareComponents(t *testing.T) {
 	const rank = 20
 	be := must(cpu.New[float64]("", 0))
-	for name, x := range map[string]tensor.Tensor[float64]{"dense": blocks(rank, 0), "sparse": listed(blocks(rank, 0)), "on a floor": listed(blocks(rank, 0.01))} {
+	for name, x := range map[string]tensor.Tensor[float64]{"dense": blocks(0), "sparse": listed(blocks(0)), "on a floor": listed(blocks(0.01))} {
 		want := must(CP(t.Context(), be, x, rank, Options{Method: HALS, Init: InitSVD}))
 		unweighted := &tensor.CP{Factors: want.Model.Factors}
 		for start, o := range map[string]Options{"svd": {Init: InitSVD}, "spa": {Init: InitSPA}, "the answer without its weights": {Start: unweighted}} {
@@ -219,7 +220,7 @@ func TestASubsetDoesNotSpoilAStartThatHasManyRareComponents(t *testing.T) {
 
 // One sweep has been on the subset, and the other factor is zero in the columns that it lacks.
 func TestASubsetHasTheRowsThatHoldWholeColumns(t *testing.T) {
-	x := listed(blocks(20, 0))
+	x := listed(blocks(0))
 	r := must(CP(t.Context(), must(cpu.New[float64]("", 0)), x, 20, Options{MaxIter: new(1)}))
 	for block := range 20 {
 		if r.Estimates != 1 || mat.Sum(r.Model.Factors[1].Slice(40*block, 40*block+40, 0, 20)) == 0 {

@@ -42,11 +42,12 @@ func (r *answer) loneIn(a *mat.Dense, mode int) []string {
 	// An index counts for the square of its entry under least squares, but for the entry itself among counts.
 	squared := r.Spec.Data[0].Loss.Traits().Degree > 1
 	var components, indices []int
+	var column []float64 // one for all, since garbage would add as much as the factor to the peak of memory
 	sizes := factor.ColumnSizes(a)
 	for j, size := range sizes {
 		if !isLone(size, squared) {
 			continue
-		} else if column := magnitudesOf(a, j); !hasShoulders(column) {
+		} else if column = magnitudesOf(column, a, j); !hasShoulders(column) {
 			components, indices = append(components, j), append(indices, floats.MaxIdx(column))
 		}
 	}
@@ -77,8 +78,9 @@ func isLone(s factor.ColumnSize, squared bool) bool {
 	return s.Largest/s.Sum >= loneShare
 }
 
-func magnitudesOf(a *mat.Dense, j int) []float64 {
-	column := mat.Col(nil, j, a)
+// magnitudesOf returns those of column j, in room unless that is nil.
+func magnitudesOf(room []float64, a *mat.Dense, j int) []float64 {
+	column := mat.Col(room, j, a)
 	for i, v := range column {
 		column[i] = math.Abs(v)
 	}
@@ -89,7 +91,7 @@ func magnitudesOf(a *mat.Dense, j int) []float64 {
 func hasShoulders(column []float64) bool {
 	peak := floats.MaxIdx(column)
 	lo, hi := max(0, peak-1), min(len(column), peak+2)
-	return floats.Min(column[lo:hi]) > floats.Norm(slices.Concat(column[:lo], column[hi:]), math.Inf(1))
+	return floats.Min(column[lo:hi]) > max(floats.Norm(column[:lo], math.Inf(1)), floats.Norm(column[hi:], math.Inf(1)))
 }
 
 // likeScores reports whether some of a factor's columns are spread over many indices, unlike a few lines, and most of

@@ -2,12 +2,15 @@ package core
 
 import (
 	"math"
+	"runtime"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend/cpu"
 	"github.com/ntf-gpu/ntf/internal/array/synth"
+	"github.com/ntf-gpu/ntf/internal/solve/loss"
+	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -56,5 +59,22 @@ func TestLinesAndPureStandardsAreNotWarnedOf(t *testing.T) {
 		if peak := mat.Max(r.Model.Factors[1]); peak*peak < loneShare || warns(r, "on one sample") {
 			t.Errorf("%s: with a peak of %v, %q", name, peak, r.Warnings)
 		}
+	}
+}
+
+func TestLookingForLoneComponentsCopiesNoFactor(t *testing.T) {
+	const rows, rank = 50_000, 16
+	a := mat.NewDense(rows, rank, nil)
+	for j := range rank {
+		a.Set(100*j, j, 1)
+	}
+	r := &answer{request: &request{}}
+	r.Spec = &problem.Spec{Data: []problem.DataTerm{{Loss: must(loss.Parse("ls"))}}}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	r.loneIn(a, 0)
+	runtime.ReadMemStats(&after)
+	if columns := (after.TotalAlloc - before.TotalAlloc) / (8 * rows); columns > 3 {
+		t.Errorf("it allocated as much as %d columns", columns)
 	}
 }

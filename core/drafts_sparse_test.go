@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -225,6 +226,25 @@ func TestASubsetHasTheRowsThatHoldWholeColumns(t *testing.T) {
 	for block := range 20 {
 		if r.Estimates != 1 || mat.Sum(r.Model.Factors[1].Slice(40*block, 40*block+40, 0, 20)) == 0 {
 			t.Errorf("block %d is absent, with %d estimates", block, r.Estimates)
+		}
+	}
+}
+
+func TestADraftIsNotResumedWithoutRoomForIt(t *testing.T) {
+	be := must(cpu.New[float64]("", 0))
+	for name, x := range map[string]tensor.Tensor[float64]{"a subset": listed(topical(1, 600, 4200)), "a compression": noisy(topics, 120, 110, 100)} {
+		path, refusals := filepath.Join(t.TempDir(), "state"), 0
+		must(CP(t.Context(), be, x, topics, Options{Checkpoint: path, MaxIter: new(2)}))
+		for memory := int64(30 << 20); memory > 4<<20; memory = memory * 4 / 5 {
+			_, err := CP(t.Context(), be, x, topics, Options{Resume: path, Memory: memory, MaxIter: new(3)})
+			if err != nil && strings.Contains(err.Error(), "no room now") {
+				refusals++
+			} else if err != nil {
+				t.Errorf("%s in %d bytes: %v", name, memory, err)
+			}
+		}
+		if refusals == 0 {
+			t.Errorf("%s always had room", name)
 		}
 	}
 }

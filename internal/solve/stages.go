@@ -2,6 +2,7 @@ package solve
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"slices"
@@ -60,6 +61,8 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 		level = f.ladder.AllRows(first)
 	} else if !resumes {
 		level = first
+	} else if !f.ladder.Has(level) {
+		return nil, plan.Journal.Refuse(errors.New("it was written during a draft for which there is no room now; allow as much memory as then"))
 	}
 	given := plan.Start.Given
 	plan.Complete = func(from *stage.Handover) (tensor.Model, error) {

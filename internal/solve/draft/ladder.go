@@ -201,6 +201,11 @@ func (l *Ladder[T]) possible(level Level) Level {
 	return level
 }
 
+// Has reports whether First has found room for what a level needs.
+func (l *Ladder[T]) Has(level Level) bool {
+	return (!level.Compressed || l.small != nil) && (level.Rows == 0 || !l.data.Storage.Sparse || l.thinned.rows != nil)
+}
+
 // AllRows returns what is left of a level without its subset.
 func (l *Ladder[T]) AllRows(level Level) Level {
 	level.Rows = 0

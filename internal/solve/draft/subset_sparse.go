@@ -143,7 +143,7 @@ func pickEntries[S, T tensor.Float](x tensor.Tensor[T], mode int, s subset, scal
 		indices[n] = hostmem.Aligned[int32](len(values))
 	}
 	parallel.Each(len(starts)-1, func() func(int) {
-		room := make([]uint16, chunk)
+		room := make([]uint16, chunk) // which counts as far as a chunk is long
 		return func(i int) {
 			count := 0 // of the chunk's entries that are picked, which a branch would often mistake
 			for k, row := range keys[i*chunk : min(len(keys), (i+1)*chunk)] {

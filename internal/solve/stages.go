@@ -55,13 +55,14 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 	if f.ladder == nil || resumes && level == (draft.Level{}) || err != nil {
 		return nil, err
 	}
-	if first, err := f.ladder.First(); err != nil {
+	switch first, err := f.ladder.First(); {
+	case err != nil:
 		return nil, err
-	} else if !resumes && plan.Maker.FromSVD(f.q.Spec, plan.Start) { // which finds only the components that it is shown
+	case !resumes && plan.Maker.FromSVD(f.q.Spec, plan.Start): // which finds only the components that it is shown
 		level = f.ladder.AllRows(first)
-	} else if !resumes {
+	case !resumes:
 		level = first
-	} else if !f.ladder.Has(level) {
+	case !f.ladder.Has(level):
 		return nil, plan.Journal.Refuse(errors.New("it was written during a draft for which there is no room now; allow as much memory as then"))
 	}
 	given := plan.Start.Given

@@ -66,7 +66,7 @@ KINDS: dict[str, tuple[Change, int]] = {  # with how far the rank of the fit may
 def counts(rng: np.random.Generator, shape: tuple[int, int], rank: int, rare: bool) -> Any:
     """Each row draws from a few topics, and some columns are far more common than others.
 
-    A rare topic has one row in 500 to itself, and is spread over a hundred columns that are otherwise among the lightest.
+    A rare topic has one row in 500 to itself, and is spread over a hundred columns that are otherwise light.
     """
     rows, columns = shape
     topics = rng.gamma(0.1, size=(rank, columns)) / np.arange(1, columns + 1) ** rng.uniform(0, 0.9)

@@ -224,7 +224,7 @@ func (l *Ladder[T]) Next(level Level, end End, sweeps int) Level {
 	case level.Rows > 0 && end == Settled && 16*level.Rows <= l.data.Shape[l.long] && 4*float64(level.Rows)*l.slice <= largestSubset:
 		level.Rows *= 4
 	case level.Rows > 0:
-		level.Rows = 0
+		return l.AllRows(level)
 	case level.Compressed && level.Single && end == Settled && (l.small.rough || sweeps > slowFit):
 		level.Compressed = false
 	default:

@@ -24,14 +24,14 @@ func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data,
 		}
 	}
 	var entries tensor.Tensor[S]
-	if level.Rows == 0 {
+	s := l.subset(level)
+	switch like.Omitted = s.omitted; {
+	case level.Rows == 0:
 		entries, err = converted[S](x, scale)
-	} else if s := l.subset(level); l.data.Storage.Sparse {
-		like.Omitted = s.omitted
+	case l.data.Storage.Sparse:
 		entries, err = pickEntries[S](x, l.long, s, scale)
-	} else {
+	default:
 		var some *tensor.Dense[S]
-		like.Omitted = s.omitted
 		if some, err = pickRows[S](x, l.long, s.rows, scale, l.piece); err == nil {
 			entries, like.Share = some, max(1e-100, math.Pow(some.Summary().Norm/l.data.Norm, 2)/(1-like.Lost))
 		}

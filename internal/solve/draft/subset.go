@@ -21,9 +21,11 @@ type subset struct {
 	omitted float64 // the share of the squared norm that those have
 }
 
-// subset returns that of a level. Dense data has rows drawn evenly, so that each subset holds the smaller ones.
+// subset returns that of a level, if it has one. Dense data has rows drawn evenly, so that each subset holds the smaller ones.
 func (l *Ladder[T]) subset(level Level) subset {
-	if l.data.Storage.Sparse {
+	if level.Rows == 0 {
+		return subset{}
+	} else if l.data.Storage.Sparse {
 		return l.thinned
 	}
 	rng, length := rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long]

@@ -53,8 +53,13 @@ func TestASubsetOfSparseRowsEndsAsAllOfThemDo(t *testing.T) {
 			t.Errorf("%v: %s at %v, and hals reaches %v", shape, r.Status, r.RelativeError, plain.RelativeError)
 		}
 		for _, sweeps := range []int{1, 3, r.Estimates - 1} {
-			if early := fit(Options{MaxIter: &sweeps}); early.Estimates != sweeps || sweeps > 1 && math.Abs(early.RelativeError/r.History[sweeps].RelativeError-1) > 0.03 {
-				t.Errorf("%v: the error after %d sweeps is %v, and was estimated as %v", shape, sweeps, early.RelativeError, r.History[sweeps].RelativeError)
+			estimate := r.History[sweeps].RelativeError
+			// A fit that has met its target gets no sweep to land with.
+			if early := fit(Options{MaxIter: &sweeps, TargetError: 1.03 * estimate}); early.Status != TargetReached && sweeps > 1 || early.Estimates < 1 || sweeps > 1 && early.RelativeError < 0.97*estimate {
+				t.Errorf("%v: %s at %v after %d sweeps, which was estimated as %v", shape, early.Status, early.RelativeError, sweeps, estimate)
+			}
+			if early := fit(Options{MaxIter: &sweeps}); early.Estimates != sweeps || sweeps > 1 && early.RelativeError > 1.03*estimate {
+				t.Errorf("%v: the error after %d sweeps is %v, and was estimated as %v", shape, sweeps, early.RelativeError, estimate)
 			}
 		}
 		for _, times := range []float64{0.99, 1.0001, 1.02} {

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ntf-gpu/ntf/backend"
@@ -219,25 +220,87 @@ func TestDraftsServeSlabsAndTeams(t *testing.T) {
 	}
 }
 
+var rareShapes = [][]int{{6000, 90}, {80, 7000}, {2000, 20, 18}, {90, 80, 70}, {5000, 120}, {1200, 600}}
+
+// fitRare fits data of which three rows have a component of some size to themselves. It returns the best cosine with that.
+func fitRare(t *testing.T, seed int, size float64) (r *cpResult, cosine float64) {
+	shape := rareShapes[seed%len(rareShapes)]
+	truth, long := synth.CP(shape, 6, uint64(seed)), slices.Index(shape, slices.Max(shape))
+	a := truth.Factors[long]
+	a.SetCol(0, make([]float64, shape[long]))
+	for _, i := range []int{7, 31, 64} {
+		a.SetRow(i, []float64{size, 0, 0, 0, 0, 0})
+	}
+	r = must(CP(t.Context(), must(cpu.New[float64]("", 0)), signedNoise(full(truth), 0.03), 6, Options{}))
+	for j := range 6 {
+		cosine = max(cosine, mat.Dot(r.Model.Factors[long].ColView(j), a.ColView(0))/mat.Norm(a.ColView(0), 2))
+	}
+	return r, cosine
+}
+
 func TestARareComponentIsNotSampledAway(t *testing.T) {
-	for seed, shape := range [][]int{{6000, 90}, {80, 7000}, {2000, 20, 18}, {90, 80, 70}, {5000, 120}, {1200, 600}} {
-		truth, long := synth.CP(shape, 6, uint64(seed)), slices.Index(shape, slices.Max(shape))
-		a := truth.Factors[long]
-		a.SetCol(0, make([]float64, shape[long]))
-		for _, i := range []int{7, 31, 64} {
-			a.SetRow(i, []float64{4, 0, 0, 0, 0, 0})
-		}
-		x, rng := full(truth), rand.New(rand.NewPCG(5, 6))
-		for i, sigma := 0, 0.03*x.Summary().Norm/math.Sqrt(float64(len(x.Data()))); i < len(x.Data()); i++ {
-			x.Data()[i] += sigma * rng.NormFloat64()
-		}
-		r, best := fitCP(t, x, 6, Options{}), 0.0
-		for j := range 6 {
-			best = max(best, mat.Dot(r.Model.Factors[long].ColView(j), a.ColView(0))/mat.Norm(a.ColView(0), 2))
-		}
-		if r.Estimates == 0 || best < 0.9 || r.RelativeError > 0.0301 {
+	for seed, shape := range rareShapes {
+		if r, best := fitRare(t, seed, 4); r.Estimates == 0 || best < 0.9 || r.RelativeError > 0.0301 {
 			t.Errorf("%v: the rare component has a cosine of %v, at an error of %v with %d estimates", shape, best, r.RelativeError, r.Estimates)
 		}
+	}
+}
+
+// The columns of a tall matrix's short factor are alike, which invites a blend. That has a cosine near 0.1, and noise alone leaves one of 0.6 or more.
+func TestAFaintRareComponentIsNotBlendedWithACommonOne(t *testing.T) {
+	for seed := range 40 * len(rareShapes) {
+		if shape := rareShapes[seed%len(rareShapes)]; shape[0] >= 5000 {
+			if r, best := fitRare(t, seed, float64(4-seed/len(rareShapes)%3)); best < 0.5 {
+				t.Errorf("%v, seed %d: the rare component has a cosine of %v, at an error of %v", shape, seed, best, r.RelativeError)
+			}
+		}
+	}
+}
+
+// signedNoise adds some share of the norm, in place.
+func signedNoise(x *tensor.Dense[float64], share float64) *tensor.Dense[float64] {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for i, sigma := 0, share*x.Summary().Norm/math.Sqrt(float64(len(x.Data()))); i < len(x.Data()); i++ {
+		x.Data()[i] += sigma * rng.NormFloat64()
+	}
+	return x
+}
+
+// By its last sweep a draft has nearly all that it can give, and one on the data itself should bring the rest.
+func TestAFitThatIsCutShortOnADraftLandsOnTheData(t *testing.T) {
+	for _, c := range []draftCase{
+		{"compressed", signedNoise(full(synth.CP([]int{90, 80, 70}, 6, 1)), 0.2), 6, Options{MaxIter: new(10)}},
+		{"long", signedNoise(full(synth.CP([]int{900, 20, 18}, 6, 1)), 0.2), 6, Options{MaxIter: new(10)}},
+	} {
+		short, least := fitCP(t, c.x, c.rank, c.o), fitCP(t, c.x, c.rank, Options{}).RelativeError
+		if short.Status != MaxIter || short.Iterations != *c.o.MaxIter || short.Estimates != short.Iterations || short.RelativeError > 1.005*least {
+			t.Errorf("%s: %s after %d sweeps and %d estimates at %v, where %v is possible", c.name, short.Status, short.Iterations, short.Estimates, short.RelativeError, least)
+		}
+		if c.o.TargetError = 1.0001 * short.RelativeError; fitCP(t, c.x, c.rank, c.o).Status != TargetReached {
+			t.Errorf("%s: a target that the landing meets is not reached", c.name)
+		}
+	}
+}
+
+// Ten rows have most of the norm, and components of their own.
+func TestASubsetHasTheHeavyRows(t *testing.T) {
+	truth := synth.CP([]int{4000, 100}, 8, 1)
+	for i := range 4000 {
+		row := truth.Factors[0].RawRowView(i)
+		if i%400 == 7 {
+			floats.Scale(100, row)
+		} else {
+			clear(row[4:])
+		}
+	}
+	x := signedNoise(full(truth), 0.05)
+	target := 1.1 * fitCP(t, x, 8, Options{}).RelativeError
+	r := fitCP(t, x, 8, Options{TargetError: target})
+	if met := slices.IndexFunc(r.History, func(s Step) bool { return s.RelativeError < 2*target }); r.Estimates < 1 || met < 0 || met > 10 {
+		t.Errorf("%d estimates: %v", r.Estimates, r.History)
+	}
+	if short := fitCP(t, x, 8, Options{MaxIter: new(10)}); short.RelativeError > 1.2*r.History[10].RelativeError {
+		t.Errorf("the error after 10 sweeps is %v, and was estimated as %v", short.RelativeError, r.History[10].RelativeError)
 	}
 }
 

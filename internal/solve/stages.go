@@ -65,10 +65,9 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 	case !f.ladder.Has(level):
 		return nil, plan.Journal.Refuse(errors.New("it was written during a draft for which there is no room now; allow as much memory as then"))
 	}
-	given := plan.Start.Given
 	plan.Complete = func(from *stage.Handover) (tensor.Model, error) {
 		stopped := plan
-		stopped.From, stopped.Level, stopped.Start.Given, stopped.Limits.MaxIter, stopped.Watch, stopped.Journal = from, draft.Level{}, given, 0, nil, nil
+		stopped.From, stopped.Level, stopped.Limits.MaxIter, stopped.Watch, stopped.Journal = from, draft.Level{}, 0, nil, nil
 		r, err := f.last(ctx, stopped)
 		if err != nil {
 			return nil, err
@@ -76,7 +75,7 @@ func (f *fit[T]) drafts(ctx context.Context, plan stage.Plan) (*stage.Handover, 
 		return r.Models[0], nil
 	}
 	for level != (draft.Level{}) {
-		plan.Level, plan.Start.Given = level, f.ladder.Start(given, level)
+		plan.Level = level
 		next, err := f.draft(ctx, plan)
 		if plan.From = next; next == nil || err != nil || next.Sweeps() >= plan.Limits.MaxIter {
 			return next, err
@@ -106,7 +105,8 @@ func (f *fit[T]) draft(ctx context.Context, plan stage.Plan) (next *stage.Handov
 		job.Abreast, job.Warn = f.job.Abreast, a.warn
 		return job
 	}
-	err = f.ladder.Run(plan.Level, size, func(spec *problem.Spec, d ops.Ops) (err error) {
+	err = f.ladder.Run(plan.Level, plan.Start.Given, size, func(spec *problem.Spec, d ops.Ops, given tensor.Model) (err error) {
+		a.plan.Start.Given = given
 		if next, err = stage.Draft(ctx, spec, d, a.next()); err == nil {
 			next.Notices = a.notices()
 		}

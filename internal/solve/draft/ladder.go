@@ -69,16 +69,22 @@ type Ladder[T tensor.Float] struct {
 	piece  int
 	shared bool // there are several starts
 
-	mu      sync.Mutex
-	probed  bool
-	first   Level
-	sample  *sample[T]      // until it has been used
-	small   *compression[T] // or nil
-	long    int             // the mode of which subsets are taken
-	slice   float64         // the entries in each of its rows
-	thinned subset          // the only one, if the data is sparse
-	copies  bool            // all of the data can be held in float32
-	specs   map[Level]*problem.Spec
+	mu       sync.Mutex
+	probed   bool
+	first    Level
+	sample   *sample[T]      // until it has been used
+	small    *compression[T] // or nil
+	long     int             // the mode of which subsets are taken
+	slice    float64         // the entries in each of its rows
+	censuses map[bool]census // of its rows, by whether they are compressed
+	copies   bool            // all of the data can be held in float32
+	rungs    map[Level]rung
+}
+
+// A rung is the problem of a level, and the rows that it has.
+type rung struct {
+	spec   *problem.Spec
+	subset subset
 }
 
 // New comes before the data is surveyed. It returns nil for a problem that has no drafts.
@@ -89,7 +95,8 @@ func New[T tensor.Float](be backend.Backend[T], spec *problem.Spec, memory float
 	t := &spec.Data[0]
 	l := &Ladder[T]{
 		be: be, spec: spec, data: t.Data, x: observed.Entries[T](t.Data), rank: slices.Max(spec.Ranks(t)),
-		room: cmp.Or(memory, math.Inf(1)), piece: slab.Piece[T](memory), shared: starts > 1, specs: map[Level]*problem.Spec{},
+		room: cmp.Or(memory, math.Inf(1)), piece: slab.Piece[T](memory), shared: starts > 1,
+		censuses: map[bool]census{}, rungs: map[Level]rung{},
 	}
 	if l.data.Bytes > 4 {
 		l.single = ops.Single(be)
@@ -128,9 +135,10 @@ func (l *Ladder[T]) smallFactors() bool {
 	return l.data.Rows()*float64(l.rank) <= 2*l.data.Storage.Stored
 }
 
-// loose reports whether a mode of some length allows subsets. A penalty would weigh more on fewer rows, and a row must be free to be solved afterwards.
+// loose reports whether a mode of some length allows subsets. A penalty would weigh more on fewer rows, and a row must be free to be scaled, and solved afterwards.
 func (l *Ladder[T]) loose(mode, length int) bool {
-	return length >= longMode*l.rank && l.spec.Vars[mode].Constraint.Traits().Ties == term.Entries && !l.spec.Any(problem.Shrinking)
+	c := l.spec.Vars[mode].Constraint.Traits()
+	return length >= longMode*l.rank && c.Ties == term.Entries && c.Scalable && !l.spec.Any(problem.Shrinking)
 }
 
 // thins reports whether it is sparse data that allows one, and has enough entries for the other modes' rows to do with a part.
@@ -175,9 +183,6 @@ func (l *Ladder[T]) First() (_ Level, err error) {
 	switch length := shape[l.long]; {
 	case l.thins() && !l.Brief && l.affords(l.data.Storage.Held/2):
 		l.first.Rows = length / 8 // which is too many to quadruple
-		if l.thinned, err = l.thin(l.first.Rows); err != nil {
-			return Level{}, err
-		}
 	case dense && l.loose(l.long, length) && l.affords(slab.Size(shape)/4*float64(l.data.Bytes)):
 		l.first.Rows = max(length/16, 4*l.rank)
 	}
@@ -203,7 +208,7 @@ func (l *Ladder[T]) possible(level Level) Level {
 
 // Has reports whether First has found room for what a level needs.
 func (l *Ladder[T]) Has(level Level) bool {
-	return (!level.Compressed || l.small != nil) && (level.Rows == 0 || !l.data.Storage.Sparse || l.thinned.rows != nil)
+	return (!level.Compressed || l.small != nil) && (level.Rows == 0 || l.first.Rows > 0)
 }
 
 // AllRows returns what is left of a level without its subset.
@@ -233,39 +238,47 @@ func (l *Ladder[T]) Next(level Level, end End, sweeps int) Level {
 	return l.possible(level)
 }
 
-// Run lends work the problem of a level, on a device of its precision. It calls size for the job.
-func (l *Ladder[T]) Run(level Level, size func(*problem.Spec) ops.Job, work func(*problem.Spec, ops.Ops) error) error {
-	spec, err := l.specOf(level)
+// Run lends work the problem of a level, on a device of its precision, and its part of a given start. It calls size for the job.
+func (l *Ladder[T]) Run(level Level, given tensor.Model, size func(*problem.Spec) ops.Job, work func(*problem.Spec, ops.Ops, tensor.Model) error) error {
+	r, err := l.rung(level)
 	if err != nil {
 		return err
+	} else if whole, ok := given.(*tensor.CP); ok && level.Rows > 0 {
+		given = r.subset.of(whole, l.long)
 	}
-	job := size(spec)
+	job := size(r.spec)
 	if job.Alone = level.Rows > 0 && !l.data.Storage.Sparse || level.Compressed; level.Single {
-		err = l.single.Run(job, func(d ops.Device[float32]) error { return work(spec, d) })
+		err = l.single.Run(job, func(d ops.Device[float32]) error { return work(r.spec, d, given) })
 	} else {
-		err = l.be.Run(job, func(d ops.Device[T]) error { return work(spec, d) })
+		err = l.be.Run(job, func(d ops.Device[T]) error { return work(r.spec, d, given) })
 	}
 	return slab.Together(l.x, []T{}, err)
 }
 
-func (l *Ladder[T]) specOf(level Level) (_ *problem.Spec, err error) {
+// rung makes that of a level, unless another start has.
+func (l *Ladder[T]) rung(level Level) (r rung, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if spec := l.specs[level]; spec != nil {
-		return spec, nil
+	if r, made := l.rungs[level]; made {
+		return r, nil
 	}
-	spec := &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data), Lean: l.spec.Lean, Curvature: l.spec.Curvature}
+	r.spec = &problem.Spec{Vars: slices.Clone(l.spec.Vars), Data: slices.Clone(l.spec.Data), Lean: l.spec.Lean, Curvature: l.spec.Curvature}
+	if level.Rows > 0 {
+		if r.subset, err = l.subset(level); err != nil {
+			return r, err
+		}
+		r.spec.Vars[l.long].Rows = len(r.subset.rows)
+	}
 	if level.Single {
-		spec.Data[0].Data, err = standIn[float32](l, level)
+		r.spec.Data[0].Data, err = standIn[float32](l, level, r.subset)
 	} else {
-		spec.Data[0].Data, err = standIn[T](l, level)
+		r.spec.Data[0].Data, err = standIn[T](l, level, r.subset)
 	}
-	if level.Rows > 0 && err == nil {
-		spec.Vars[l.long].Rows = spec.Data[0].Data.Shape[l.long]
-		spec.Lean = spec.Lean && spec.LargeFactors()
+	if err != nil {
+		return r, err
 	}
-	if l.shared && err == nil {
-		l.specs[level] = spec
+	if r.spec.Lean = r.spec.Lean && r.spec.LargeFactors(); l.shared {
+		l.rungs[level] = r
 	}
-	return spec, err
+	return r, nil
 }

@@ -10,13 +10,20 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
+// source returns what a level is made from, and its scale to working units.
+func (l *Ladder[T]) source(level Level) (tensor.Tensor[T], float64) {
+	if level.Compressed {
+		return l.small.core, 1
+	}
+	return l.x, l.scale
+}
+
 // standIn makes the data of a level, in precision S.
-func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data, err error) {
-	x, scale, like := l.x, l.scale, observed.Likeness{Share: 1, Spread: 1 - math.Pow(l.data.Total/l.data.Norm, 2)/l.data.Count}
+func standIn[S, T tensor.Float](l *Ladder[T], level Level, s subset) (data *observed.Data, err error) {
+	like := observed.Likeness{Omitted: s.omitted, Spread: 1 - math.Pow(l.data.Total/l.data.Norm, 2)/l.data.Count}
 	var bases []*tensor.Dense[S]
 	if level.Compressed {
-		like.Lost, like.Rough = l.small.lost, l.small.rough
-		x, scale, bases = l.small.core, 1, make([]*tensor.Dense[S], len(l.small.bases))
+		like.Lost, like.Rough, bases = l.small.lost, l.small.rough, make([]*tensor.Dense[S], len(l.small.bases))
 		for n, u := range l.small.bases {
 			if u != nil {
 				bases[n], _ = tensor.FromMatrix[S](u)
@@ -24,17 +31,13 @@ func standIn[S, T tensor.Float](l *Ladder[T], level Level) (data *observed.Data,
 		}
 	}
 	var entries tensor.Tensor[S]
-	s := l.subset(level)
-	switch like.Omitted = s.omitted; {
+	switch x, scale := l.source(level); {
 	case level.Rows == 0:
 		entries, err = converted[S](x, scale)
 	case l.data.Storage.Sparse:
 		entries, err = pickEntries[S](x, l.long, s, scale)
 	default:
-		var some *tensor.Dense[S]
-		if some, err = pickRows[S](x, l.long, s.rows, scale, l.piece); err == nil {
-			entries, like.Share = some, max(1e-100, math.Pow(some.Summary().Norm/l.data.Norm, 2)/(1-like.Lost))
-		}
+		entries, err = pickRows[S](x, l.long, s, scale, l.piece)
 	}
 	if err != nil {
 		return nil, err

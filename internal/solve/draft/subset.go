@@ -1,92 +1,107 @@
 package draft
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/ntf-gpu/ntf/internal/array/bulk"
-	"github.com/ntf-gpu/ntf/internal/array/slab"
-	"github.com/ntf-gpu/ntf/internal/host/parallel"
-	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// A subset is some rows of the long mode.
+// A subset is some rows of the long mode. Each is multiplied by its scale, so that it stands for others too, and together they have the norm of all.
 type subset struct {
-	rows []int // in order
-	// One of sparse data is multiplied by its scale, so that it stands for others too.
+	rows    []int // in order
 	scales  []float64
-	omitted float64 // the share of the squared norm that those have
+	omitted float64 // the share of the squared norm that the others have
 }
 
-// subset returns that of a level, if it has one. Dense data has rows drawn evenly, so that each subset holds the smaller ones.
-func (l *Ladder[T]) subset(level Level) subset {
-	if level.Rows == 0 {
-		return subset{}
-	} else if l.data.Storage.Sparse {
-		return l.thinned
+// A census is what the rows are drawn by.
+type census struct {
+	squares []float64 // their squared norms, in working units
+	held    []float64 // how many slices of the other modes each has to itself, in shares of their squared norms; or nil
+}
+
+// subset returns that of a level. It is sure to have any row that holds much of what some slices
+// of the other modes have, as a rare cell does of its marker genes, however light it is.
+func (l *Ladder[T]) subset(level Level) (_ subset, err error) {
+	c, known := l.censuses[level.Compressed]
+	if x, scale := l.source(level); !known {
+		if l.data.Storage.Sparse {
+			c, err = sparseCensus(x, l.long, scale)
+		} else {
+			c.squares, err = rowSquares(x, l.long, scale, l.piece)
+		}
+		if err != nil {
+			return subset{}, err
+		}
+		l.censuses[level.Compressed] = c
 	}
-	rng, length := rand.New(rand.NewPCG(seed, 2)), l.data.Shape[l.long]
-	taken := make([]bool, length)
-	for _, i := range choose(rng, length, level.Rows) {
-		taken[i] = true
-	}
-	s := subset{rows: make([]int, 0, level.Rows), omitted: 1 - float64(level.Rows)/float64(length)}
-	for i, is := range taken {
-		if is {
-			s.rows = append(s.rows, i)
+	much := floats.Sum(c.held) / float64(level.Rows) // which at most so many rows can have
+	return draw(rand.New(rand.NewPCG(seed, 2)), c.squares, level.Rows, func(i int) bool { return c.held != nil && c.held[i] >= much }), nil
+}
+
+// draw takes about so many rows, besides those that are sure. Half of the draws go by squared norms, so that rows of very
+// different sizes are fitted as they count. Half go evenly, since a weak component shows best in the light rows.
+//
+// A row that is due a whole draw is always taken. The others are cut into runs that are due one, and a row of each is scaled to stand for it.
+// A row's least misfit scales as its squared norm does, so the subset's is the data's on average, whatever the other factors are.
+func draw(rng *rand.Rand, squares []float64, count int, sure func(row int) bool) (s subset) {
+	total, weights, scales := floats.Sum(squares), make([]float64, len(squares)), make([]float64, len(squares))
+	for i, square := range squares {
+		if square > 0 {
+			weights[i] = square + total/float64(len(squares))
 		}
 	}
+	heavy := heavyFrom(weights, count)
+	drawn, run, due := 0, 0.0, heavy
+	for i, weight := range weights {
+		if weight > 0 && (weight >= heavy || sure(i)) {
+			scales[i] = 1
+		} else if run += weight; rng.Float64()*run < weight {
+			drawn = i
+		}
+		if run > 0 && (run >= due || i == len(weights)-1) {
+			scales[drawn], run, due = math.Sqrt(run/weights[drawn]), 0, due-run+heavy
+		}
+	}
+	stands := 0.0
+	for i, scale := range scales {
+		if scale > 0 {
+			s.rows, s.scales, stands = append(s.rows, i), append(s.scales, scale), stands+scale*scale*squares[i]
+		} else {
+			s.omitted += squares[i] / total
+		}
+	}
+	floats.Scale(math.Sqrt(total/stands), s.scales)
 	return s
 }
 
-// Start returns a given start for a level. Its rows are not scaled: a few random ones would then outweigh the rest.
-func (l *Ladder[T]) Start(given tensor.Model, level Level) tensor.Model {
-	whole, ok := given.(*tensor.CP)
-	if !ok || level.Rows == 0 {
-		return given
+// heavyFrom returns the τ at which Σ min(1, weight/τ) comes up to a count, or 0 if that takes every row that has any.
+func heavyFrom(weights []float64, count int) float64 {
+	for tau, known := math.Inf(1), -1; ; {
+		heavy, rest := 0, 0.0
+		for _, weight := range weights {
+			if weight >= tau {
+				heavy++
+			} else {
+				rest += weight
+			}
+		}
+		if heavy <= known || heavy >= count {
+			return tau
+		}
+		tau, known = rest/float64(count-heavy), heavy
 	}
-	rows := l.subset(level).rows
-	some := mat.NewDense(len(rows), l.rank, nil)
-	for k, i := range rows {
-		some.SetRow(k, whole.Factors[l.long].RawRowView(i))
-	}
-	return &tensor.CP{Weights: whole.Weights, Factors: slices.Replace(slices.Clone(whole.Factors), l.long, l.long+1, some)}
 }
 
-// pickRows returns some slices of a mode, in one pass. Every process gets them all.
-func pickRows[S, T tensor.Float](x tensor.Tensor[T], mode int, rows []int, scale float64, piece int) (*tensor.Dense[S], error) {
-	shape := x.Shape()
-	shape[mode] = len(rows)
-	picked, err := tensor.NewDense[S](shape, nil)
-	if err != nil {
-		return nil, err
+// of returns the part of a model that goes with the subset of a mode.
+func (s subset) of(model *tensor.CP, mode int) *tensor.CP {
+	some := mat.NewDense(len(s.rows), model.Rank(), nil)
+	for k, i := range s.rows {
+		floats.ScaleTo(some.RawRowView(k), s.scales[k], model.Factors[mode].RawRowView(i))
 	}
-	err = slab.Each(x, -1, piece, func(b slab.Box, part *tensor.Dense[T]) error {
-		first, _ := slices.BinarySearch(rows, b.Lo[mode])
-		end, _ := slices.BinarySearch(rows, b.Hi[mode])
-		if first == end {
-			return nil
-		}
-		// A run is contiguous in both: a slice of the mode, or a part of one.
-		place := slab.Box{Lo: slices.Clone(b.Lo), Hi: slices.Clone(b.Hi)}
-		place.Lo[mode], place.Hi[mode] = first, end
-		before, after := ops.Around(b.Shape(), mode)
-		runs, height := place.Runs(shape), b.Hi[mode]-b.Lo[mode]
-		run, each := min(runs.Length, after), max(1, chunk/after/(end-first))
-		parallel.For((before+each-1)/each, func(i int) {
-			for outer := i * each; outer < min(before, (i+1)*each); outer++ {
-				for k, row := range rows[first:end] {
-					from := part.Data()[(outer*height+row-b.Lo[mode])*after:][:after]
-					for at := (outer*(end-first) + k) * after; len(from) > 0; at, from = at+run, from[run:] {
-						bulk.Convert(picked.Data()[runs.Start(at/runs.Length)+at%runs.Length:], from[:run], scale)
-					}
-				}
-			}
-		})
-		return nil
-	})
-	return picked, slab.Together(x, picked.Data(), err)
+	return &tensor.CP{Weights: model.Weights, Factors: slices.Replace(slices.Clone(model.Factors), mode, mode+1, some)}
 }

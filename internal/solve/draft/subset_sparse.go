@@ -1,8 +1,6 @@
 package draft
 
 import (
-	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,33 +12,30 @@ import (
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
-// thin draws a subset of about so many rows of sparse data. It is sure to have any that holds much of what some slices
-// of the other modes have, as a rare cell does of its marker genes, however light it is.
-func (l *Ladder[T]) thin(count int) (subset, error) {
-	squares, err := squaresBy(l.x, l.long, l.scale, 0, nil)
-	if err != nil {
-		return subset{}, err
+// sparseCensus takes that of a mode, after scaling.
+func sparseCensus[T tensor.Float](x tensor.Tensor[T], mode int, scale float64) (c census, err error) {
+	if c.squares, err = squaresBy(x, mode, scale, 0, nil); err != nil {
+		return c, err
 	}
-	held := make([]float64, len(squares)) // how many of those slices each has to itself, in shares of their squared norms
-	for n := range l.data.Shape {
-		if n == l.long {
+	c.held = make([]float64, len(c.squares))
+	for n := range x.Shape() {
+		if n == mode {
 			continue
 		}
-		inverses, err := squaresBy(l.x, n, l.scale, 0, nil)
+		inverses, err := squaresBy(x, n, scale, 0, nil)
 		if err != nil {
-			return subset{}, err
+			return c, err
 		}
 		for i, square := range inverses {
 			inverses[i] = 1 / max(square, 1e-300)
 		}
-		shares, err := squaresBy(l.x, l.long, l.scale, n, inverses)
+		shares, err := squaresBy(x, mode, scale, n, inverses)
 		if err != nil {
-			return subset{}, err
+			return c, err
 		}
-		floats.Add(held, shares)
+		floats.Add(c.held, shares)
 	}
-	much := floats.Sum(held) / float64(count) // which at most count rows can have
-	return bySquares(rand.New(rand.NewPCG(seed, 2)), squares, count, func(i int) bool { return held[i] >= much }), nil
+	return c, nil
 }
 
 // squaresBy returns the squared norm of each slice of a mode, after scaling. Unless there are no weights,
@@ -69,49 +64,6 @@ func squaresBy[T tensor.Float](x tensor.Tensor[T], mode int, scale float64, othe
 		floats.Add(squares[box.Lo[mode]:][:rows], sums)
 	}
 	return squares, slab.Together(x, squares, nil)
-}
-
-// bySquares draws at most so many rows by their squared norms, besides those that are sure. A heavy row is
-// always taken. The light ones are cut into runs that are heavy together, and one row of each is scaled to stand for it.
-// A row's least misfit scales as its squared norm does, so the subset's is the data's on average, whatever the other
-// factors are, and a component that is spread over many light rows keeps its weight.
-func bySquares(rng *rand.Rand, squares []float64, count int, sure func(row int) bool) (s subset) {
-	heavy, total, scales := heavyFrom(squares, count), floats.Sum(squares), make([]float64, len(squares))
-	drawn, run := 0, 0.0
-	for i, square := range squares {
-		if square > 0 && (square >= heavy || sure(i)) {
-			scales[i] = 1
-		} else if run += square; rng.Float64()*run < square {
-			drawn = i
-		}
-		if run > 0 && (run >= heavy || i == len(squares)-1) {
-			scales[drawn], s.omitted, run = math.Sqrt(run)/math.Sqrt(squares[drawn]), s.omitted+(run-squares[drawn])/total, 0
-		}
-	}
-	for i, scale := range scales {
-		if scale > 0 {
-			s.rows, s.scales = append(s.rows, i), append(s.scales, scale)
-		}
-	}
-	return s
-}
-
-// heavyFrom returns the τ at which Σ min(1, square/τ) comes up to a count, or 0 if that takes every row that is not empty.
-func heavyFrom(squares []float64, count int) float64 {
-	for tau, known := math.Inf(1), -1; ; {
-		heavy, rest := 0, 0.0
-		for _, square := range squares {
-			if square >= tau {
-				heavy++
-			} else {
-				rest += square
-			}
-		}
-		if heavy <= known || heavy >= count {
-			return tau
-		}
-		tau, known = rest/float64(count-heavy), heavy
-	}
 }
 
 // pickEntries returns a subset of sparse data, scaled and in precision S. Each process keeps those that it has.

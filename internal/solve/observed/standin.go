@@ -1,8 +1,6 @@
 package observed
 
 import (
-	"math"
-
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/tensor"
@@ -10,10 +8,8 @@ import (
 
 // Likeness says how a stand-in differs from the data.
 type Likeness struct {
-	// Of the data's squared norm, its rows have a Share. Compression has Lost a share of that.
-	Share, Lost float64
-	// Omitted is the share that the rows which a subset lacks have.
-	Omitted float64
+	// Of the data's squared norm, compression has Lost a share. A subset has Omitted one, for which its rows are scaled up.
+	Lost, Omitted float64
 	// Spread is the share that the data's mean leaves of it.
 	Spread float64
 	// Rough says that more than noise was lost.
@@ -28,7 +24,7 @@ func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], like Likeness, bases [
 	in, source := *d, typed[S]{x}
 	in.Shape, in.Size, in.source, in.Likeness, in.Storage = x.Shape(), slab.Size(x.Shape()), source, like, Storage{}
 	in.Bytes, in.Epsilon, in.Negligible, in.Vanishing = ops.Bytes[S](), ops.Epsilon[S](), ops.Negligible[S](), ops.Vanishing[S]()
-	if in.Norm *= math.Sqrt(like.Share); d.Holes == 0 {
+	if d.Holes == 0 {
 		in.Count = in.Size
 	}
 	if source.weigh(&in); in.Storage.Sparse {
@@ -46,7 +42,7 @@ func StandIn[S tensor.Float](d *Data, x tensor.Tensor[S], like Likeness, bases [
 }
 
 // StandsIn reports whether it is from [StandIn]. No score on it is exact.
-func (d *Data) StandsIn() bool { return d.Share > 0 }
+func (d *Data) StandsIn() bool { return d.Bases != nil }
 
 // Entries returns the tensor of data in precision T.
 func Entries[T tensor.Float](d *Data) tensor.Tensor[T] {

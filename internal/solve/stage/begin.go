@@ -35,11 +35,8 @@ func (r *run) begin(o start.Options) error {
 // misled reports whether a subset fitted so much better than these rows do that it lacked components. A given
 // start may have had those, and is then begun again, if the fit has sweeps left.
 func (r *run) misled(from *Handover) bool {
-	estimate, margin := from.history[from.Sweeps()].RelativeError, 1.5
-	if r.p.Data.Storage.Sparse { // whose rows were drawn by their norms, and so tell the error closely
-		margin = 1.1
-	}
-	return r.plan.Start.Given != nil && from.subset && from.End != draft.Stopped && from.Sweeps() < r.plan.Limits.MaxIter &&
+	estimate, margin := from.history[from.Sweeps()].RelativeError, max(1.1, 1+4/math.Sqrt(float64(from.rows))) // few rows tell it less closely
+	return r.plan.Start.Given != nil && from.rows > 0 && from.End != draft.Stopped && from.Sweeps() < r.plan.Limits.MaxIter &&
 		r.best.Misfit > math.Pow(margin*estimate*r.p.Norm, 2)+16*r.p.Blur()
 }
 

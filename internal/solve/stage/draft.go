@@ -22,7 +22,8 @@ type Handover struct {
 
 	values    []*mat.Dense // in working units; nil to start again. A factor that lacks rows is solved anew
 	exponents []int
-	subset    bool   // they are from some of the rows
+	rows      int    // of the subset that they are from, or 0
+	coarse    bool   // the stand-in has kept them from a noticeably lower error
 	history   []Step // whose last is of those
 	pace      rule.Pace
 	earlier   time.Duration
@@ -70,7 +71,9 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 }
 
 func (r *run) handOver(end draft.End) (h *Handover, err error) {
-	h = &Handover{End: end, subset: r.plan.Level.Rows > 0, history: r.result.History, earlier: r.earlier, watched: r.watched}
+	const noticeable = 0.005
+	h = &Handover{End: end, rows: r.plan.Level.Rows, history: r.result.History, earlier: r.earlier, watched: r.watched}
+	h.coarse = h.Sweeps() > 0 && r.overfit()+r.p.Data.Lost*r.p.Norm*r.p.Norm/r.best.Misfit/2 > noticeable
 	if paced, ok := r.solver.(rule.Paced); ok {
 		h.pace = paced.Pace()
 		h.pace.Landing = r.plan.Level.Compressed
@@ -111,13 +114,12 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 		result.Iterations, result.History, s.end = iteration, append(result.History, Step{Iteration: iteration, Objective: math.Inf(1), RelativeError: math.Inf(1)}), draft.Stopped
 		return 0, handedOver, nil
 	}
-	overfit := 0.0 // the share by which the other rows will fare worse
-	if s.plan.Level.Rows > 0 && iteration > 0 {
-		drawn := p.Data.Omitted * p.Norm * p.Norm // at most so much of the misfit is left to chance
-		overfit = math.Pow(drawn/max(drawn, best.Misfit, math.SmallestNonzeroFloat64), 2) * float64(p.Spec.Vars[0].Cols) / float64(s.plan.Level.Rows)
+	overfit := 0.0
+	if iteration > 0 {
+		overfit = s.overfit()
 	}
 	estimate := (1 + overfit) * math.Sqrt(max(best.Misfit, 0)) / p.Norm
-	result.Iterations, result.History = iteration, append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)) / p.Data.Share, estimate})
+	result.Iterations, result.History = iteration, append(result.History, Step{iteration, s.elapsed(), (1 + overfit) * (1 + overfit) * p.InDataUnits(max(objective, 0)), estimate})
 	if iteration == 1 && s.plan.Start.Given != nil && s.nearlyThere(result.History[0], result.History[1]) {
 		s.needless = true
 		return objective, handedOver, nil
@@ -139,6 +141,16 @@ func (s *drafting) Observe(iteration int) (objective float64, stop engine.Status
 		return objective, "", nil
 	}
 	return objective, handedOver, nil
+}
+
+// overfit returns the share by which the rows that a subset lacks will raise the error.
+func (r *run) overfit() float64 {
+	p := r.p
+	drawn := p.Data.Omitted * p.Norm * p.Norm // at most so much of the misfit is left to chance
+	if drawn == 0 {
+		return 0
+	}
+	return math.Pow(drawn/max(drawn, r.best.Misfit), 2) * float64(p.Spec.Vars[0].Cols) / float64(r.plan.Level.Rows)
 }
 
 // nearlyThere reports whether a first sweep has gained little, and less than the start had gained on the mean.

@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -17,6 +18,21 @@ import (
 	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
+
+// land gives a sweep over the data itself to a fit that was cut short on a coarse draft. That is neither counted
+// nor saved, so a fit that is resumed takes the path of one that never stopped.
+func (r *run) land() error {
+	result, from := &r.result, r.plan.From
+	if from == nil || !from.coarse || result.Iterations > r.began || result.Status == engine.Converged || result.Status == engine.TargetReached {
+		return nil
+	} else if _, err := r.solver.Sweep(); err != nil {
+		return err
+	}
+	result.History = result.History[:r.began]
+	_, stop, err := r.Observe(r.began)
+	result.Status = cmp.Or(stop, result.Status)
+	return err
+}
 
 // finish scores the best point exactly, and completes the result.
 func (r *run) finish(ctx context.Context) (err error) {

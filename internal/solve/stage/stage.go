@@ -136,6 +136,9 @@ func Run(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Result
 	if err := r.loop(ctx, r); err != nil {
 		return nil, err
 	}
+	if err := r.land(); err != nil {
+		return nil, err
+	}
 	if err := r.finish(context.WithoutCancel(ctx)); err != nil {
 		return nil, err
 	}

@@ -24,7 +24,7 @@ var extrapolatedHALSRule = Rule{
 		w.RowGrams = wantsRowGrams(spec, s)
 		w.Unfilled = w.RowGrams
 		if spec.Lean = wantsLean(spec, s); spec.Lean {
-			w.Copies, w.Columns = 3, reseederColumns
+			w.Copies, w.Columns = 3, candidateColumns
 		}
 	},
 	Begin: func(p *problem.Problem, best *problem.Point, s Settings) Solver {
@@ -53,6 +53,11 @@ type cpAuto struct {
 
 func (s *cpAuto) Sweep() (float64, error) {
 	e := s.frame
+	if moved, err := s.reseeder.before(); err != nil {
+		return 0, err
+	} else if moved {
+		s.p.MoveTo(e.hat)
+	}
 	for step := range s.p.Free {
 		if err := s.update(step); err != nil {
 			return 0, err
@@ -138,7 +143,7 @@ func (s *cpAuto) Pace() Pace {
 }
 
 // Converged is that of SelfJudge.
-func (s *cpAuto) Converged() bool { return s.frame.landed() }
+func (s *cpAuto) Converged() bool { return s.frame.landed() && !s.reseeder.trying() }
 
 func (s *cpAuto) End() []ops.Matrix { return s.frame.end() }
 

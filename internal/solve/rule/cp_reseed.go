@@ -3,12 +3,10 @@ package rule
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
-	"github.com/ntf-gpu/ntf/internal/ops"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
 	"github.com/ntf-gpu/ntf/internal/solve/model"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
@@ -20,37 +18,35 @@ const (
 	// A component is useless if the misfit would rise by under this share without it.
 	// At a stall, a search is worth more.
 	useless, uselessAtStall = 0.1, 0.3
+	// With under this share it is idle: it fits no more than noise.
+	idle = 0.01
+	// One that would cost up to a doubtful share may be a rare component blended with a common one, which the constraints
+	// keep from parting. It is given a trial if the residual has a narrow part with a notable share.
+	doubtful, notable = 3, 0.01
 	// It first looks after firstLook sweeps. Each look in vain doubles the wait, which bounds their cost.
 	firstLook = 12
-	// searchRounds over the modes find a rank-one part of the residual.
-	searchRounds = 3
 	// A swap is undone unless it beats the best point within so many sweeps.
 	probation = 6
-	// It holds so many columns of each factor.
-	reseederColumns = 4
 )
 
 // A reseeder swaps the least useful component for the best rank-one part of the residual, when that gains more than
 // it loses. It ends the swamps in which two components do one's work, and finds what a draft could not see.
 type reseeder struct {
-	p   *problem.Problem
-	e   *extrapolation
-	rng *rand.Rand
+	p       *problem.Problem
+	e       *extrapolation
+	rng     *rand.Rand
+	follows bool // a draft
 
 	recent  [4]float64 // the best objective, after each of the last sweeps
 	due     int        // the sweep before which it looks only at a stall
 	looked  bool       // at this stall
 	onTrial int        // sweeps that are left to a swap
 
-	columns []ops.Matrix // the candidate
-	pairs   []ops.Matrix // Â's first column, and the candidate
-	pulls   []ops.Matrix // the data times its other modes
-	product *problem.Product
-	sums    ops.Sums
+	candidate *candidate
 
 	// Room on the host.
-	grams, crosses      [][]float64 // by mode: Â's Gram, and the candidate's products with its columns and with itself
-	square, row, column []float64
+	grams       [][]float64 // Â's, by mode
+	square, row []float64
 }
 
 // newReseeder returns nil unless every component may have any size at no cost, and the residual has no holes.
@@ -59,15 +55,9 @@ func newReseeder(e *extrapolation, s Settings) *reseeder {
 	if !s.Large && p.Spec.LargeFactors() || p.Holes || p.Spec.Summed() || !p.Spec.TakesAnyColumns() || rank < 2 {
 		return nil
 	}
-	r := &reseeder{
-		p: p, e: e, rng: s.Rng, due: firstLook, product: p.NewProduct(p.Parts[0], 1), sums: p.D.NewSums(rank + 4 + rank*rank),
-		square: make([]float64, 4+rank*rank), row: make([]float64, rank+1),
-	}
-	for _, v := range p.Spec.Vars {
-		like := func(cols int) ops.Matrix { return ops.NewFactor(p.D, v.Mode, v.Rows, cols) }
-		r.pairs, r.columns, r.pulls = append(r.pairs, like(2)), append(r.columns, like(1)), append(r.pulls, like(1))
-		r.grams, r.crosses = append(r.grams, make([]float64, rank*rank)), append(r.crosses, make([]float64, rank+1))
-		r.column = slices.Grow(r.column, v.Rows)
+	r := &reseeder{p: p, e: e, rng: s.Rng, follows: s.Pace.beta > 0, due: firstLook, candidate: newCandidate(p), square: make([]float64, rank*rank), row: make([]float64, rank)}
+	for range p.Spec.Vars {
+		r.grams = append(r.grams, make([]float64, rank*rank))
 	}
 	return r
 }
@@ -96,19 +86,54 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 	}
 	r.due, r.looked = 2*e.sweeps+len(r.recent), r.looked || stalled
 
-	r.p.MoveTo(e.hat)
+	switch r.p.MoveTo(e.hat); {
+	case !stalled:
+		return r.look(useless)
+	case e.landing > 0: // it has been doubted on its draft
+		return r.look(uselessAtStall)
+	}
+	return r.look(doubtful)
+}
+
+// before precedes a sweep, and reports the same. A component that a draft had no use for is given what
+// the draft could not see at once, since the sweeps would draw it into a blend of that and another.
+func (r *reseeder) before() (moved bool, err error) {
+	switch {
+	case r == nil:
+	case r.e.sweeps == 0 && r.follows:
+		return r.look(idle)
+	case r.e.sweeps == 1 && r.e.landing > 0 && !r.trying(): // this search is often in vain, and one sweep often reaches a target
+		r.p.MoveTo(r.e.hat)
+		return r.look(useless)
+	}
+	return false, nil
+}
+
+// look begins a swap if it finds one worth a trial, for a component whose loss is within some share of the misfit.
+func (r *reseeder) look(limit float64) (swapped bool, err error) {
+	e, misfit := r.e, r.e.best.Misfit
 	weakest, err := r.weakest()
-	if share := weakest.loss / e.best.Misfit; err != nil || share > uselessAtStall || !stalled && share > useless {
+	if err != nil || weakest.loss > limit*misfit {
 		return false, err
 	}
-	gain, err := r.search()
-	if err != nil || !(gain > weakest.loss+2*e.tol*e.best.Misfit+r.p.Blur()) {
+	rounding := 2*e.tol*misfit + r.p.Blur()
+	broad, narrow := weakest.loss+rounding, weakest.loss+rounding
+	if limit == doubtful {
+		narrow = min(narrow, notable*misfit+rounding)
+	}
+	gain, isNarrow, err := r.candidate.search(e.hat, r.rng, narrow/2)
+	if err != nil || !(gain > broad || isNarrow && gain > narrow) {
 		return false, err
 	}
 	r.swap(weakest)
-	r.onTrial = probation
+	if r.onTrial = probation; gain <= broad {
+		r.onTrial = 2 * probation // the others have more to make up
+	}
 	return true, nil
 }
+
+// trying reports whether a swap has yet to pay, or to be undone.
+func (r *reseeder) trying() bool { return r != nil && r.onTrial > 0 }
 
 // A removal is how the other components would take over one's work, by changing one factor.
 type removal struct {
@@ -138,7 +163,7 @@ func (r *reseeder) weakest() (removal, error) {
 // inverse returns that of a mode's G.
 func (r *reseeder) inverse(n int) []float64 {
 	g := hadamard(r.square, r.grams, n)
-	factor.Invert(g, r.row[1:], 16*r.p.Data.Epsilon)
+	factor.Invert(g, r.row, 16*r.p.Data.Epsilon)
 	return g
 }
 
@@ -154,63 +179,11 @@ func hadamard(room []float64, grams [][]float64, skip int) []float64 {
 	return product
 }
 
-// search alternates over the modes of a rank-one term from a random start, and returns the misfit that it would take off.
-func (r *reseeder) search() (gain float64, err error) {
-	p, d, rank := r.p, r.p.D, r.p.Spec.Vars[0].Cols
-	weights := r.sums.Slice(0, rank)
-	for n, b := range p.Blocks {
-		d.CopyColumns(r.pairs[n], 0, r.e.hat[n], 0, 1)
-		column := r.column[:b.Var.Rows]
-		for i := range column {
-			u := r.rng.Float64()
-			column[i] = u * u * u * u
-		}
-		floats.Scale(1/math.Sqrt(floats.Dot(column, column)), column)
-		d.SetColumn(r.columns[n], 0, column)
-		if err := r.measure(n); err != nil {
-			return 0, err
-		}
-	}
-	for step := range searchRounds * len(p.Blocks) {
-		n := step % len(p.Blocks)
-		cross := hadamard(r.row, r.crosses, n)
-		size := cross[rank]
-		if !(size > p.Data.Negligible) {
-			return 0, nil
-		}
-		floats.Scale(-1/size, cross)
-		d.Store(weights, cross[:rank])
-		r.product.Form(r.pulls[n], r.columns, n)
-		d.Mix(r.columns[n], 0, r.e.hat[n], weights, 1/size, r.pulls[n], 0, p.Blocks[n].Terms.Fused)
-		if err := r.measure(n); err != nil {
-			return 0, err
-		}
-		gain = size * r.crosses[n][rank]
-	}
-	return gain, nil
-}
-
-// measure follows a change of the candidate's column of mode n. It takes the place of Â's first for one Gram, which spares a copy of Â.
-func (r *reseeder) measure(n int) error {
-	d, rank := r.p.D, r.p.Spec.Vars[0].Cols
-	hat, column, pair, cross := r.e.hat[n], r.columns[n], r.pairs[n], r.crosses[n]
-	r.product.Refresh(n, column)
-	d.CopyColumns(pair, 1, column, 0, 1)
-	d.Gram(r.sums.Slice(rank, 4), pair)
-	d.CopyColumns(hat, 0, column, 0, 1)
-	d.Gram(r.sums.Slice(rank+4, rank*rank), hat)
-	d.CopyColumns(hat, 0, pair, 0, 1)
-	err := d.Fetch(r.square, r.sums.Slice(rank, len(r.square)))
-	copy(cross, r.square[4:][:rank])
-	cross[0], cross[rank] = r.square[1], r.square[3]
-	return err
-}
-
 // swap hands a component's work to the others, and puts the candidate in its place.
 func (r *reseeder) swap(out removal) {
 	d, e, b, j, rank := r.p.D, r.e, r.p.Blocks[out.mode], out.component, r.p.Spec.Vars[0].Cols
 	mixing := r.inverse(out.mode)
-	shares := floats.ScaleTo(r.row[:rank], -1/mixing[j*rank+j], mixing[j*rank:][:rank])
+	shares := floats.ScaleTo(r.row, -1/mixing[j*rank+j], mixing[j*rank:][:rank])
 	clear(mixing)
 	for k := range rank {
 		mixing[k*rank+k], mixing[j*rank+k] = 1, shares[k]
@@ -219,7 +192,7 @@ func (r *reseeder) swap(out removal) {
 	d.Store(b.G, mixing)
 	d.Product(b.M, e.hat[out.mode], b.G)
 	b.Combine(e.hat[out.mode], 1, b.M, 0, b.M)
-	for n, column := range r.columns {
+	for n, column := range r.candidate.columns {
 		d.CopyColumns(e.hat[n], j, column, 0, 1)
 	}
 	r.p.Assign(e.iterates(), e.hat)

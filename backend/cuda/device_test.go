@@ -144,16 +144,31 @@ func TestDraftsGiveTheAnswerOfTheCPU(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var errs []float64
-	for _, be := range []backend.Backend[float64]{mustOpen[float64](t), mustOpenCPU[float64](t)} {
-		res, err := core.CP(t.Context(), be, x, 5, core.Options{MaxIter: new(5)})
-		if err != nil || res.Estimates != 5 {
-			t.Fatal(res, err)
-		}
-		errs = append(errs, res.RelativeError)
+	thin, err := tensor.Reconstruct[float64](synth.CP([]int{4800, 500}, 1, 1))
+	if err != nil {
+		t.Fatal(err)
 	}
-	if math.Abs(errs[0]/errs[1]-1) > 1e-3 {
-		t.Errorf("the relative error is %v, and on the CPU %v", errs[0], errs[1])
+	for i := range thin.Data() { // seven blocks
+		if i/500%7 != i%500%7 {
+			thin.Data()[i] = 0
+		}
+	}
+	listed, err := thin.Sparse(tensor.UnlistedZero)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, x := range []tensor.Tensor[float64]{x, listed} {
+		var errs []float64
+		for _, be := range []backend.Backend[float64]{mustOpen[float64](t), mustOpenCPU[float64](t)} {
+			res, err := core.CP(t.Context(), be, x, 5, core.Options{MaxIter: new(5)})
+			if err != nil || res.Estimates != 5 {
+				t.Fatal(res, err)
+			}
+			errs = append(errs, res.RelativeError)
+		}
+		if math.Abs(errs[0]/errs[1]-1) > 1e-3 {
+			t.Errorf("%T: the relative error is %v, and on the CPU %v", x, errs[0], errs[1])
+		}
 	}
 }
 

@@ -25,6 +25,8 @@ from peers import Fit, Model, read_model, weighted
 from race import rewrite
 
 PEER_ITERATIONS = 200
+STARTS = 8
+NEWS = "TDT2 news, NMF at rank 30"
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Job:
 
 
 JOBS = {
-    "TDT2 news, NMF at rank 30": Job("tdt2.npz", 30, "ls", 0.829),
+    NEWS: Job("tdt2.npz", 30, "ls", 0.829),
     "TDT2 news, KL at rank 30": Job("tdt2.npz", 30, "kl"),
     "Visium genes, KL at rank 20": Job("visium/matrix.mtx.gz", 20, "kl"),
     "Counts in 1000×800×600, KL at rank 10": Job("", 10, "kl"),
@@ -62,9 +64,9 @@ def score(x: Any, model: Model, loss: str) -> float:
     return math.sqrt((squares - 2 * x.data @ m + np.sum(math.prod(a.T @ a for a in model))) / squares)
 
 
-def draw_start(x: Any, job: Job) -> Model:
+def draw_start(x: Any, job: Job, seed: int) -> Model:
     """Under KL a zero would never move, and the model gets the data's sum."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     draws = [rng.standard_normal((length, job.rank)) for length in x.shape]
     if job.loss == "kl":
         size = x.data.sum() / np.sum(math.prod(np.abs(a).sum(axis=0) for a in draws))
@@ -161,16 +163,21 @@ def rcppml(x: Any, job: Job, folder: Path) -> tuple[int, float] | None:
     return int(iterations), float(seconds)
 
 
-def race(program: str, data: Path, job: Job, folder: Path) -> list[list[str]]:
+def prepare(data: Path, job: Job, folder: Path, seed: int = 0) -> tuple[Path, Any, Model]:
+    """Returns the data's file, the data, and the start, which it also saves."""
     path = data / job.data if job.data else folder / "x.npz"
     if not job.data:
         scipy.sparse.save_npz(path, draw_counts(job.rank, (1000, 800, 600), 100_000))
     x = scipy.sparse.load_npz(path) if path.suffix == ".npz" else scipy.io.mmread(path)
     x = scipy.sparse.coo_array(x, dtype=np.float64)
     x.sum_duplicates()
-    start = draw_start(x, job)
+    start = draw_start(x, job, seed)
     np.savez(folder / "start.npz", allow_pickle=False, **{f"factor_{n}": a for n, a in enumerate(start)})
+    return path, x, start
 
+
+def race(program: str, data: Path, job: Job, folder: Path) -> list[list[str]]:
+    path, x, start = prepare(data, job, folder)
     name, fit = ("scikit-learn", scikit_learn(x, job.loss)) if x.ndim == 2 else ("pyttb CP-APR", cp_apr(x))
     target, iterations, theirs = peer(x, start, job, fit)
     runs = [ours(program, path, x, job, target, m, folder) for m in (["auto", "mu"] if job.loss == "kl" else ["auto"])]
@@ -186,6 +193,24 @@ def race(program: str, data: Path, job: Job, folder: Path) -> list[list[str]]:
         call = in_process(x, job, runs[0][0], folder)
         rows.append([rows[0][0], f"{call:.3g} s, from Python", "", rows[0][3], f"{theirs / call:.1f}"])
     return rows
+
+
+def from_many_starts(program: str, data: Path, job: Job, folder: Path) -> list[str]:
+    """Returns geometric means, and the ranges of the counts and of the ratio."""
+    runs = []
+    for seed in range(STARTS):
+        path, x, start = prepare(data, job, folder, seed)
+        _, iterations, theirs = peer(x, start, job, scikit_learn(x, job.loss))
+        runs.append((*ours(program, path, x, job, job.target, "auto", folder), iterations, theirs))
+    sweeps, us, counts, them = np.transpose(runs)
+    mean, ratios = statistics.geometric_mean, them / us
+    return [
+        f"{job.target:g}",
+        f"{mean(us):.3g} s ({sweeps.min():g} to {sweeps.max():g})",
+        "",
+        f"scikit-learn, {mean(them):.3g} s ({counts.min():g} to {counts.max():g})",
+        f"{mean(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})",
+    ]
 
 
 def reading(program: str, folder: Path) -> list[str]:
@@ -223,6 +248,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     lines = ["| Job | Target | ntf-gpu | With `mu` | Peer | Ratio |", "|---|---|---|---|---|---|"]
     others: dict[str, Callable[[Path], list[str]]] = {
+        f"{NEWS}, from {STARTS} starts": lambda folder: from_many_starts(program, data, JOBS[NEWS], folder),
         "Consensus of 100 starts on Visium, NMF at rank 10": lambda _: consensus(program, data),
         "Reading 10⁷ entries of Matrix Market": lambda folder: reading(program, folder),
     }

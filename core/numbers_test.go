@@ -321,3 +321,15 @@ func TestAutoDoesNotRingAboutAnEasySolution(t *testing.T) {
 		}
 	}
 }
+
+// a∘a∘b + a∘b∘a + b∘a∘a has rank 3, and is a limit of models of rank 2 whose components grow and cancel.
+func TestComponentsThatCancelAreWarnedOf(t *testing.T) {
+	border := must(tensor.NewDense([]int{2, 2, 2}, []float64{0, 1, 1, 0, 1, 0, 0, 0}))
+	signed := Options{Constraints: []Constraint{Unconstrained}}
+	if r := fitCP(t, border, 2, signed); !warns(r, "mostly cancel") {
+		t.Errorf("weights %v: %q", r.Model.Weights, r.Warnings)
+	}
+	if r := fitCP(t, noisy(3, 9, 8, 7), 3, signed); len(r.Warnings) > 0 {
+		t.Errorf("a sound fit: %q", r.Warnings)
+	}
+}

@@ -19,8 +19,6 @@ const (
 	deadShare = 1e-6
 	// Two that are this congruent in all modes but one could be a single component.
 	duplicate = 0.99
-	// Below this congruence in all modes, they mostly cancel.
-	cancelling = -0.85
 )
 
 // sizes returns the norm of each component.
@@ -107,7 +105,7 @@ func flawsOf(where string, norms []float64, compare comparison) (warnings []stri
 		for i := 0; i < j && norm > least; i++ {
 			switch likeness, congruence := compare(i, j); {
 			case norms[i] <= least:
-			case congruence < cancelling:
+			case congruence < match.Cancelling:
 				foes = append(foes, fmt.Sprintf("%d and %d", i, j))
 			case likeness > duplicate:
 				twins = append(twins, fmt.Sprintf("%d and %d", i, j))

@@ -37,6 +37,9 @@ func Models(a, b tensor.Model, rotates []bool) float64 {
 	return score
 }
 
+// Cancelling is the congruence below which two components mostly cancel.
+const Cancelling = -0.85
+
 // Congruence returns, for each component of a and each of b, the product over the modes of their cosines.
 func Congruence(a, b []*mat.Dense) *mat.Dense { return Of(a).congruence(Of(b)) }
 

@@ -5,10 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/solve/factor"
+	"github.com/ntf-gpu/ntf/internal/solve/model"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
+	"github.com/ntf-gpu/ntf/internal/solve/term"
 	"github.com/ntf-gpu/ntf/tensor"
 )
 
@@ -24,8 +30,8 @@ func (r *run) doubt(ctx context.Context) error {
 		return err
 	}
 	for k, t := range p.Parts {
-		model, earlier := r.result.Models[k], len(r.result.Warnings)
-		if err := engine.First(r.runaway(t.Term, model), r.impossible(ctx, t.Term, model)); err != nil {
+		fitted, earlier := r.result.Models[k], len(r.result.Warnings)
+		if err := engine.First(r.degenerate(t), r.runaway(t.Term, fitted), r.impossible(ctx, t.Term, fitted)); err != nil {
 			return err
 		}
 		for i := earlier; i < len(r.result.Warnings); i++ {
@@ -52,18 +58,45 @@ func (r *run) dead(t *problem.Part) error {
 	return err
 }
 
+// degenerate is for two signed components of a CP model that mostly cancel. The error then falls ever more slowly as both
+// grow, which passes for convergence. A matrix is exempt, since its signed factors can be turned at will.
+func (r *run) degenerate(t *problem.Part) error {
+	p, order := r.p, len(t.Term.Data.Shape)
+	if _, isCP := t.Former.(*model.CPFormer); !isCP || order < 3 || len(p.Free) < 2 || r.result.Iterations == 0 ||
+		!p.Spec.Any(func(v problem.Variable) bool { return term.Signed(v.Constraint) && !v.Offset }) {
+		return nil
+	}
+	factors := t.Own(r.best.Blocks)[:order]
+	_, rank := factors[0].Dims()
+	sums, gram, congruence := p.D.NewSums(rank*rank), make([]float64, rank*rank), slices.Repeat([]float64{1}, rank*rank)
+	for _, a := range factors {
+		p.D.Gram(sums, a)
+		if err := p.D.Fetch(gram, sums); err != nil {
+			return err
+		}
+		for k, product := range gram {
+			congruence[k] *= product / math.Sqrt(gram[k/rank*(rank+1)]) / math.Sqrt(gram[k%rank*(rank+1)])
+		}
+	}
+	if least := floats.Min(congruence); least < match.Cancelling {
+		r.warn("two components mostly cancel, with a congruence of %.3f, so neither means anything alone; "+
+			"try another `Options.Seed`, a lower rank, or a little `Options.L2`", least)
+	}
+	return nil
+}
+
 // runaway is for a model that has gone far beyond the data where nothing holds it.
-func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
+func (r *run) runaway(t *problem.DataTerm, fitted tensor.Model) error {
 	const far = 2 // times the range
 	data := t.Data
 	odds := t.Loss.Traits().Odds
 	if data.Holes == 0 && !odds || r.result.Iterations == 0 {
 		return nil
-	} else if model.Validate() != nil {
+	} else if fitted.Validate() != nil {
 		return errors.New("a component that meets almost only holes grew beyond float64; use a lower rank, another `Options.Seed`, or a little `Options.L2`")
 	}
 	lo, hi := min(0, data.Summary.Min), max(0, data.Summary.Max)
-	at, peak, err := factor.Peak(model)
+	at, peak, err := factor.Peak(fitted)
 	if odds && peak > 100*data.Count {
 		r.warn("the odds run away, beyond what %.0f entries can show: where a component meets only ones it grows without end; "+
 			"use a lower rank, or `Options.L2 = \"auto\"`", data.Count)
@@ -79,8 +112,8 @@ func (r *run) runaway(t *problem.DataTerm, model tensor.Model) error {
 }
 
 // impossible corrects the objective of a model that is zero where its loss forbids that. The kernels take it to be tiny there.
-func (r *run) impossible(ctx context.Context, t *problem.DataTerm, model tensor.Model) error {
-	cp, isCP := model.(*tensor.CP)
+func (r *run) impossible(ctx context.Context, t *problem.DataTerm, fitted tensor.Model) error {
+	cp, isCP := fitted.(*tensor.CP)
 	if !isCP || !math.IsInf(t.Loss.Value(1, 0), 1) {
 		return nil
 	}

@@ -391,3 +391,39 @@ func TestOnlyAChangeOfDraftAllocates(t *testing.T) {
 		t.Errorf("%d sweeps of %d allocate, of which %d are drafts", allocating, r.Iterations, r.Estimates)
 	}
 }
+
+// On all the rows, the error may meet a target that the draft's estimate has not.
+func TestAStartThatIsInterruptedOnADraftIsNotOver(t *testing.T) {
+	be := must(cpu.New[float64]("", 1))
+	for _, c := range []draftCase{draftCases()[0], draftCases()[3]} {
+		o := Options{Starts: 2, TargetError: 1.05 * fitCP(t, c.x, c.rank, Options{}).RelativeError, Checkpoint: filepath.Join(t.TempDir(), "state")}
+		want := must(CP(t.Context(), be, c.x, c.rank, o))
+		for at := 1; at < want.Starts[0].Iterations; at++ {
+			ctx, cancel := context.WithCancel(t.Context())
+			stopped, resumed := o, o
+			stopped.Watch = func(s Step, _ func() (tensor.Model, error)) {
+				if s.Iteration == at {
+					cancel()
+				}
+			}
+			_, _ = CP(ctx, be, c.x, c.rank, stopped)
+			cancel()
+			resumed.Resume = o.Checkpoint
+			if got := must(CP(t.Context(), be, c.x, c.rank, resumed)); !slices.Equal(got.Starts, want.Starts) {
+				t.Errorf("%s, stopped at %d: %v, not %v", c.name, at, got.Starts, want.Starts)
+			}
+		}
+	}
+}
+
+// The residual of very uneven rows is always narrow.
+func TestASwapThatFailsAtAStallIsNotTriedAgain(t *testing.T) {
+	x, rng := signedNoise(full(synth.CP([]int{1200, 20, 18}, 9, 1)), 0.05), rand.New(rand.NewPCG(1, 2))
+	for row := range slices.Chunk(x.Data(), 20*18) {
+		floats.Scale(math.Exp(2*rng.NormFloat64()), row)
+	}
+	first := fitCP(t, x, 6, Options{})
+	if again := fitCP(t, x, 6, Options{Start: first.Model}); again.Iterations < 12 || again.Iterations > 20 || again.RelativeError < 0.999*first.RelativeError {
+		t.Errorf("%d sweeps, from %v to %v", again.Iterations, first.RelativeError, again.RelativeError)
+	}
+}

@@ -82,9 +82,7 @@ func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
 	return results, cmp.Or(errs...)
 }
 
-func cutShort(r *stage.Result) bool {
-	return r.Status == engine.Interrupted || r.Status == engine.MaxTime
-}
+func cutShort(r *stage.Result) bool { return stage.Untimely(r.Status) }
 
 // forStart returns the plan of start number k. Only one on the caller's own goroutine is watched.
 func (q Request) forStart(k int, own bool) stage.Plan {

@@ -44,10 +44,11 @@ func (l *Ladder[T]) subset(level Level) (_ subset, err error) {
 }
 
 // draw takes about so many rows, besides those that are sure. Half of the draws go by squared norms, so that rows of very
-// different sizes are fitted as they count. Half go evenly, since a weak component shows best in the light rows.
+// different sizes are fitted as they count. Half go evenly, since a weak component shows best in the light rows. An empty row gets none.
 //
 // A row that is due a whole draw is always taken. The others are cut into runs that are due one, and a row of each is scaled to stand for it.
 // A row's least misfit scales as its squared norm does, so the subset's is the data's on average, whatever the other factors are.
+// At last all are scaled alike, to the data's norm.
 func draw(rng *rand.Rand, squares []float64, count int, sure func(row int) bool) (s subset) {
 	total, weights, scales := floats.Sum(squares), make([]float64, len(squares)), make([]float64, len(squares))
 	for i, square := range squares {

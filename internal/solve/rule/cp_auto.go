@@ -94,6 +94,13 @@ func (s *cpAuto) Sweep() (float64, error) {
 	return change, err
 }
 
+// Land is that of Lander.
+func (s *cpAuto) Land() error {
+	s.reseeder = nil
+	_, err := s.Sweep()
+	return err
+}
+
 func (s *cpAuto) update(step int) error {
 	e, d, x := s.frame, s.p.D, s.p.Parts[0].X
 	n, err := e.next(step)

@@ -27,6 +27,8 @@ const (
 	firstLook = 12
 	// A swap is undone unless it beats the best point within so many sweeps.
 	probation = 6
+	// One that leaves over this share of the objective as it does so may only have come back to the same minimum.
+	sameMinimum = 0.999
 )
 
 // A reseeder swaps the least useful component for the best rank-one part of the residual, when that gains more than
@@ -39,7 +41,7 @@ type reseeder struct {
 
 	recent  [4]float64 // the best objective, after each of the last sweeps
 	due     int        // the sweep before which it looks only at a stall
-	looked  bool       // at this stall
+	looked  bool       // at a stall, since a swap last led elsewhere
 	onTrial int        // sweeps that are left to a swap
 
 	candidate *candidate
@@ -68,12 +70,13 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 		return false, nil
 	}
 	e, best := r.e, r.e.best.Objective()
-	before := r.recent[e.sweeps%len(r.recent)]
+	before, last := r.recent[e.sweeps%len(r.recent)], r.recent[(e.sweeps-1)%len(r.recent)]
 	r.recent[e.sweeps%len(r.recent)] = best
 	if r.onTrial > 0 {
 		if r.onTrial--; e.previous == best { // it has paid
-			r.onTrial, r.due, r.looked = 0, e.sweeps+len(r.recent), false
+			r.onTrial, r.due, r.looked = 0, e.sweeps+len(r.recent), r.looked && best > sameMinimum*last
 		} else if r.onTrial == 0 {
+			r.due = 2*e.sweeps + len(r.recent)
 			r.p.Assign(e.iterates(), e.best.Blocks)
 			r.p.Assign(e.hat, e.best.Blocks)
 			e.previous = best
@@ -84,15 +87,16 @@ func (r *reseeder) after(stalled bool) (moved bool, err error) {
 	if (!stalled || r.looked) && (e.sweeps < r.due || best < slow*before) {
 		return false, nil
 	}
+	doubted := r.looked || e.landing > 0 // as a fit that lands was on its draft
 	r.due, r.looked = 2*e.sweeps+len(r.recent), r.looked || stalled
 
 	switch r.p.MoveTo(e.hat); {
 	case !stalled:
-		return r.look(useless)
-	case e.landing > 0: // it has been doubted on its draft
-		return r.look(uselessAtStall)
+		return r.look(useless, useless)
+	case doubted:
+		return r.look(uselessAtStall, uselessAtStall)
 	}
-	return r.look(doubtful)
+	return r.look(doubtful, notable)
 }
 
 // before precedes a sweep, and reports the same. A component that a draft had no use for is given what
@@ -101,32 +105,30 @@ func (r *reseeder) before() (moved bool, err error) {
 	switch {
 	case r == nil:
 	case r.e.sweeps == 0 && r.follows:
-		return r.look(idle)
+		return r.look(idle, idle)
 	case r.e.sweeps == 1 && r.e.landing > 0 && !r.trying(): // this search is often in vain, and one sweep often reaches a target
 		r.p.MoveTo(r.e.hat)
-		return r.look(useless)
+		return r.look(useless, useless)
 	}
 	return false, nil
 }
 
-// look begins a swap if it finds one worth a trial, for a component whose loss is within some share of the misfit.
-func (r *reseeder) look(limit float64) (swapped bool, err error) {
+// look begins a swap if it finds one worth a trial, for a component whose loss is within a limit.
+// A narrow candidate need not gain that loss if it gains enough. Both are shares of the misfit.
+func (r *reseeder) look(limit, enough float64) (swapped bool, err error) {
 	e, misfit := r.e, r.e.best.Misfit
 	weakest, err := r.weakest()
 	if err != nil || weakest.loss > limit*misfit {
 		return false, err
 	}
 	rounding := 2*e.tol*misfit + r.p.Blur()
-	broad, narrow := weakest.loss+rounding, weakest.loss+rounding
-	if limit == doubtful {
-		narrow = min(narrow, notable*misfit+rounding)
-	}
-	gain, isNarrow, err := r.candidate.search(e.hat, r.rng, narrow/2)
-	if err != nil || !(gain > broad || isNarrow && gain > narrow) {
+	cost, least := weakest.loss+rounding, min(weakest.loss, enough*misfit)+rounding
+	gain, narrow, err := r.candidate.search(e.hat, r.rng, least/2)
+	if err != nil || !(gain > cost || narrow && gain > least) {
 		return false, err
 	}
 	r.swap(weakest)
-	if r.onTrial = probation; gain <= broad {
+	if r.onTrial = probation; gain <= cost {
 		r.onTrial = 2 * probation // the others have more to make up
 	}
 	return true, nil

@@ -81,6 +81,9 @@ type Pace struct {
 // A Paced is a Solver that has one.
 type Paced interface{ Pace() Pace }
 
+// A Lander is a Solver whose sweeps may also search. Land is a last one that does not.
+type Lander interface{ Land() error }
+
 // Wants are what a rule asks of the fit around it.
 type Wants struct {
 	Start start.Wants

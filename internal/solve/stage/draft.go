@@ -22,9 +22,10 @@ type Handover struct {
 
 	values    []*mat.Dense // in working units; nil to start again. A factor that lacks rows is solved anew
 	exponents []int
-	rows      int    // of the subset that they are from, or 0
-	coarse    bool   // the stand-in has kept them from a noticeably lower error
-	history   []Step // whose last is of those
+	rows      int           // of the subset that they are from, or 0
+	coarse    bool          // the stand-in has kept them from a noticeably lower error
+	status    engine.Status // with which it ended
+	history   []Step        // whose last is of those
 	pace      rule.Pace
 	earlier   time.Duration
 	watched   int // steps
@@ -70,9 +71,12 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 	return r.handOver(s.end)
 }
 
+// Untimely reports whether the clock or the user ended a fit, which a checkpoint then does not count as over.
+func Untimely(s engine.Status) bool { return s == engine.Interrupted || s == engine.MaxTime }
+
 func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	const noticeable = 0.005
-	h = &Handover{End: end, rows: r.plan.Level.Rows, history: r.result.History, earlier: r.earlier, watched: r.watched}
+	h = &Handover{End: end, status: r.result.Status, rows: r.plan.Level.Rows, history: r.result.History, earlier: r.earlier, watched: r.watched}
 	h.coarse = h.Sweeps() > 0 && r.overfit()+r.p.Data.Lost*r.p.Norm*r.p.Norm/r.best.Misfit/2 > noticeable
 	if paced, ok := r.solver.(rule.Paced); ok {
 		h.pace = paced.Pace()

@@ -21,16 +21,24 @@ import (
 
 // land gives a sweep over the data itself to a fit that was cut short on a coarse draft. That is neither counted
 // nor saved, so a fit that is resumed takes the path of one that never stopped.
-func (r *run) land() error {
+func (r *run) land() (err error) {
 	result, from := &r.result, r.plan.From
-	if from == nil || !from.coarse || result.Iterations > r.began || result.Status == engine.Converged || result.Status == engine.TargetReached {
+	if from == nil || result.Iterations > r.began {
 		return nil
-	} else if _, err := r.solver.Sweep(); err != nil {
-		return err
 	}
-	result.History = result.History[:r.began]
-	_, stop, err := r.Observe(r.began)
-	result.Status = cmp.Or(stop, result.Status)
+	if lander, ok := r.solver.(rule.Lander); ok && from.coarse && result.Status != engine.Converged && result.Status != engine.TargetReached {
+		if err := lander.Land(); err != nil {
+			return err
+		}
+		var stop engine.Status
+		result.History = result.History[:r.began]
+		if _, stop, err = r.Observe(r.began); !Untimely(result.Status) {
+			result.Status = cmp.Or(stop, result.Status)
+		}
+	}
+	if Untimely(from.status) { // even if the error will do, since the draft would have gone on
+		result.Status = from.status
+	}
 	return err
 }
 

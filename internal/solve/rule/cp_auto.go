@@ -146,7 +146,7 @@ func (s *cpAuto) Keep(state checkpoint.State) {
 }
 
 func (s *cpAuto) Pace() Pace {
-	return Pace{beta: s.frame.beta, betaMax: s.frame.betaMax, taut: s.tether.pulls()}
+	return Pace{beta: s.frame.beta, betaMax: s.frame.betaMax, taut: s.tether.pulls(), Searched: s.reseeder.searched()}
 }
 
 // Converged is that of SelfJudge.

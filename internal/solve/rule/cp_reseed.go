@@ -37,7 +37,7 @@ type reseeder struct {
 	p       *problem.Problem
 	e       *extrapolation
 	rng     *rand.Rand
-	follows bool // a draft
+	follows bool // a draft that may have missed something
 
 	recent  [4]float64 // the best objective, after each of the last sweeps
 	due     int        // the sweep before which it looks only at a stall
@@ -57,7 +57,10 @@ func newReseeder(e *extrapolation, s Settings) *reseeder {
 	if !s.Large && p.Spec.LargeFactors() || p.Holes || p.Spec.Summed() || !p.Spec.TakesAnyColumns() || rank < 2 {
 		return nil
 	}
-	r := &reseeder{p: p, e: e, rng: s.Rng, follows: s.Pace.beta > 0, due: firstLook, candidate: newCandidate(p), square: make([]float64, rank*rank), row: make([]float64, rank)}
+	r := &reseeder{
+		p: p, e: e, rng: s.Rng, follows: s.Pace.beta > 0 && !s.Pace.Searched, looked: s.Pace.Searched, due: firstLook,
+		candidate: newCandidate(p), square: make([]float64, rank*rank), row: make([]float64, rank),
+	}
 	for range p.Spec.Vars {
 		r.grams = append(r.grams, make([]float64, rank*rank))
 	}
@@ -136,6 +139,9 @@ func (r *reseeder) look(limit, enough float64) (swapped bool, err error) {
 
 // trying reports whether a swap has yet to pay, or to be undone.
 func (r *reseeder) trying() bool { return r != nil && r.onTrial > 0 }
+
+// searched reports whether it has looked at a stall in vain.
+func (r *reseeder) searched() bool { return r != nil && r.looked && r.onTrial == 0 }
 
 // A removal is how the other components would take over one's work, by changing one factor.
 type removal struct {

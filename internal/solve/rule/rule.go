@@ -76,6 +76,8 @@ type Pace struct {
 	taut          bool
 	// Landing says that the draft was compressed, so that the point is one easy step from where it belongs.
 	Landing bool
+	// Searched says that no swap would help where it came to rest.
+	Searched bool
 }
 
 // A Paced is a Solver that has one.

@@ -81,6 +81,7 @@ func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	if paced, ok := r.solver.(rule.Paced); ok {
 		h.pace = paced.Pace()
 		h.pace.Landing = r.plan.Level.Compressed
+		h.pace.Searched = h.pace.Searched && end == draft.Settled && r.plan.Level == draft.Level{Single: true} // which hid nothing
 	}
 	if f := r.best.Objective(); f-f != 0 {
 		return h, nil

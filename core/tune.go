@@ -11,6 +11,7 @@ import (
 	"github.com/ntf-gpu/ntf/internal/array/holdout"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
 	"github.com/ntf-gpu/ntf/internal/checkpoint"
+	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/solve"
 	"github.com/ntf-gpu/ntf/internal/solve/loss"
 	"github.com/ntf-gpu/ntf/internal/solve/observed"
@@ -146,7 +147,7 @@ func (t *tuning[T]) pilot(f modeller[T], x tensor.Tensor[T], data *observed.Data
 		q.Warm = func(uint64) (tensor.Model, error) { return imposed(q.Spec, warm), nil }
 	}
 	r, err := f.solve(q)
-	if err == nil && (r.Status == Interrupted || r.Status == MaxTime) {
+	if err == nil && engine.CutShort(r.Status) {
 		t.cut.Store(true)
 	}
 	return r, err

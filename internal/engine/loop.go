@@ -21,6 +21,9 @@ const (
 	Interrupted   Status = "interrupted"
 )
 
+// CutShort reports whether the clock or the user stopped it, and so at no point that another run would repeat.
+func CutShort(s Status) bool { return s == Interrupted || s == MaxTime }
+
 // A Solver is what the loop runs.
 type Solver interface {
 	// Observe is called at the start and after each sweep. It returns the

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ntf-gpu/ntf/internal/array/match"
 	"github.com/ntf-gpu/ntf/internal/array/slab"
+	"github.com/ntf-gpu/ntf/internal/engine"
 	"github.com/ntf-gpu/ntf/internal/solve/problem"
 	"github.com/ntf-gpu/ntf/internal/solve/stage"
 	"github.com/ntf-gpu/ntf/internal/solve/term"
@@ -20,7 +21,7 @@ import (
 // others. In a checkpoint that is one more start: the others' models are there, and give the same medians again.
 func (f *fit[T]) agree(ctx context.Context, results []*stage.Result) (*Result, error) {
 	q := f.q
-	if slices.ContainsFunc(results, func(r *stage.Result) bool { return r == nil || cutShort(r) }) {
+	if slices.ContainsFunc(results, func(r *stage.Result) bool { return r == nil || engine.CutShort(r.Status) }) {
 		best := q.choose(results)
 		best.Warnings = append(best.Warnings, "the starts were cut short, so there is no consensus, and this is the best of them")
 		return best, nil
@@ -39,7 +40,7 @@ func (f *fit[T]) agree(ctx context.Context, results []*stage.Result) (*Result, e
 	}
 	agreed := q.compare(r, results)
 	agreed.Stability = all.stability(r.Models[0].(*tensor.CP))
-	if best := ranked[0]; !asLow(r.Objective, best) && !cutShort(r) {
+	if best := ranked[0]; !asLow(r.Objective, best) && !engine.CutShort(r.Status) {
 		agreed.Warnings = append(agreed.Warnings, fmt.Sprintf("the consensus has the objective %.6g, and one start reached %.6g: without `Options.Consensus` that one is returned",
 			r.Objective, best.Objective))
 	}

@@ -63,7 +63,7 @@ func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
 			} else {
 				errs[k] = parallel.Guard(run)
 			}
-			if errs[k] != nil || cutShort(results[k]) {
+			if errs[k] != nil || engine.CutShort(results[k].Status) {
 				over.Store(true)
 			}
 		}
@@ -81,8 +81,6 @@ func (f *fit[T]) runStarts(ctx context.Context) ([]*stage.Result, error) {
 	wg.Wait()
 	return results, cmp.Or(errs...)
 }
-
-func cutShort(r *stage.Result) bool { return stage.Untimely(r.Status) }
 
 // forStart returns the plan of start number k. Only one on the caller's own goroutine is watched.
 func (q Request) forStart(k int, own bool) stage.Plan {
@@ -120,7 +118,7 @@ func (q Request) compare(chosen *stage.Result, results []*stage.Result) *Result 
 		}
 		score := match.Models(q.Spec.Whole(best.Models), q.Spec.Whole(r.Models), rotates(q.Spec, q.Spec.Data[0]))
 		best.Starts = append(best.Starts, Attempt{q.Plan.Settings.Seed + uint64(k), r.Status, r.Iterations, r.Objective, r.RelativeError, score, score >= sameMatch})
-		if cutShort(r) {
+		if engine.CutShort(r.Status) {
 			best.Status = r.Status
 		}
 		for _, notice := range r.Notices { // a card's failure is news, whichever start met it

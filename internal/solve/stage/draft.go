@@ -71,9 +71,6 @@ func Draft(ctx context.Context, spec *problem.Spec, d ops.Ops, plan Plan) (*Hand
 	return r.handOver(s.end)
 }
 
-// Untimely reports whether the clock or the user ended a fit, which a checkpoint then does not count as over.
-func Untimely(s engine.Status) bool { return s == engine.Interrupted || s == engine.MaxTime }
-
 func (r *run) handOver(end draft.End) (h *Handover, err error) {
 	const noticeable = 0.005
 	h = &Handover{End: end, status: r.result.Status, rows: r.plan.Level.Rows, history: r.result.History, earlier: r.earlier, watched: r.watched}

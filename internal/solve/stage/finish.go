@@ -32,11 +32,11 @@ func (r *run) land() (err error) {
 		}
 		var stop engine.Status
 		result.History = result.History[:r.began]
-		if _, stop, err = r.Observe(r.began); !Untimely(result.Status) {
+		if _, stop, err = r.Observe(r.began); !engine.CutShort(result.Status) {
 			result.Status = cmp.Or(stop, result.Status)
 		}
 	}
-	if Untimely(from.status) { // even if the error will do, since the draft would have gone on
+	if engine.CutShort(from.status) { // even if the error will do, since the draft would have gone on
 		result.Status = from.status
 	}
 	return err

@@ -137,7 +137,7 @@ func (r *run) between(at engine.Position, stop engine.Status) (engine.Status, er
 			return stop, err
 		}
 	}
-	early := Untimely(stop)
+	early := engine.CutShort(stop)
 	switch {
 	case plan.Journal == nil || plan.Journal.Path == "" || at.Iterations == plan.Limits.From.Iterations && at.Iterations > 0:
 		return stop, nil
